@@ -1,0 +1,31 @@
+import { VideoInput } from "@capstan/protocol";
+import { z } from "zod";
+import type { ModelSpec, Range } from "./spec.ts";
+
+const ranged = (range: Range) => z.number().min(range.min).max(range.max).default(range.default);
+const rangedWhole = (range: Range) => z.int().min(range.min).max(range.max).default(range.default);
+
+/** JSON Schema of the inputs that a model renders exactly as asked, with its defaults. */
+export function inputSchemaOf(model: ModelSpec): Record<string, unknown> {
+  const { shape } = VideoInput;
+  const { recipe } = model;
+  const like = (field: z.ZodType, narrowed: z.ZodType) => narrowed.describe(field.description ?? "");
+
+  const schema = z.strictObject({
+    prompt: shape.prompt,
+    ...(model.modes.includes("image_to_video") && { image: shape.image }),
+    duration: like(shape.duration, ranged(model.duration)),
+    size: shape.size,
+    aspect_ratio: shape.aspect_ratio,
+    resolution: shape.resolution,
+    fps: like(shape.fps, rangedWhole(model.fps)),
+    seed: shape.seed,
+    ...(model.audio && { audio: like(shape.audio, z.boolean().default(true)) }),
+    ...(recipe.name === "guided" && {
+      negative_prompt: shape.negative_prompt,
+      steps: like(shape.steps, rangedWhole(recipe.steps)),
+      guidance: like(shape.guidance, ranged(recipe.guidance)),
+    }),
+  });
+  return z.toJSONSchema(schema, { io: "input" });
+}

@@ -1,0 +1,99 @@
+import { toMicros } from "@capstan/protocol";
+import { APACHE_2, LTX_2_COMMUNITY, LTX_2X_COMMUNITY } from "./licenses.ts";
+import type { ModelSpec } from "./spec.ts";
+
+const LTX = {
+  listed: "2026-12-20",
+  kind: "video",
+  pool: "media",
+  modes: ["text_to_video", "image_to_video"],
+  unit: "second_720p",
+  size: { minSide: 64, maxSide: 4096, maxPixels: 3840 * 2160 },
+  duration: { min: 0.25, max: 20, default: 5 },
+  fps: { min: 8, max: 50, default: 24 },
+  audio: true,
+} as const satisfies Partial<ModelSpec>;
+
+// The first stage renders at half size, which doubles the VAE's grid of 32.
+const distilled = {
+  ...LTX,
+  recipe: { name: "distilled" },
+  grid: { pixels: 64, frames: 8 },
+  typicalSecondsPerUnit: 10,
+} as const satisfies Partial<ModelSpec>;
+
+const guided = (steps: number) =>
+  ({
+    ...LTX,
+    recipe: {
+      name: "guided",
+      steps: { min: 1, max: 100, default: steps },
+      guidance: { min: 0, max: 20, default: 3 },
+    },
+    grid: { pixels: 32, frames: 8 },
+    typicalSecondsPerUnit: 60,
+  }) as const satisfies Partial<ModelSpec>;
+
+export const TEST_VIDEO_MODEL = "capstan/test-video";
+
+/** To add a model, add an entry. Its schema, plans, prices and listing follow from it. */
+export const MODELS: readonly ModelSpec[] = [
+  {
+    ...distilled,
+    id: "lightricks/ltx-2.5-distilled",
+    name: "LTX-2.5 Distilled",
+    description: "The newest LTX (22B) in eleven steps: video with sound, quickly.",
+    license: LTX_2X_COMMUNITY,
+    listPriceMicros: toMicros(0.03),
+  },
+  {
+    ...guided(30),
+    id: "lightricks/ltx-2.5",
+    name: "LTX-2.5",
+    description: "The newest LTX (22B) in full, with guidance and negative prompts.",
+    license: LTX_2X_COMMUNITY,
+    listPriceMicros: toMicros(0.04),
+  },
+  {
+    ...distilled,
+    id: "lightricks/ltx-2.3-distilled",
+    name: "LTX-2.3 Distilled",
+    description: "LTX-2.3 (22B) in eleven steps: video with sound, quickly.",
+    license: LTX_2_COMMUNITY,
+    listPriceMicros: toMicros(0.02),
+  },
+  {
+    ...guided(30),
+    id: "lightricks/ltx-2.3",
+    name: "LTX-2.3",
+    description: "LTX-2.3 (22B) in full, with guidance and negative prompts.",
+    license: LTX_2_COMMUNITY,
+    listPriceMicros: toMicros(0.03),
+  },
+  {
+    ...distilled,
+    id: "lightricks/ltx-2-distilled",
+    name: "LTX-2 Distilled",
+    description: "LTX-2 (19B) in eleven steps: the cheapest video with sound.",
+    license: LTX_2_COMMUNITY,
+    listPriceMicros: toMicros(0.015),
+  },
+  {
+    ...guided(40),
+    id: "lightricks/ltx-2",
+    name: "LTX-2",
+    description: "LTX-2 (19B) in full, with guidance and negative prompts.",
+    license: LTX_2_COMMUNITY,
+    listPriceMicros: toMicros(0.025),
+  },
+  {
+    ...guided(30),
+    id: TEST_VIDEO_MODEL,
+    name: "Test video",
+    description: "A test pattern with the prompt drawn on it, made on the CPU. It takes every LTX input.",
+    license: APACHE_2,
+    listPriceMicros: toMicros(0.02),
+    grid: distilled.grid,
+    typicalSecondsPerUnit: 1,
+  },
+];

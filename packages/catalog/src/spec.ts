@@ -1,0 +1,37 @@
+import type { Kind, License, Mode, Unit } from "@capstan/protocol";
+
+/** Models that share one `JobQueue`. */
+export type Pool = "media";
+
+export interface Range {
+  min: number;
+  max: number;
+  default: number;
+}
+
+export type Recipe =
+  /** Two stages of fixed steps, with no guidance and so no negative prompt. */
+  { name: "distilled" } | { name: "guided"; steps: Range; guidance: Range };
+
+export interface ModelSpec {
+  id: string;
+  name: string;
+  description: string;
+  /** The day it entered the catalog. */
+  listed: string;
+  kind: Kind;
+  pool: Pool;
+  modes: readonly Mode[];
+  license: License;
+  unit: Unit;
+  listPriceMicros: number;
+  /** A guess at render time, which ETAs use until a job has been timed. */
+  typicalSecondsPerUnit: number;
+  recipe: Recipe;
+  /** The runtime renders sides that are multiples of `pixels`, and 1 more than a multiple of `frames` frames. */
+  grid: { pixels: number; frames: number };
+  size: { minSide: number; maxSide: number; maxPixels: number };
+  duration: Range;
+  fps: Range;
+  audio: boolean;
+}

@@ -1,0 +1,73 @@
+import { z } from "zod";
+
+/** Every error code, with the HTTP status and the OpenAI error type it travels under. */
+export const ERROR_CODES = {
+  invalid_input: { status: 400, type: "invalid_request_error" },
+  unauthenticated: { status: 401, type: "authentication_error" },
+  insufficient_quota: { status: 402, type: "insufficient_quota" },
+  forbidden: { status: 403, type: "permission_error" },
+  model_not_allowed: { status: 403, type: "permission_error" },
+  not_found: { status: 404, type: "invalid_request_error" },
+  model_not_found: { status: 404, type: "invalid_request_error" },
+  conflict: { status: 409, type: "invalid_request_error" },
+  lease_lost: { status: 409, type: "invalid_request_error" },
+  gone: { status: 410, type: "invalid_request_error" },
+  payload_too_large: { status: 413, type: "invalid_request_error" },
+  idempotency_mismatch: { status: 422, type: "invalid_request_error" },
+  content_policy: { status: 422, type: "invalid_request_error" },
+  invalid_output: { status: 422, type: "invalid_request_error" },
+  rate_limited: { status: 429, type: "rate_limit_error" },
+  usage_limit_exceeded: { status: 429, type: "rate_limit_error" },
+  queue_full: { status: 429, type: "rate_limit_error" },
+  internal_error: { status: 500, type: "server_error" },
+  provider_unavailable: { status: 503, type: "server_error" },
+  provider_timeout: { status: 504, type: "server_error" },
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_CODES;
+
+export const ErrorDetail = z
+  .object({
+    code: z.enum(Object.keys(ERROR_CODES) as ErrorCode[]),
+    message: z.string().describe("The cause, and what to do about it."),
+    type: z.string(),
+    param: z.string().nullable().describe("The field at fault, such as `input.size`."),
+  })
+  .meta({ id: "ErrorDetail" });
+export type ErrorDetail = z.infer<typeof ErrorDetail>;
+
+export const ErrorReply = z.object({ error: ErrorDetail }).meta({ id: "Error" });
+export type ErrorReply = z.infer<typeof ErrorReply>;
+
+export interface CapstanErrorOptions {
+  param?: string | null;
+  retryAfterSeconds?: number;
+  /** The reply's status, where it is not the one that `code` implies. */
+  status?: number;
+  requestId?: string;
+  cause?: unknown;
+}
+
+/** A refusal. The gateway throws it to answer with an error, and the SDK throws it on receiving one. */
+export class CapstanError extends Error {
+  override readonly name = "CapstanError";
+  readonly code: ErrorCode;
+  readonly status: number;
+  readonly param: string | null;
+  readonly retryAfterSeconds: number | undefined;
+  readonly requestId: string | undefined;
+
+  constructor(code: ErrorCode, message: string, options: CapstanErrorOptions = {}) {
+    super(message, options);
+    this.code = code;
+    this.status = options.status ?? ERROR_CODES[code].status;
+    this.param = options.param ?? null;
+    this.retryAfterSeconds = options.retryAfterSeconds;
+    this.requestId = options.requestId;
+  }
+}
+
+export function errorDetail(error: { code: ErrorCode; message: string; param?: string | null }): ErrorDetail {
+  const { code, message, param = null } = error;
+  return { code, message, type: ERROR_CODES[code].type, param };
+}

@@ -1,0 +1,50 @@
+import { z } from "zod";
+import { LIMITS } from "./limits.ts";
+
+export const Timestamp = z.iso.datetime();
+
+/** One line of text that is shown to other people. */
+export const label = (maxCharacters: number) =>
+  z
+    .string()
+    .trim()
+    .min(1)
+    .max(maxCharacters)
+    .refine((text) => text.isWellFormed() && !/\p{Cc}/u.test(text), "must not contain control characters");
+
+/** A number that may also be typed as a string, optionally followed by a unit: `5`, `"5"`, `"5s"`. */
+export function spelledNumber(number: z.ZodNumber, units: readonly string[] = []) {
+  const spelling = new RegExp(`^\\s*(-?(?:\\d+\\.?\\d*|\\.\\d+))\\s*(?:${units.join("|")})?\\s*$`, "i");
+  return z.preprocess((value) => {
+    const digits = typeof value === "string" && value.length <= 64 ? spelling.exec(value)?.[1] : undefined;
+    return digits === undefined ? value : Number(digits);
+  }, number);
+}
+
+export const PageQuery = z.strictObject({
+  limit: spelledNumber(z.int().min(1).max(LIMITS.pageSize)).default(20),
+  cursor: z
+    .string()
+    .regex(/^\d{1,15}$/, "must be the `next_cursor` of an earlier page")
+    .optional()
+    .describe("The `next_cursor` of the previous page."),
+});
+export type PageQuery = z.infer<typeof PageQuery>;
+
+export interface List<Item> {
+  object: "list";
+  data: Item[];
+  has_more: boolean;
+  next_cursor: string | null;
+}
+
+export const listOf = <Item extends z.ZodType>(item: Item) =>
+  z.object({
+    object: z.literal("list"),
+    data: z.array(item),
+    has_more: z.boolean(),
+    next_cursor: z.string().nullable(),
+  });
+
+export const deletedReply = <Name extends string>(object: Name) =>
+  z.object({ id: z.string(), object: z.literal(object), deleted: z.literal(true) });

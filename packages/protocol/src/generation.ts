@@ -1,0 +1,169 @@
+import { z } from "zod";
+import { ErrorDetail } from "./errors.ts";
+import { deletedReply, PageQuery, spelledNumber, Timestamp } from "./fields.ts";
+import { LIMITS } from "./limits.ts";
+import { Unit } from "./model.ts";
+import { UsdPrice } from "./money.ts";
+import { Mode, RenderPlan, ResolvedVideoInput, VideoInput } from "./video.ts";
+
+const WaitSeconds = spelledNumber(z.number().min(0).max(LIMITS.waitSeconds), ["s"]);
+
+const Wait = z.union([WaitSeconds, z.literal("auto")], {
+  error: `must be 0 to ${LIMITS.waitSeconds} seconds, or "auto"`,
+});
+export type Wait = z.infer<typeof Wait>;
+
+export const Metadata = z.record(z.string(), z.unknown());
+export type Metadata = z.infer<typeof Metadata>;
+
+const Routing = z.strictObject({
+  max_price_usd: UsdPrice.optional().describe("The most to pay per unit. Defaults to the list price."),
+  sort: z.literal("price").optional().describe("What decides between idle providers."),
+  trusted_only: z.literal(false).optional(),
+  providers: z
+    .array(z.string().regex(/^org_[0-9a-z]{20}$/, "must be a provider id from /v1/providers"))
+    .max(32)
+    .optional()
+    .describe("Only these providers may run the job. Empty means any."),
+  fallbacks: z.array(z.string()).max(0, "must be empty").optional(),
+});
+
+export const GenerationRequest = z
+  .strictObject({
+    model: z.string().min(1).max(200),
+    input: VideoInput,
+    wait: Wait.default("auto").describe(
+      'Seconds to wait for the result. "auto" waits when the job is expected to end soon.',
+    ),
+    n: z.literal(1, "must be 1 for a video model; send one request for each video").optional(),
+    metadata: Metadata.refine(
+      (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
+      `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
+    )
+      .default({})
+      .describe("Your own data, returned unchanged. Providers never see it."),
+    routing: Routing.default({}),
+    start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
+      .default(3600)
+      .describe("Seconds the job may wait for a provider before it fails, free of charge."),
+    dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
+  })
+  .meta({
+    id: "GenerationRequest",
+    examples: [
+      { model: "capstan/test-video", input: { prompt: "a kite over dunes", duration: 2 }, wait: 30 },
+    ],
+  });
+export type GenerationRequest = z.infer<typeof GenerationRequest>;
+
+export const GenerationStatus = z.enum(["queued", "running", "completed", "failed", "cancelled"]);
+export type GenerationStatus = z.infer<typeof GenerationStatus>;
+
+export const hasEnded = (status: GenerationStatus): boolean => status !== "queued" && status !== "running";
+
+export const QueueOutlook = z
+  .object({
+    position: z.int().describe("1 is next."),
+    eta_seconds: z
+      .number()
+      .nullable()
+      .describe("Until the video is ready. Null when nobody can take the job."),
+    providers_online: z.int().describe("Providers, idle or busy, whose offers fit this job."),
+    reason: z.string().optional().describe("Why no provider can take the job."),
+  })
+  .meta({ id: "QueueOutlook" });
+export type QueueOutlook = z.infer<typeof QueueOutlook>;
+
+export const Progress = z.object({ fraction: z.number(), stage: z.string() });
+export type Progress = z.infer<typeof Progress>;
+
+export const Media = z
+  .object({
+    type: z.literal("video"),
+    url: z.string().describe("Signed for an hour, needs no key, and is fresh on every read."),
+    thumbnail_url: z.string().nullable(),
+    format: z.literal("mp4"),
+    width: z.int(),
+    height: z.int(),
+    duration_seconds: z.number(),
+    size_bytes: z.int(),
+  })
+  .meta({ id: "Media" });
+export type Media = z.infer<typeof Media>;
+
+export const AttemptOutcome = z.enum([
+  "running",
+  "completed",
+  "failed",
+  "invalid_output",
+  "lapsed",
+  "timed_out",
+  "cancelled",
+]);
+export type AttemptOutcome = z.infer<typeof AttemptOutcome>;
+
+export const Generation = z
+  .object({
+    id: z.string(),
+    object: z.literal("generation"),
+    model: z.string(),
+    mode: Mode,
+    status: GenerationStatus,
+    input: ResolvedVideoInput,
+    warnings: z.array(z.string()),
+    metadata: Metadata,
+    queue: QueueOutlook.nullable(),
+    progress: Progress.nullable(),
+    output: z.object({ media: z.array(Media) }).nullable(),
+    usage: z
+      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit })
+      .nullable()
+      .describe("What was delivered and charged. Null until the job ends."),
+    max_cost_usd: z.number().describe("What is held while the job is under way."),
+    error: ErrorDetail.nullable(),
+    attempts: z.array(
+      z.object({
+        provider: z.string(),
+        model: z.string(),
+        outcome: AttemptOutcome,
+        message: z.string().optional(),
+      }),
+    ),
+    created_at: Timestamp,
+    started_at: Timestamp.nullable(),
+    completed_at: Timestamp.nullable(),
+    expires_at: Timestamp.nullable().describe("When the job and its media are erased. Null until it ends."),
+  })
+  .meta({ id: "Generation" });
+export type Generation = z.infer<typeof Generation>;
+
+export const DryRun = z
+  .object({
+    object: z.literal("dry_run"),
+    model: z.string(),
+    mode: Mode,
+    input: ResolvedVideoInput,
+    plan: RenderPlan,
+    warnings: z.array(z.string()),
+    quantity: z.number(),
+    unit: Unit,
+    max_cost_usd: z.number(),
+    estimate: QueueOutlook.extend({
+      cost_usd: z.number().nullable().describe("At the lowest ask that fits. Null when there is none."),
+    }),
+  })
+  .meta({ id: "DryRun" });
+export type DryRun = z.infer<typeof DryRun>;
+
+export const GenerationQuery = z.strictObject({
+  wait: Wait.default(0).describe("Seconds to wait for the job to end."),
+});
+
+export const GenerationListQuery = PageQuery.extend({
+  status: GenerationStatus.optional(),
+  model: z.string().max(200).optional(),
+});
+export type GenerationListQuery = z.infer<typeof GenerationListQuery>;
+
+export const DeletedGeneration = deletedReply("generation");
+export type DeletedGeneration = z.infer<typeof DeletedGeneration>;

@@ -1,0 +1,35 @@
+const MIB = 1024 * 1024;
+
+/** The bounds that callers can meet. `docs/limits.md` lists them. */
+export const LIMITS = {
+  promptCharacters: 8000,
+  durationSeconds: 60,
+  sidePixels: 8192,
+  metadataBytes: 4096,
+  idempotencyKeyCharacters: 255,
+  waitSeconds: 60,
+  startWithinSeconds: 24 * 3600,
+  pageSize: 100,
+  amountUsd: 1_000_000,
+  priceUsd: 1000,
+
+  jsonBytes: 256 * 1024,
+  jsonDepth: 32,
+  /** A generation request, which may carry data URIs. */
+  generationBytes: 16 * MIB,
+  /** One request's body, kept well under the 100 MB at which Cloudflare refuses it. */
+  uploadBytes: 64 * MIB,
+  /** A form is parsed in memory, unlike a raw upload. */
+  formBytes: 24 * MIB,
+  imageBytes: 32 * MIB,
+  imagePixels: 100_000_000,
+
+  pollSeconds: 30,
+  offersPerPoll: 64,
+  slotsPerAgent: 256,
+  partBytes: 32 * MIB,
+  outputBytes: 2048 * MIB,
+  thumbnailBytes: 2 * MIB,
+  uploadsPerLease: 32,
+  attempts: 3,
+} as const;

@@ -1,0 +1,68 @@
+import { z } from "zod";
+import { Mode } from "./video.ts";
+
+export const Kind = z.enum(["video"]);
+export type Kind = z.infer<typeof Kind>;
+
+export const Unit = z
+  .enum(["second_720p"])
+  .describe("`second_720p` is a second of 1280x720 at 24 fps, scaled by pixels, fps and extra steps.");
+export type Unit = z.infer<typeof Unit>;
+
+export const License = z.object({ name: z.string(), url: z.string(), summary: z.string() });
+export type License = z.infer<typeof License>;
+
+export const LiveOffer = z
+  .object({
+    provider: z.string(),
+    provider_name: z.string(),
+    model: z.string(),
+    gpu: z.string().nullable(),
+    price_usd: z.number(),
+    modes: z.array(Mode),
+    max_pixels: z.int().nullable(),
+    max_frames: z.int().nullable(),
+    warm: z.boolean(),
+    slots: z.int(),
+    busy_slots: z.int(),
+  })
+  .meta({ id: "LiveOffer", description: "One online agent's terms for one model." });
+export type LiveOffer = z.infer<typeof LiveOffer>;
+
+export const Model = z
+  .object({
+    id: z.string(),
+    object: z.literal("model"),
+    created: z.int().describe("Unix seconds."),
+    owned_by: z.string(),
+    name: z.string(),
+    description: z.string(),
+    kind: Kind,
+    modes: z.array(Mode),
+    input_schema: z.record(z.string(), z.unknown()).describe("JSON Schema of `input`."),
+    pricing: z.object({
+      unit: Unit,
+      price_usd: z.number().describe("The list price: the default ceiling and the default ask."),
+      lowest_ask_usd: z.number().nullable(),
+    }),
+    license: License,
+    offers: z.array(LiveOffer),
+    queue: z.object({ waiting: z.int(), running: z.int(), providers_online: z.int() }),
+  })
+  .meta({ id: "Model" });
+export type Model = z.infer<typeof Model>;
+
+export const Provider = z
+  .object({
+    id: z.string(),
+    object: z.literal("provider"),
+    name: z.string(),
+    agents_online: z.int(),
+    models: z.array(z.string()),
+    offers: z.array(LiveOffer),
+  })
+  .meta({ id: "Provider" });
+export type Provider = z.infer<typeof Provider>;
+
+export const Health = z.object({ status: z.literal("ok") });
+export type Health = z.infer<typeof Health>;

@@ -1,0 +1,32 @@
+import { z } from "zod";
+import { LIMITS } from "./limits.ts";
+
+const MICROS_PER_USD = 1_000_000;
+
+export const toMicros = (usd: number): number => Math.round(usd * MICROS_PER_USD);
+
+export const toUsd = (micros: number): number => micros / MICROS_PER_USD;
+
+/** `$0.10`, `$0.004321`: whole cents at least, and every digit that is not zero. */
+export function formatUsd(usd: number): string {
+  return `${usd < 0 ? "-" : ""}$${Math.abs(usd)
+    .toFixed(6)
+    .replace(/0{1,4}$/, "")}`;
+}
+
+/** `amount` times a factor that has at most six decimals, exactly, with halves rounded up. */
+export function scaleMicros(amountMicros: number, factor: number): number {
+  const million = BigInt(MICROS_PER_USD);
+  return Number((BigInt(amountMicros) * BigInt(toMicros(factor)) + million / 2n) / million);
+}
+
+const usdUpTo = (max: number) =>
+  z
+    .number()
+    .min(0)
+    .max(max)
+    .refine((usd) => toUsd(toMicros(usd)) === usd, "must have at most 6 decimals");
+
+export const UsdAmount = usdUpTo(LIMITS.amountUsd);
+
+export const UsdPrice = usdUpTo(LIMITS.priceUsd);

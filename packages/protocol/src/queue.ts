@@ -1,0 +1,147 @@
+import { z } from "zod";
+import { label } from "./fields.ts";
+import { LIMITS } from "./limits.ts";
+import { Kind } from "./model.ts";
+import { UsdPrice } from "./money.ts";
+import { Mode, RenderPlan, ResolvedVideoInput } from "./video.ts";
+
+export const AgentIdentity = z.strictObject({
+  id: label(100).describe("Unique among the provider's agents."),
+  version: label(50).optional(),
+  gpu: label(100).optional(),
+});
+export type AgentIdentity = z.infer<typeof AgentIdentity>;
+
+export const Offer = z
+  .strictObject({
+    model: z.string().min(1).max(200),
+    price_usd: UsdPrice.optional().describe("The ask per unit. Defaults to the list price."),
+    warm: z.boolean().optional().describe("Whether the weights are loaded."),
+    modes: z.array(Mode).min(1).max(16).optional().describe("Defaults to all of the model's modes."),
+    max_pixels: z.int().positive().optional().describe("The largest `plan.width` x `plan.height`."),
+    max_frames: z.int().positive().optional(),
+  })
+  .meta({ id: "Offer" });
+export type Offer = z.infer<typeof Offer>;
+
+export const PollRequest = z.strictObject({
+  agent: AgentIdentity,
+  slot: z
+    .int()
+    .min(0)
+    .max(LIMITS.slotsPerAgent - 1)
+    .default(0)
+    .describe("A slot's new poll replaces its old one."),
+  wait: z.number().min(0).max(LIMITS.pollSeconds).default(25),
+  offers: z.array(Offer).min(1).max(LIMITS.offersPerPoll),
+});
+export type PollRequest = z.infer<typeof PollRequest>;
+
+export const LeaveRequest = z.strictObject({ agent: AgentIdentity });
+
+/** Counts waiting jobs that a poll was passed over for, as in `price=2, size=1`. */
+export const SKIPPED_HEADER = "Capstan-Skipped";
+
+export type SkipReason = "model" | "mode" | "size" | "frames" | "price" | "provider" | "retry";
+export type Skipped = Partial<Record<SkipReason, number>>;
+
+export const formatSkipped = (skipped: Skipped): string =>
+  Object.entries(skipped)
+    .map(([reason, count]) => `${reason}=${count}`)
+    .join(", ");
+
+export const parseSkipped = (header: string): Skipped =>
+  Object.fromEntries(
+    [...header.matchAll(/(\w+)=(\d+)/g)].map(([, reason, count]) => [reason, Number(count)]),
+  );
+
+export const InputFile = z.object({
+  name: z.string().describe("The input field it belongs to, and its name under `/queue/input/`."),
+  content_type: z.string(),
+  size_bytes: z.int(),
+});
+export type InputFile = z.infer<typeof InputFile>;
+
+export const LeasedJob = z
+  .object({
+    id: z.string(),
+    lease: z.string().describe("The credential for every further call about this job."),
+    model: z.string(),
+    kind: Kind,
+    mode: Mode,
+    input: ResolvedVideoInput.omit({ image: true }),
+    plan: RenderPlan,
+    files: z.array(InputFile),
+    heartbeat_seconds: z.number(),
+  })
+  .meta({ id: "LeasedJob" });
+export type LeasedJob = z.infer<typeof LeasedJob>;
+
+export const Heartbeat = z.strictObject({
+  progress: z.number().min(0).max(1).optional(),
+  stage: label(50).optional(),
+});
+export type Heartbeat = z.infer<typeof Heartbeat>;
+
+export const HeartbeatReply = z.object({ cancel: z.boolean().describe("Stop, and send no result.") });
+export type HeartbeatReply = z.infer<typeof HeartbeatReply>;
+
+export const OutputName = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w.-]{0,63}$/, "must be 1 to 64 letters, digits, dots, dashes or underscores");
+
+export const StoredOutput = z.object({ name: z.string(), size_bytes: z.int() });
+export type StoredOutput = z.infer<typeof StoredOutput>;
+
+export const PartsRequest = z.strictObject({ size_bytes: z.int().positive() });
+
+export const PartsUpload = z.object({
+  upload_id: z.string(),
+  part_bytes: z.int().describe("The size of every part but the last."),
+});
+export type PartsUpload = z.infer<typeof PartsUpload>;
+
+export const Part = z.strictObject({ number: z.int().min(1), etag: z.string().min(1).max(1024) });
+export type Part = z.infer<typeof Part>;
+
+export const CompletePartsRequest = z.strictObject({
+  parts: z
+    .array(Part)
+    .min(1)
+    .max(LIMITS.outputBytes / LIMITS.partBytes),
+});
+
+export const Fault = z
+  .enum(["input", "provider"])
+  .describe("`input` ends the job at once. `provider` has it tried again, elsewhere if possible.");
+export type Fault = z.infer<typeof Fault>;
+
+const FAILURE_MESSAGE_CHARACTERS = 500;
+
+export const JobResult = z.discriminatedUnion("status", [
+  z.strictObject({
+    status: z.literal("completed"),
+    outputs: z.array(z.strictObject({ name: OutputName, thumbnail: OutputName.optional() })).max(10),
+  }),
+  z.strictObject({
+    status: z.literal("failed"),
+    error: z.strictObject({
+      fault: Fault,
+      // Cut rather than refused, so that a long traceback cannot leave the job waiting for its lease to lapse.
+      message: z
+        .string()
+        .overwrite((text) => text.slice(0, FAILURE_MESSAGE_CHARACTERS).toWellFormed())
+        .describe(`Shown to the buyer, cut to ${FAILURE_MESSAGE_CHARACTERS} characters.`),
+    }),
+  }),
+  z.strictObject({ status: z.literal("released") }),
+]);
+export type JobResult = z.infer<typeof JobResult>;
+
+export const ResultReply = z.object({
+  status: z.enum(["completed", "failed", "released"]),
+  earned_usd: z.number().describe("After the fee."),
+});
+export type ResultReply = z.infer<typeof ResultReply>;
+
+export const Acknowledgement = z.object({ ok: z.literal(true) });

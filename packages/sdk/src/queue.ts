@@ -1,0 +1,45 @@
+import {
+  type AgentIdentity,
+  type LeasedJob,
+  LIMITS,
+  type PollRequest,
+  parseSkipped,
+  SKIPPED_HEADER,
+  type Skipped,
+} from "@capstan/protocol";
+import { Lease } from "./lease.ts";
+import { heldTimeoutMs } from "./timeouts.ts";
+import { type CallOptions, readJson, type Transport } from "./transport.ts";
+
+export type PollParams = Pick<PollRequest, "agent" | "offers"> & Partial<PollRequest>;
+
+export type PollReply = { job: LeasedJob; lease: Lease } | { job: undefined; skipped: Skipped };
+
+/** Calls that need a provider key. */
+export class Queue {
+  readonly #transport: Transport;
+
+  constructor(transport: Transport) {
+    this.#transport = transport;
+  }
+
+  /** Long-polls for a job. One that arrives must be accepted within 3 s, by a heartbeat on its lease. */
+  next(json: PollParams, options: CallOptions = {}): Promise<PollReply> {
+    const timeoutMs = heldTimeoutMs(json.wait ?? LIMITS.pollSeconds);
+    return this.#transport.send<PollReply>(
+      { ...options, method: "POST", path: "/queue/next", json, timeoutMs },
+      async (response) => {
+        if (response.status === 204) {
+          return { job: undefined, skipped: parseSkipped(response.headers.get(SKIPPED_HEADER) ?? "") };
+        }
+        const job = await readJson<LeasedJob>(response);
+        return { job, lease: new Lease(this.#transport.as(job.lease)) };
+      },
+    );
+  }
+
+  /** Withdraws an agent's parked polls and offers. The jobs it is running go on. */
+  async leave(agent: AgentIdentity, options: CallOptions = {}): Promise<void> {
+    await this.#transport.json({ ...options, method: "POST", path: "/queue/leave", json: { agent } });
+  }
+}

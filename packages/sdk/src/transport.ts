@@ -1,0 +1,148 @@
+import { CapstanError, type ErrorReply } from "@capstan/protocol";
+import { backoffMs, sleep } from "./backoff.ts";
+
+export const DEFAULT_URL = "http://127.0.0.1:8787";
+
+const DEFAULT_RETRIES = 3;
+const DEFAULT_TIMEOUT_MS = 30_000;
+/** A longer `Retry-After` is for the caller to act on. */
+const MAX_RETRY_AFTER_SECONDS = 10;
+
+export interface ClientOptions {
+  /** The gateway. Defaults to the address of a local `capstan serve`. */
+  url?: string;
+  key?: string;
+  /** How often a request is repeated after a lost connection, a 429 or a 5xx. Defaults to 3. */
+  retries?: number;
+  fetch?: typeof fetch;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal;
+  /** Overrides the client's `retries`. `Infinity` repeats until `signal` aborts. */
+  retries?: number;
+  /** Told of each failure that is about to be retried. */
+  onRetry?: (error: Error, delayMs: number) => void;
+}
+
+export interface CreateOptions extends CallOptions {
+  /** Defaults to a random one, so that a retry never creates a second resource. */
+  idempotencyKey?: string;
+}
+
+export interface ApiRequest extends CallOptions {
+  method: "GET" | "POST" | "PUT" | "DELETE";
+  path: string;
+  query?: Record<string, string | number | undefined>;
+  json?: unknown;
+  /** A Blob, because a retry has to read it again. */
+  bytes?: Blob;
+  idempotencyKey?: string;
+  /** For one try, reading of the reply included. */
+  timeoutMs?: number;
+}
+
+/** The gateway could not be reached, or its reply was cut short. The request may have taken effect. */
+export class ConnectionError extends Error {
+  override readonly name = "ConnectionError";
+
+  constructor(origin: string, cause: unknown) {
+    const root = cause instanceof Error && cause.cause instanceof Error ? cause.cause : cause;
+    super(`Cannot reach ${origin}: ${(root instanceof Error && root.message) || "the connection failed"}`, {
+      cause,
+    });
+  }
+}
+
+/** Whether the same request could succeed later. */
+export const isTransient = (error: unknown): error is ConnectionError | CapstanError =>
+  error instanceof ConnectionError ||
+  (error instanceof CapstanError && (error.status === 429 || error.status >= 500));
+
+export const idempotent = (options: CreateOptions): CreateOptions => ({
+  ...options,
+  idempotencyKey: options.idempotencyKey ?? crypto.randomUUID(),
+});
+
+/** Replies are not validated, so that fields and values a newer gateway adds do not break this client. */
+export const readJson = <Reply>(response: Response): Promise<Reply> => response.json() as Promise<Reply>;
+
+async function errorOf(response: Response): Promise<CapstanError> {
+  const reply = await readJson<Partial<ErrorReply> | null>(response).catch(() => null);
+  const message = reply?.error?.message ?? `The server answered ${response.status} ${response.statusText}.`;
+  return new CapstanError(reply?.error?.code ?? "internal_error", message, {
+    param: reply?.error?.param,
+    status: response.status,
+    retryAfterSeconds: Number(response.headers.get("Retry-After")) || undefined,
+    requestId: response.headers.get("X-Request-Id") ?? undefined,
+  });
+}
+
+/** Sends requests to one gateway. Every route is safe to repeat, so every request is retried. */
+export class Transport {
+  readonly url: string;
+  readonly #options: ClientOptions;
+
+  constructor(options: ClientOptions) {
+    const url = options.url ?? DEFAULT_URL;
+    if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
+      throw new TypeError(`The gateway's address must be a URL such as ${DEFAULT_URL}.`);
+    }
+    // Checked here because the error that `fetch` raises for a bad header would quote the key.
+    const key = options.key?.trim();
+    if (key && !/^[!-~]+$/.test(key))
+      throw new TypeError("The key contains spaces or other stray characters.");
+    this.url = url.replace(/(\/v1)?\/*$/, "");
+    this.#options = { ...options, key };
+  }
+
+  /** The same gateway under another credential, or under none. */
+  as(key: string | undefined): Transport {
+    return new Transport({ ...this.#options, key });
+  }
+
+  json<Reply>(request: ApiRequest): Promise<Reply> {
+    return this.send(request, readJson<Reply>);
+  }
+
+  /** `read` counts as part of the try, so a reply that breaks off is asked for again. */
+  async send<Reply>(request: ApiRequest, read: (response: Response) => Promise<Reply>): Promise<Reply> {
+    const retries = request.retries ?? this.#options.retries ?? DEFAULT_RETRIES;
+    for (let failures = 0; ; failures++) {
+      try {
+        return await this.#try(request, read);
+      } catch (error) {
+        if (!isTransient(error) || failures >= retries) throw error;
+        const askedSeconds = (error instanceof CapstanError && error.retryAfterSeconds) || 0;
+        if (askedSeconds > MAX_RETRY_AFTER_SECONDS && retries !== Infinity) throw error;
+        const delayMs = Math.max(askedSeconds * 1000, backoffMs(failures));
+        request.onRetry?.(error, delayMs);
+        await sleep(delayMs, request.signal);
+      }
+    }
+  }
+
+  async #try<Reply>(request: ApiRequest, read: (response: Response) => Promise<Reply>): Promise<Reply> {
+    const url = new URL(this.url + request.path);
+    for (const [name, value] of Object.entries(request.query ?? {})) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
+    const headers = new Headers();
+    if (this.#options.key) headers.set("Authorization", `Bearer ${this.#options.key}`);
+    if (request.idempotencyKey !== undefined) headers.set("Idempotency-Key", request.idempotencyKey);
+    if (request.json !== undefined) headers.set("Content-Type", "application/json");
+    const body = request.json === undefined ? request.bytes : JSON.stringify(request.json);
+    const timeout = AbortSignal.timeout(Math.ceil(request.timeoutMs ?? DEFAULT_TIMEOUT_MS));
+    const signal = request.signal ? AbortSignal.any([request.signal, timeout]) : timeout;
+
+    const send = this.#options.fetch ?? fetch;
+    try {
+      const response = await send(url, { method: request.method, headers, body, signal });
+      if (!response.ok) throw await errorOf(response);
+      return await read(response);
+    } catch (error) {
+      request.signal?.throwIfAborted();
+      throw error instanceof CapstanError ? error : new ConnectionError(url.origin, error);
+    }
+  }
+}
