@@ -1,0 +1,51 @@
+"""Starts the worker. Nothing imported at the top may import torch, which takes seconds."""
+
+import logging
+import os
+import signal
+import time
+
+from capstan_ltx.errors import LoadError
+from capstan_ltx.inbox import Inbox
+from capstan_ltx.options import parse_options
+from capstan_ltx.outbox import Outbox
+
+log = logging.getLogger("capstan_ltx")
+
+
+def main() -> None:
+    # Ctrl-C reaches the whole process group, and the agent answers it by finishing the render.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    started = time.monotonic()
+    options = parse_options()
+    logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
+    log.setLevel(logging.INFO)
+    # Clips vary in size, which fragments GPU memory. torch reads this once, so it comes first.
+    os.environ.setdefault("PYTORCH_CUDA_ALLOC_CONF", "expandable_segments:True")
+
+    outbox = Outbox.take_stdout()
+    inbox = Inbox.listen_to_stdin(outbox)
+    try:
+        from capstan_ltx.checkpoint import load_checkpoint
+        from capstan_ltx.serve import serve
+
+        checkpoint = load_checkpoint(options)
+    except Exception as error:
+        log.exception("Loading failed")
+        outbox.fatal(_explain(error))
+        raise SystemExit(1) from None
+
+    outbox.ready(str(checkpoint.device), checkpoint.gpu, time.monotonic() - started)
+    serve(checkpoint, inbox, outbox)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, LoadError):
+        return str(error)
+    if isinstance(error, ImportError):
+        return f"{error}. Install the worker's requirements.txt with pip, into this Python."
+    return f"The worker could not start ({type(error).__name__}: {error}). Its log has the details."
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,21 @@
+"""The ways in which loading and rendering end early."""
+
+from typing import Literal
+
+Fault = Literal["input", "provider"]
+
+
+class LoadError(Exception):
+    """The worker cannot start. The message gives the GPU's owner a cause and a cure."""
+
+
+class RenderError(Exception):
+    """A render failed. The buyer may read the message, so it holds no prompt and no path."""
+
+    def __init__(self, fault: Fault, message: str) -> None:
+        super().__init__(message)
+        self.fault: Fault = fault
+
+
+class CancelledError(Exception):
+    """Unwinds a render that the agent has cancelled."""

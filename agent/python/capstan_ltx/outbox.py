@@ -1,0 +1,51 @@
+"""The events that the worker writes to the agent, one JSON object a line."""
+
+import json
+import os
+import threading
+from typing import BinaryIO, Literal, Self
+
+from capstan_ltx.errors import RenderError
+
+Stage = Literal["encoding", "denoising", "upsampling", "refining", "decoding"]
+
+STDOUT_FD = 1
+STDERR_FD = 2
+
+
+class Outbox:
+    """Safe to use from any thread."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._lock = threading.Lock()
+
+    @classmethod
+    def take_stdout(cls) -> Self:
+        """Keeps stdout for events. Whatever Python or native code prints now goes to stderr."""
+        stream = os.fdopen(os.dup(STDOUT_FD), "wb")
+        os.dup2(STDERR_FD, STDOUT_FD)
+        return cls(stream)
+
+    def ready(self, device: str, gpu: str | None, load_seconds: float) -> None:
+        self._send(event="ready", device=device, gpu=gpu, load_seconds=round(load_seconds, 2))
+
+    def fatal(self, message: str) -> None:
+        self._send(event="fatal", message=message)
+
+    def progress(self, job_id: str, fraction: float, stage: Stage) -> None:
+        self._send(event="progress", id=job_id, fraction=round(fraction, 4), stage=stage)
+
+    def done(self, job_id: str) -> None:
+        self._send(event="done", id=job_id)
+
+    def cancelled(self, job_id: str) -> None:
+        self._send(event="cancelled", id=job_id)
+
+    def failed(self, job_id: str, error: RenderError) -> None:
+        self._send(event="failed", id=job_id, fault=error.fault, message=str(error))
+
+    def _send(self, **event: object) -> None:
+        with self._lock:
+            self._stream.write(json.dumps(event).encode() + b"\n")
+            self._stream.flush()

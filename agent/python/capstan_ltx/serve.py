@@ -1,0 +1,45 @@
+"""Runs jobs one at a time, and ends each with exactly one event."""
+
+import logging
+from typing import NoReturn
+
+import torch
+
+from capstan_ltx.checkpoint import Checkpoint
+from capstan_ltx.errors import CancelledError, RenderError
+from capstan_ltx.inbox import Inbox, Job
+from capstan_ltx.outbox import Outbox
+from capstan_ltx.placement import release_memory
+from capstan_ltx.progress import Progress
+from capstan_ltx.render import render
+
+log = logging.getLogger(__name__)
+
+
+def serve(checkpoint: Checkpoint, inbox: Inbox, outbox: Outbox) -> NoReturn:
+    while True:
+        _run(inbox.next_job(), checkpoint, outbox)
+        # Only here are a failed render's tensors free: its traceback holds them until `_run` ends.
+        release_memory(checkpoint.pipeline)
+
+
+def _run(job: Job, checkpoint: Checkpoint, outbox: Outbox) -> None:
+    job_id = job.request.id
+    try:
+        render(checkpoint, job.request, Progress(job, outbox))
+    except CancelledError:
+        outbox.cancelled(job_id)
+    except Exception as error:
+        log.exception("Render %s failed", job_id)
+        outbox.failed(job_id, _for_the_buyer(error))
+    else:
+        outbox.done(job_id)
+
+
+def _for_the_buyer(error: Exception) -> RenderError:
+    """A library's message can name local paths, so it stays in the log."""
+    if isinstance(error, RenderError):
+        return error
+    if isinstance(error, torch.OutOfMemoryError | MemoryError):
+        return RenderError("provider", "The render ran out of memory.")
+    return RenderError("provider", f"The render failed with {type(error).__name__}.")
