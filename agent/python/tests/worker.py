@@ -1,0 +1,126 @@
+"""Plays the agent: starts a real worker and talks to it over its pipes."""
+
+import json
+import queue
+import subprocess
+import sys
+import threading
+import uuid
+from pathlib import Path
+from typing import Any, Self
+
+from video import Video, read_video
+
+ROOT = Path(__file__).resolve().parent.parent
+PATIENCE_SECONDS = 120
+
+Message = dict[str, Any]
+
+
+class Worker:
+    def __init__(self, folder: Path, *flags: str | Path) -> None:
+        self._folder = folder
+        self._log_path = folder / f"{uuid.uuid4().hex}.log"
+        with self._log_path.open("wb") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "capstan_ltx", "--device", "cpu", *flags],
+                cwd=ROOT,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+            )
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        self._stdin, self._stdout = self.process.stdin, self.process.stdout
+        self._lines: queue.Queue[bytes | None] = queue.Queue()
+        threading.Thread(target=self._read_lines, daemon=True).start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.kill()
+        self.process.wait()
+        self._stdin.close()
+
+    @property
+    def log(self) -> str:
+        return self._log_path.read_text(errors="replace")
+
+    def request(self, **changes: object) -> Message:
+        job_id = uuid.uuid4().hex
+        return {
+            "op": "render",
+            "id": job_id,
+            "prompt": "a red kite over the sea",
+            "negative_prompt": None,
+            "seed": 0,
+            "width": 128,
+            "height": 64,
+            "frames": 9,
+            "fps": 24,
+            "steps": 3,
+            "guidance": None,
+            "audio": True,
+            "image": None,
+            "output": str(self._folder / f"{job_id}.mp4"),
+            **changes,
+        }
+
+    def send(self, *messages: Message) -> None:
+        self.write(b"".join(json.dumps(each, default=str).encode() + b"\n" for each in messages))
+
+    def write(self, data: bytes) -> None:
+        self._stdin.write(data)
+        self._stdin.flush()
+
+    def next_event(self) -> Message:
+        """Fails on a line that is not JSON, so every test checks that stdout is clean."""
+        line = self._lines.get(timeout=PATIENCE_SECONDS)
+        assert line is not None, f"The worker exited:\n{self.log}"
+        event: Message = json.loads(line)
+        return event
+
+    def wait_until_ready(self) -> Message:
+        event = self.next_event()
+        assert event["event"] == "ready", self.log
+        return event
+
+    def wait_for_stage(self, stage: str) -> None:
+        while self.next_event()["stage"] != stage:
+            pass
+
+    def events_until_end(self) -> list[Message]:
+        events = [self.next_event()]
+        while events[-1]["event"] == "progress":
+            events.append(self.next_event())
+        return events
+
+    def events_for(self, request: Message) -> list[Message]:
+        self.send(request)
+        events = self.events_until_end()
+        assert {event["id"] for event in events} == {request["id"]}
+        return events
+
+    def outcome(self, **changes: object) -> Message:
+        return self.events_for(self.request(**changes))[-1]
+
+    def render(self, **changes: object) -> Video:
+        request = self.request(**changes)
+        assert self.events_for(request)[-1] == {"event": "done", "id": request["id"]}, self.log
+        return read_video(Path(request["output"]))
+
+    def close_stdin(self) -> None:
+        self._stdin.close()
+
+    def wait_for_exit(self) -> tuple[int, list[Message]]:
+        """The exit code, and the events that had not been read."""
+        code = self.process.wait(PATIENCE_SECONDS)
+        lines = iter(lambda: self._lines.get(timeout=PATIENCE_SECONDS), None)
+        return code, [json.loads(line) for line in lines]
+
+    def _read_lines(self) -> None:
+        with self._stdout:
+            for line in self._stdout:
+                self._lines.put(line)
+        self._lines.put(None)
