@@ -1,1 +1,19 @@
 #!/usr/bin/env node
+// Capstan needs Node 24. On an older one this runs the command under the Node that is installed with it.
+import { spawn } from "node:child_process";
+import { createRequire } from "node:module";
+import { constants } from "node:os";
+import { fileURLToPath } from "node:url";
+
+const main = new URL("../src/main.ts", import.meta.url);
+
+if (Number.parseInt(process.versions.node, 10) >= 24) {
+  await import(main.href);
+} else {
+  const node = createRequire(import.meta.url).resolve(
+    `node/bin/node${process.platform === "win32" ? ".exe" : ""}`,
+  );
+  const child = spawn(node, [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit" });
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
+  child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
+}

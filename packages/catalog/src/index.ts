@@ -4,4 +4,4 @@ export { MODELS, TEST_VIDEO_MODEL } from "./models.ts";
 export { type PlannedVideo, planVideo } from "./plan.ts";
 export { costMicros } from "./price.ts";
 export type { Size } from "./size.ts";
-export type { ModelSpec, Pool } from "./spec.ts";
+export type { DiffusersWeights, ModelSpec, Pool } from "./spec.ts";

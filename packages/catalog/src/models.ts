@@ -45,6 +45,7 @@ export const MODELS: readonly ModelSpec[] = [
     description: "The newest LTX (22B) in eleven steps: video with sound, quickly.",
     license: LTX_2X_COMMUNITY,
     listPriceMicros: toMicros(0.03),
+    diffusers: { checkpoint: "Lightricks/LTX-2.5-Diffusers" },
   },
   {
     ...guided(30),
@@ -53,6 +54,7 @@ export const MODELS: readonly ModelSpec[] = [
     description: "The newest LTX (22B) in full, with guidance and negative prompts.",
     license: LTX_2X_COMMUNITY,
     listPriceMicros: toMicros(0.04),
+    diffusers: { checkpoint: "Lightricks/LTX-2.5-Diffusers", transformerSubfolder: "transformer_full" },
   },
   {
     ...distilled,
@@ -61,6 +63,10 @@ export const MODELS: readonly ModelSpec[] = [
     description: "LTX-2.3 (22B) in eleven steps: video with sound, quickly.",
     license: LTX_2_COMMUNITY,
     listPriceMicros: toMicros(0.02),
+    diffusers: {
+      checkpoint: "diffusers/LTX-2.3-Distilled-Diffusers",
+      upsampler: "dg845/LTX-2.3-Spatial-Upsampler-Diffusers",
+    },
   },
   {
     ...guided(30),
@@ -69,6 +75,7 @@ export const MODELS: readonly ModelSpec[] = [
     description: "LTX-2.3 (22B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
     listPriceMicros: toMicros(0.03),
+    diffusers: { checkpoint: "diffusers/LTX-2.3-Diffusers" },
   },
   {
     ...distilled,
@@ -77,6 +84,7 @@ export const MODELS: readonly ModelSpec[] = [
     description: "LTX-2 (19B) in eleven steps: the cheapest video with sound.",
     license: LTX_2_COMMUNITY,
     listPriceMicros: toMicros(0.015),
+    diffusers: { checkpoint: "rootonchair/LTX-2-19b-distilled" },
   },
   {
     ...guided(40),
@@ -85,6 +93,7 @@ export const MODELS: readonly ModelSpec[] = [
     description: "LTX-2 (19B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
     listPriceMicros: toMicros(0.025),
+    diffusers: { checkpoint: "Lightricks/LTX-2" },
   },
   {
     ...guided(30),

@@ -13,6 +13,15 @@ export type Recipe =
   /** Two stages of fixed steps, with no guidance and so no negative prompt. */
   { name: "distilled" } | { name: "guided"; steps: Range; guidance: Range };
 
+/** Where a model's weights are on the Hugging Face hub, in the layout of the diffusers library. */
+export interface DiffusersWeights {
+  checkpoint: string;
+  /** For a checkpoint that holds more than one transformer. */
+  transformerSubfolder?: string;
+  /** For a two-stage model whose checkpoint has no latent upsampler. */
+  upsampler?: string;
+}
+
 export interface ModelSpec {
   id: string;
   name: string;
@@ -34,4 +43,5 @@ export interface ModelSpec {
   duration: Range;
   fps: Range;
   audio: boolean;
+  diffusers?: DiffusersWeights;
 }

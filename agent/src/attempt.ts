@@ -1,0 +1,145 @@
+import { createWriteStream, openAsBlob } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { CapstanError, type JobResult, type LeasedJob, type Progress } from "@capstan/protocol";
+import type { CallOptions, Lease } from "@capstan/sdk";
+import { type AgentEvent, messageOf, type Report } from "./events.ts";
+import { finish } from "./finish.ts";
+import { Heartbeats } from "./heartbeats.ts";
+import { type RenderContext, RenderError, type RenderJob, type Runtime } from "./runtime.ts";
+
+/** How long a transfer is retried. A finished render is worth waiting out a long outage for. */
+const PATIENCE_MS = 3600_000;
+/** An agent that is being stopped does not wait for a gateway that is down. The lease then lapses by itself. */
+const RELEASE_TIMEOUT_MS = 3000;
+/** Where each step ends in the one progress figure that the buyer sees. */
+const RENDERED = 0.9;
+const FINISHED = 0.97;
+
+type Interruption = "cancelled" | "lost" | "released";
+
+/** One try at one job: accept, fetch inputs, run, finish, upload, report. */
+export class Attempt {
+  /** Resolves when the runtime can take another job. Finishing and uploading go on after it. */
+  readonly runtimeFree: Promise<void>;
+  /** Never rejects. */
+  readonly done: Promise<void>;
+  readonly #job: LeasedJob;
+  readonly #lease: Lease;
+  readonly #report: Report;
+  readonly #heartbeats: Heartbeats;
+  readonly #abort = new AbortController();
+  readonly #startedMs = performance.now();
+  #interruption: Interruption | undefined;
+
+  constructor(job: LeasedJob, lease: Lease, runtime: Runtime, report: Report) {
+    this.#job = job;
+    this.#lease = lease;
+    this.#report = report;
+    this.#heartbeats = new Heartbeats(lease, job.heartbeat_seconds * 1000, (reason) =>
+      this.#interrupt(reason),
+    );
+    report({ type: "started", job: job.id, model: job.model });
+
+    const free = Promise.withResolvers<void>();
+    this.runtimeFree = free.promise;
+    this.done = this.#work(runtime, free.resolve)
+      .catch((error) => this.#giveUp(error))
+      .then(report)
+      .finally(free.resolve);
+  }
+
+  /** Stops work and hands the job back to the queue. */
+  release(): void {
+    this.#interrupt("released");
+  }
+
+  #interrupt(reason: Interruption): void {
+    this.#interruption ??= reason;
+    this.#abort.abort();
+  }
+
+  async #work(runtime: Runtime, onRuntimeFree: () => void): Promise<AgentEvent> {
+    const { id, model, mode, input, plan } = this.#job;
+    const folder = await mkdtemp(join(tmpdir(), "capstan-job-"));
+    try {
+      const job: RenderJob = { id, model, mode, input, plan, folder, files: await this.#fetchInputs(folder) };
+      const render = await runtime.run(job, this.#step(0, RENDERED));
+      onRuntimeFree();
+      const { videoPath, thumbnailPath } = await finish(render, job, this.#step(RENDERED, FINISHED));
+
+      this.#heartbeats.report({ fraction: FINISHED, stage: "uploading" });
+      await this.#lease.upload("video.mp4", await openAsBlob(videoPath), this.#patiently());
+      await this.#lease.upload("thumbnail.jpg", await openAsBlob(thumbnailPath), this.#patiently());
+      const outputs = [{ name: "video.mp4", thumbnail: "thumbnail.jpg" }];
+      const { earned_usd } = await this.#send({ status: "completed", outputs }, this.#patiently());
+      return {
+        type: "completed",
+        job: id,
+        seconds: Math.round(performance.now() - this.#startedMs) / 1000,
+        earned_usd,
+      };
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+
+  async #fetchInputs(folder: string): Promise<Record<string, string>> {
+    const files: Record<string, string> = {};
+    for (const [index, { name }] of this.#job.files.entries()) {
+      // Numbered, so that no name from the network becomes part of a path.
+      const path = join(folder, `input-${index}`);
+      await this.#lease.input(
+        name,
+        (response) => pipeline(response.body ?? [], createWriteStream(path)),
+        this.#patiently(),
+      );
+      files[name] = path;
+    }
+    return files;
+  }
+
+  /** Tells the gateway why there is no video, where it does not know already. */
+  async #giveUp(error: unknown): Promise<AgentEvent> {
+    this.#heartbeats.stop();
+    const job = this.#job.id;
+    const code = error instanceof CapstanError ? error.code : undefined;
+    if (!this.#interruption && code !== "lease_lost") {
+      const { fault, message } =
+        error instanceof RenderError ? error : new RenderError("provider", "The runtime failed.");
+      // If this cannot be delivered either, the lease lapses, which has the same effect.
+      if (code !== "invalid_output") {
+        await this.#send({ status: "failed", error: { fault, message } }, this.#patiently()).catch(() => {});
+      }
+      return { type: "failed", job, message: messageOf(error) };
+    }
+    if (this.#interruption === "released") {
+      await this.#send({ status: "released" }, { signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) }).catch(
+        () => {},
+      );
+    }
+    return { type: this.#interruption ?? "lost", job };
+  }
+
+  /** A heartbeat that arrived after the result would be refused, and look like the loss of the lease. */
+  #send(result: JobResult, options: CallOptions): ReturnType<Lease["result"]> {
+    this.#heartbeats.stop();
+    return this.#lease.result(result, options);
+  }
+
+  #step(from: number, to: number): RenderContext {
+    const onProgress = ({ fraction, stage }: Progress) =>
+      this.#heartbeats.report({ fraction: from + Math.min(1, fraction) * (to - from), stage });
+    return { signal: this.#abort.signal, onProgress };
+  }
+
+  #patiently(): CallOptions {
+    return {
+      signal: AbortSignal.any([this.#abort.signal, AbortSignal.timeout(PATIENCE_MS)]),
+      retries: Infinity,
+      onRetry: (error) => this.#report({ type: "retrying", message: error.message }),
+    };
+  }
+}

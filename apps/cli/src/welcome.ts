@@ -1,0 +1,34 @@
+import { TEST_VIDEO_MODEL } from "@capstan/catalog";
+import type { LocalGateway } from "@capstan/local";
+
+const EXAMPLE = {
+  model: TEST_VIDEO_MODEL,
+  input: { prompt: "a kite over dunes", size: "1280x720" },
+  wait: 60,
+};
+
+/** What `capstan serve` prints once it is ready. */
+export function welcome(gateway: LocalGateway, hasAgent: boolean): string {
+  const agent = hasAgent ? `one is serving ${TEST_VIDEO_MODEL}` : "none; start one with `npx capstan agent`";
+  return `
+Capstan is running at ${gateway.url}
+
+  API reference  ${gateway.url}/docs
+  Data folder    ${gateway.dataFolder}
+  Agents         ${agent}
+
+  API key        ${gateway.apiKey}
+  Master key     ${gateway.masterKey}
+  Provider key   ${gateway.providerKey}
+  Operator key   ${gateway.operatorKey}
+
+Make a video. This saves the reply as kite.json and the video as kite.mp4:
+
+  curl -sS ${gateway.url}/v1/generations \\
+    -H "Authorization: Bearer ${gateway.apiKey}" \\
+    -d '${JSON.stringify(EXAMPLE)}' \\
+    | tee kite.json | grep -o 'http[^"]*\\.mp4[^"]*' | xargs curl -sS -o kite.mp4
+
+Press Ctrl-C to stop.
+`;
+}

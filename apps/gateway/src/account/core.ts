@@ -1,0 +1,128 @@
+import { logFailure } from "../log.ts";
+import type { Alarm } from "../objects/alarm.ts";
+import type { Clock } from "../objects/clock.ts";
+import { type Database, migrate } from "../objects/database.ts";
+import { admissionOperations } from "./admission.ts";
+import { DUE_BATCH, meetDeadline, nextDeadlineMs, sweep } from "./deadlines.ts";
+import { fileOperations } from "./files.ts";
+import { fundsOperations } from "./funds.ts";
+import { generationOperations, type JobView } from "./generations.ts";
+import { isEnded } from "./job.ts";
+import { dueJobs } from "./jobs.ts";
+import type { KeyHash } from "./keys.ts";
+import { leaseOperations } from "./leases.ts";
+import type { Couriers } from "./messages.ts";
+import { Outbox } from "./outbox.ts";
+import { ACCOUNT_MIGRATIONS } from "./schema.ts";
+import type { AccountSettings, Scope } from "./scope.ts";
+import { settlementOperations } from "./settlement.ts";
+import { Watchers } from "./watchers.ts";
+
+/** After a deadline could not be met, so that it is not tried in a hot loop. */
+const FAILED_ALARM_PAUSE_MS = 5000;
+
+const OPERATIONS = {
+  ...admissionOperations,
+  ...fileOperations,
+  ...fundsOperations,
+  ...generationOperations,
+  ...leaseOperations,
+  ...settlementOperations,
+};
+
+type Transactions = {
+  [Name in keyof typeof OPERATIONS]: (typeof OPERATIONS)[Name] extends (
+    scope: Scope,
+    ...args: infer Args
+  ) => infer Result
+    ? (...args: Args) => Result
+    : never;
+};
+
+export interface Watch {
+  timeoutMs: number;
+  /** Return as soon as the job's `version` differs from this. Without it, only the job's end counts. */
+  unlike?: string;
+}
+
+export type AccountApi = Transactions & {
+  watchJob(caller: KeyHash, id: string, watch: Watch): Promise<JobView>;
+};
+
+export interface AccountDependencies {
+  organizationId: string;
+  db: Database;
+  clock: Clock;
+  alarm: Alarm;
+  settings: AccountSettings;
+  couriers: Couriers;
+}
+
+/** One organization's keys, money and jobs. It runs each operation as a transaction, then sends what that queued. */
+export class AccountCore {
+  readonly api: AccountApi;
+  readonly #clock: Clock;
+  readonly #alarm: Alarm;
+  readonly #scope: Omit<Scope, "nowMs">;
+
+  constructor({ organizationId, db, clock, alarm, settings, couriers }: AccountDependencies) {
+    migrate(db, ACCOUNT_MIGRATIONS);
+    this.#clock = clock;
+    this.#alarm = alarm;
+    const outbox = new Outbox(db, clock, couriers, () => this.#arm());
+    this.#scope = { organizationId, db, settings, outbox, watchers: new Watchers(clock) };
+
+    const transactions = Object.entries(OPERATIONS).map(([name, operation]) => [
+      name,
+      (...args: unknown[]) => {
+        const result = this.#transact((scope) => Reflect.apply(operation, undefined, [scope, ...args]));
+        outbox.flush();
+        this.#arm();
+        return result;
+      },
+    ]);
+    this.api = { ...Object.fromEntries(transactions), watchJob: this.#watchJob.bind(this) };
+  }
+
+  /** Never throws: after six failures the platform would stop ringing. */
+  onAlarm(): void {
+    this.#alarm.rang();
+    let pauseMs = 0;
+    const attempt = (work: (scope: Scope) => void) => {
+      try {
+        this.#transact(work);
+      } catch (error) {
+        logFailure("deadline_failed", error, { organization: this.#scope.organizationId });
+        pauseMs = FAILED_ALARM_PAUSE_MS;
+      }
+    };
+    // Each job has a transaction of its own, so one that fails holds up no other.
+    attempt((scope) => {
+      for (const job of dueJobs(scope, DUE_BATCH)) attempt((inner) => meetDeadline(inner, job));
+    });
+    attempt(sweep);
+    this.#scope.outbox.flush();
+    this.#arm(pauseMs);
+  }
+
+  #transact<Result>(work: (scope: Scope) => Result): Result {
+    return this.#scope.db.transaction(() => work({ ...this.#scope, nowMs: this.#clock.nowMs() }));
+  }
+
+  /** Runs with no `await` after the writes that need the alarm, so both are committed together. */
+  #arm(pauseMs = 0): void {
+    const nowMs = this.#clock.nowMs();
+    const dueMs = Math.min(nextDeadlineMs(this.#scope), this.#scope.outbox.dueMs());
+    this.#alarm.ringBy(Math.max(dueMs, nowMs + pauseMs), nowMs);
+  }
+
+  async #watchJob(caller: KeyHash, id: string, { timeoutMs, unlike }: Watch): Promise<JobView> {
+    const untilMs = this.#clock.nowMs() + timeoutMs;
+    for (;;) {
+      const view = this.api.getJob(caller, id);
+      const leftMs = untilMs - this.#clock.nowMs();
+      if (leftMs <= 0 || isEnded(view.job) || (unlike !== undefined && view.version !== unlike)) return view;
+      await this.#scope.watchers.next(id, leftMs);
+    }
+  }
+}

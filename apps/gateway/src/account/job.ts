@@ -1,0 +1,142 @@
+import type { Pool } from "@capstan/catalog";
+import type {
+  AttemptOutcome,
+  ErrorCode,
+  GenerationStatus,
+  Metadata,
+  Mode,
+  RenderPlan,
+  ResolvedVideoInput,
+  Unit,
+} from "@capstan/protocol";
+import type { StoredMedia } from "../media/keys.ts";
+import type { AgentRef, SlotRef, Ticket } from "../queue/ticket.ts";
+
+export interface JobInput extends StoredMedia {
+  name: "image";
+  /** The id or URL that the buyer gave. Null for a data URI. */
+  reference: string | null;
+}
+
+/** What the buyer asked for, resolved and priced. */
+export interface Order {
+  model: string;
+  pool: Pool;
+  mode: Mode;
+  input: Omit<ResolvedVideoInput, "image">;
+  files: JobInput[];
+  plan: RenderPlan;
+  quantity: number;
+  unit: Unit;
+  ceilingMicros: number;
+  holdMicros: number;
+  providers: string[];
+  startWithinMs: number;
+  warnings: string[];
+  metadata: Metadata;
+}
+
+export interface Lease {
+  round: number;
+  holder: SlotRef;
+  askMicros: number;
+  grantedMs: number;
+  expiresMs: number;
+  /** Heartbeats do not move this, so a hung runtime loses the job. */
+  runByMs: number;
+  /** Whether the deadline was already put off once for an outage of ours. */
+  graced: boolean;
+}
+
+export interface Attempt extends AgentRef {
+  round: number;
+  outcome: AttemptOutcome;
+  message?: string;
+}
+
+export interface Output {
+  video: StoredMedia;
+  thumbnail: StoredMedia | null;
+  hasAudio: boolean;
+}
+
+export type Ending =
+  | { status: "completed"; output: Output; provider: string; chargeMicros: number; feeMicros: number }
+  | { status: "failed"; code: ErrorCode; message: string }
+  /** `round` is that of the lease whose holder should be told to stop. */
+  | { status: "cancelled"; round: number | null };
+
+export type JobState =
+  /** `lapsed` can be revived by its holder for as long as nobody else claims the job. */
+  | { status: "queued"; sinceMs: number; startByMs: number; lapsed: Lease | null }
+  /** Leased and not yet accepted. The buyer still sees it as queued. */
+  | { status: "offered"; startByMs: number; lease: Lease }
+  | { status: "running"; lease: Lease }
+  | (Ending & { endedMs: number; expiresMs: number });
+
+export interface Job<State extends JobState = JobState> {
+  id: string;
+  seq: number;
+  keyId: string;
+  createdMs: number;
+  startedMs: number | null;
+  order: Order;
+  /** The latest ticket's round. */
+  round: number;
+  state: State;
+  attempts: Attempt[];
+  releases: number;
+  /** The last result that a provider sent, kept until the next claim so that a repeat gets the same answer. */
+  lastResult: { round: number; outcome: "completed" | "failed" | "released" | "invalid_output" } | null;
+  /** Its prompt and media are erased. The rest stays until it expires, to answer late calls. */
+  deleted: boolean;
+}
+
+export type JobIn<Status extends JobState["status"]> = Job<Extract<JobState, { status: Status }>>;
+export type EndedJob = JobIn<Ending["status"]>;
+
+export const isIn = <Status extends JobState["status"]>(
+  job: Job,
+  ...statuses: Status[]
+): job is JobIn<Status> => statuses.some((status) => status === job.state.status);
+
+export const isEnded = (job: Job): job is EndedJob => isIn(job, "completed", "failed", "cancelled");
+
+export const publicStatus = ({ state }: Job): GenerationStatus =>
+  state.status === "offered" ? "queued" : state.status;
+
+export const leaseOf = (job: Job): Lease | undefined =>
+  isIn(job, "offered", "running") ? job.state.lease : undefined;
+
+/** When the job next changes, if nobody does anything. */
+export function dueMs({ state }: Job): number {
+  switch (state.status) {
+    case "queued":
+      return state.startByMs;
+    case "offered":
+    case "running":
+      return Math.min(state.lease.expiresMs, state.lease.runByMs);
+    default:
+      return state.expiresMs;
+  }
+}
+
+export function ticketOf(
+  buyer: string,
+  job: Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">,
+  queuedMs: number,
+): Ticket {
+  const { model, mode, plan, ceilingMicros, providers, quantity } = job.order;
+  const pixels = plan.width * plan.height;
+  const avoid = job.attempts.map(({ provider, agent }) => ({ provider, agent }));
+  return {
+    jobId: job.id,
+    round: job.round,
+    buyer,
+    seq: job.seq,
+    createdMs: job.createdMs,
+    queuedMs,
+    quantity,
+    requirements: { model, mode, pixels, frames: plan.frames, ceilingMicros, providers, avoid },
+  };
+}

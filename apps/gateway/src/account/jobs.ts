@@ -1,0 +1,82 @@
+import type { GenerationListQuery } from "@capstan/protocol";
+import { type Page, readPage } from "../objects/page.ts";
+import { applyEffects } from "./effects.ts";
+import { dueMs, type Job, publicStatus } from "./job.ts";
+import type { Scope } from "./scope.ts";
+import { afterDeadline } from "./transitions.ts";
+
+type Row = { seq: number; job: string };
+
+const parse = (row: Row): Job => ({ ...JSON.parse(row.job), seq: row.seq });
+
+const statusColumn = (job: Job): string => (job.deleted ? "deleted" : publicStatus(job));
+
+export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
+  const unplaced = { ...draft, seq: 0 };
+  const row = scope.db.first<{ seq: number }>(
+    "INSERT INTO jobs (id, status, model, due_ms, job) VALUES (?, ?, ?, ?, ?) RETURNING seq",
+    draft.id,
+    statusColumn(unplaced),
+    draft.order.model,
+    dueMs(unplaced),
+    JSON.stringify(draft),
+  );
+  const job = { ...unplaced, ...row };
+  applyEffects(scope, undefined, job);
+  return job;
+}
+
+/** The only way that a job changes, so no transition can forget its hold, its ticket or its watchers. */
+export function saveJob<After extends Job>(scope: Scope, before: Job, after: After): After {
+  if (after === before) return after;
+  scope.db.run(
+    "UPDATE jobs SET status = ?, due_ms = ?, job = ? WHERE seq = ?",
+    statusColumn(after),
+    dueMs(after),
+    JSON.stringify(after),
+    after.seq,
+  );
+  applyEffects(scope, before, after);
+  return after;
+}
+
+/** An alarm can be a minute late, so reading a job also applies a deadline that has passed. */
+const upToDate = (scope: Scope, job: Job): Job => saveJob(scope, job, afterDeadline(job, scope));
+
+export function findJob(scope: Scope, id: string): Job | undefined {
+  const row = scope.db.first<Row>("SELECT seq, job FROM jobs WHERE id = ?", id);
+  return row && upToDate(scope, parse(row));
+}
+
+export function pageOfJobs(scope: Scope, query: GenerationListQuery): Page<Job> {
+  const statusTest = query.status ? "status = ?" : "status != ?";
+  return readPage(query, (beforeSeq, count) =>
+    scope.db
+      .all<Row>(
+        `SELECT seq, job FROM jobs WHERE seq < ? AND ${statusTest} AND model = coalesce(?, model)
+         ORDER BY seq DESC LIMIT ?`,
+        beforeSeq,
+        query.status ?? "deleted",
+        query.model ?? null,
+        count,
+      )
+      .map(parse),
+  );
+}
+
+export function dueJobs({ db, nowMs }: Scope, count: number): Job[] {
+  return db
+    .all<Row>("SELECT seq, job FROM jobs WHERE due_ms <= ? ORDER BY due_ms LIMIT ?", nowMs, count)
+    .map(parse);
+}
+
+export function dropJob({ db }: Scope, job: Job): void {
+  db.run("DELETE FROM jobs WHERE seq = ?", job.seq);
+}
+
+/** What the jobs under way say should be held. */
+export function totalHoldMicros({ db }: Scope): number {
+  const sql =
+    "SELECT sum(job ->> '$.order.holdMicros') AS micros FROM jobs WHERE status IN ('queued', 'running')";
+  return db.first<{ micros: number | null }>(sql)?.micros ?? 0;
+}

@@ -1,0 +1,95 @@
+import { CapstanError, type Heartbeat, type HeartbeatReply } from "@capstan/protocol";
+import type { SlotRef } from "../queue/ticket.ts";
+import { isIn, type Job, type JobIn, type JobInput, type Order } from "./job.ts";
+import { findJob, saveJob } from "./jobs.ts";
+import type { Scope } from "./scope.ts";
+import { heardFrom, offer } from "./transitions.ts";
+import { insertUpload, type KnownUpload, markStored, type Upload, uploadsOf } from "./uploads.ts";
+
+/** Names one attempt at one job. */
+export interface LeaseRef {
+  jobId: string;
+  round: number;
+}
+
+export interface Claim extends LeaseRef {
+  holder: SlotRef;
+  askMicros: number;
+}
+
+/** A new lease, with only what its holder may know of the job. */
+export interface Grant extends LeaseRef, Pick<Order, "model" | "mode" | "input" | "plan"> {
+  files: Pick<JobInput, "name" | "contentType" | "sizeBytes">[];
+}
+
+/** The job, if this attempt is still the current one. Any call counts as a heartbeat. */
+export function heldJob(
+  scope: Scope,
+  { jobId, round }: LeaseRef,
+  job = findJob(scope, jobId),
+): JobIn<"running"> {
+  const held = job && heardFrom(job, round, scope);
+  if (job && held) return saveJob(scope, job, held);
+  throw new CapstanError(
+    "lease_lost",
+    "This attempt is over: the job has ended or moved on. Ask for the next job.",
+  );
+}
+
+const wasCancelled = (job: Job | undefined, round: number): boolean =>
+  job !== undefined && isIn(job, "cancelled") && job.state.round === round;
+
+export const leaseOperations = {
+  /** Null tells the queue that the ticket is stale. */
+  claim(scope: Scope, { jobId, round, holder, askMicros }: Claim): Grant | null {
+    const job = findJob(scope, jobId);
+    if (!job || !isIn(job, "queued") || job.round !== round) return null;
+    saveJob(scope, job, offer(job, holder, askMicros, scope));
+    const { model, mode, input, plan } = job.order;
+    const files = job.order.files.map(({ name, contentType, sizeBytes }) => ({
+      name,
+      contentType,
+      sizeBytes,
+    }));
+    return { jobId, round, model, mode, input, plan, files };
+  },
+
+  heartbeat(scope: Scope, lease: LeaseRef, beat: Heartbeat): HeartbeatReply {
+    const found = findJob(scope, lease.jobId);
+    if (wasCancelled(found, lease.round)) return { cancel: true };
+    const job = heldJob(scope, lease, found);
+    const last = scope.watchers.progressOf(job);
+    if (last) {
+      scope.watchers.progressed(job.id, {
+        fraction: beat.progress ?? last.fraction,
+        stage: beat.stage ?? last.stage,
+      });
+    }
+    return { cancel: false };
+  },
+
+  findInput(scope: Scope, lease: LeaseRef, name: string): JobInput {
+    const file = heldJob(scope, lease).order.files.find((input) => input.name === name);
+    if (!file)
+      throw new CapstanError("not_found", "This job has no input of that name. Its `files` lists them.");
+    return file;
+  },
+
+  beginUpload(scope: Scope, lease: LeaseRef, upload: Upload): void {
+    heldJob(scope, lease);
+    insertUpload(scope, lease.jobId, lease.round, upload);
+  },
+
+  findUpload(scope: Scope, lease: LeaseRef, name: string, id: string): KnownUpload {
+    heldJob(scope, lease);
+    const upload = uploadsOf(scope, lease.jobId).find((known) => known.id === id);
+    if (upload?.round === lease.round && upload.name === name) return upload;
+    throw new CapstanError("not_found", "This attempt has no such upload. Start one first.");
+  },
+
+  /** If the attempt ended while the bytes arrived, they go with the rest of the job's media when it expires. */
+  finishUpload(scope: Scope, lease: LeaseRef, id: string, sizeBytes: number): void {
+    heldJob(scope, lease);
+    markStored(scope, lease.jobId, id, sizeBytes);
+  },
+};

@@ -1,0 +1,121 @@
+import { logFailure } from "../log.ts";
+import { type Clock, withTimeout } from "../objects/clock.ts";
+import type { Database } from "../objects/database.ts";
+import type { Couriers, Destination, Messages, MessageTo } from "./messages.ts";
+
+const BATCH_MESSAGES = 50;
+const SEND_TIMEOUT_MS = 20_000;
+/** If the object is reset in mid-send, the alarm sends again this much later. */
+const RESEND_MS = 2000;
+const FIRST_RETRY_MS = 250;
+const MAX_RETRY_MS = 30_000;
+
+interface Row {
+  seq: number;
+  message: string;
+  failures: number;
+}
+
+/**
+ * Everything that crosses objects: written in the transaction that causes it, sent at once, and sent again
+ * until acknowledged. Each destination is served in order and on its own, so one that is down delays no other.
+ */
+export class Outbox {
+  readonly #db: Database;
+  readonly #clock: Clock;
+  readonly #couriers: Couriers;
+  readonly #onRetry: () => void;
+  /** Each destination that may have messages, and when to try it next. */
+  readonly #pending = new Map<string, number | "sending">();
+
+  /** `onRetry` is called when a failure has changed `dueMs`. */
+  constructor(db: Database, clock: Clock, couriers: Couriers, onRetry: () => void) {
+    this.#db = db;
+    this.#clock = clock;
+    this.#couriers = couriers;
+    this.#onRetry = onRetry;
+    // Steps from one destination's first row to the next one's, so a long backlog is not read on each wake.
+    const sql =
+      "SELECT destination, retry_ms AS retryMs FROM outbox WHERE destination > ? ORDER BY 1, seq LIMIT 1";
+    const after = (destination: string) =>
+      db.first<{ destination: string; retryMs: number }>(sql, destination);
+    for (let head = after(""); head; head = after(head.destination))
+      this.#pending.set(head.destination, head.retryMs);
+  }
+
+  add<To extends Destination>(destination: To, message: MessageTo<To>): void {
+    this.#db.run(
+      `INSERT INTO outbox (destination, seq, message)
+       VALUES (?, coalesce((SELECT max(seq) FROM outbox WHERE destination = ?), 0) + 1, ?)`,
+      destination,
+      destination,
+      JSON.stringify(message),
+    );
+    if (!this.#pending.has(destination)) this.#pending.set(destination, 0);
+  }
+
+  /** Starts sending to each destination that is due. Call it outside a transaction. */
+  flush(): void {
+    for (const [destination, dueMs] of this.#pending) {
+      if (dueMs !== "sending" && dueMs <= this.#clock.nowMs()) {
+        this.#drain(destination).catch((error) => {
+          logFailure("outbox_failed", error, { destination });
+          this.#retryAt(destination, this.#clock.nowMs() + MAX_RETRY_MS);
+        });
+      }
+    }
+  }
+
+  /** When `flush` must next be called, or `Infinity`. */
+  dueMs(): number {
+    let earliestMs = Infinity;
+    for (const dueMs of this.#pending.values()) {
+      earliestMs = Math.min(earliestMs, dueMs === "sending" ? this.#clock.nowMs() + RESEND_MS : dueMs);
+    }
+    return earliestMs;
+  }
+
+  /** Charges that their providers have not yet acknowledged. */
+  unsentSalesMicros(): number {
+    const sql =
+      "SELECT sum(message ->> 'chargeMicros') AS micros FROM outbox WHERE destination GLOB 'account:*'";
+    return this.#db.first<{ micros: number | null }>(sql)?.micros ?? 0;
+  }
+
+  async #drain(destination: string): Promise<void> {
+    this.#pending.set(destination, "sending");
+    for (;;) {
+      const sql = "SELECT seq, message, failures FROM outbox WHERE destination = ? ORDER BY seq LIMIT ?";
+      const rows = this.#db.all<Row>(sql, destination, BATCH_MESSAGES);
+      const [first, last] = [rows[0], rows.at(-1)];
+      if (!first || !last) break;
+      try {
+        await withTimeout(this.#clock, SEND_TIMEOUT_MS, this.#send(destination, rows));
+      } catch (error) {
+        logFailure("delivery_failed", error, { destination, failures: first.failures + 1 });
+        return this.#backOff(destination, first);
+      }
+      this.#db.run("DELETE FROM outbox WHERE destination = ? AND seq <= ?", destination, last.seq);
+    }
+    this.#pending.delete(destination);
+  }
+
+  async #send(destination: string, rows: Row[]): Promise<void> {
+    const [kind, address = ""] = destination.split(":") as [keyof Messages, string?];
+    const messages = rows.map((row) => JSON.parse(row.message));
+    await this.#couriers[kind](messages, address);
+  }
+
+  /** The count is stored on the first row, because the object may be evicted between tries. */
+  #backOff(destination: string, { seq, failures }: Row): void {
+    const retryMs = this.#clock.nowMs() + Math.min(MAX_RETRY_MS, FIRST_RETRY_MS * 2 ** failures);
+    const sql = "UPDATE outbox SET failures = failures + 1, retry_ms = ? WHERE destination = ? AND seq = ?";
+    this.#db.run(sql, retryMs, destination, seq);
+    this.#retryAt(destination, retryMs);
+  }
+
+  #retryAt(destination: string, retryMs: number): void {
+    this.#pending.set(destination, retryMs);
+    this.#onRetry();
+  }
+}

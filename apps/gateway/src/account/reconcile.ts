@@ -1,0 +1,58 @@
+import { type Book, type Reconciliation, toUsd } from "@capstan/protocol";
+import type { AccountStub } from "./stub.ts";
+
+const ACCOUNTS_AT_ONCE = 20;
+
+type Auditable = Pick<AccountStub, "audit" | "payments">;
+
+const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
+
+/**
+ * Adds up every ledger. No snapshot spans accounts, so sales are read between two readings of payments:
+ * they must cover what was acknowledged before, and not exceed what was charged after. In a quiet market
+ * the two are equal, and the check is exact.
+ */
+export async function reconcile(
+  ids: string[],
+  accountOf: (id: string) => Auditable,
+): Promise<Reconciliation> {
+  const readAll = async <Result>(read: (account: Auditable) => Promise<Result>): Promise<Result[]> => {
+    const results: Result[] = [];
+    for (let start = 0; start < ids.length; start += ACCOUNTS_AT_ONCE) {
+      const batch = ids.slice(start, start + ACCOUNTS_AT_ONCE);
+      results.push(...(await Promise.all(batch.map((id) => read(accountOf(id))))));
+    }
+    return results;
+  };
+
+  const before = await readAll((account) => account.payments());
+  const audits = await readAll((account) => account.audit());
+  const after = await readAll((account) => account.payments());
+
+  const total = (book: Book) => sum(audits.map((audit) => audit.balances[book]));
+  const problems: Reconciliation["problems"] = audits.flatMap((audit, index) =>
+    audit.problems.map((message) => ({ organization: ids[index] ?? null, message })),
+  );
+  const receivedMicros = 0 - total("sales");
+  const acknowledgedMicros = sum(before.map((payments) => payments.acknowledgedMicros));
+  const chargedMicros = sum(after.map((payments) => payments.chargedMicros));
+  if (receivedMicros < acknowledgedMicros || receivedMicros > chargedMicros) {
+    const message =
+      `Providers received ${receivedMicros} micro-dollars, but buyers were charged ${chargedMicros}, ` +
+      `of which ${acknowledgedMicros} had been delivered.`;
+    problems.push({ organization: null, message });
+  }
+
+  return {
+    object: "reconciliation",
+    balanced: problems.length === 0,
+    organizations: ids.length,
+    credits_usd: toUsd(0 - total("funding")),
+    available_usd: toUsd(total("available")),
+    held_usd: toUsd(total("held")),
+    earnings_usd: toUsd(total("earnings_pending") + total("earnings_available")),
+    fees_usd: toUsd(total("fees")),
+    in_flight_usd: toUsd(total("spent") - receivedMicros),
+    problems,
+  };
+}

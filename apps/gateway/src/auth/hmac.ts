@@ -1,0 +1,26 @@
+const encoder = new TextEncoder();
+
+/** By secret, of which a gateway has a handful. A key is a plain value, so requests may share it. */
+const keys = new Map<string, CryptoKey>();
+
+/** HMAC-SHA256. `purpose` keeps a value signed for one use from passing for another. */
+export async function hmac(secret: string, purpose: string, message: string): Promise<Uint8Array> {
+  let key = keys.get(secret);
+  if (!key) {
+    const algorithm = { name: "HMAC", hash: "SHA-256" };
+    key = await crypto.subtle.importKey("raw", encoder.encode(secret), algorithm, false, ["sign"]);
+    keys.set(secret, key);
+  }
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, encoder.encode(`${purpose}\n${message}`)));
+}
+
+export async function sha256(text: string): Promise<string> {
+  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", encoder.encode(text)));
+  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/** Takes the same time wherever the two differ. */
+export function equalSecrets(a: string, b: string): boolean {
+  const [left, right] = [encoder.encode(a), encoder.encode(b)];
+  return left.length === right.length && crypto.subtle.timingSafeEqual(left, right);
+}

@@ -1,0 +1,26 @@
+import type { PageQuery } from "@capstan/protocol";
+import { desc, lt } from "drizzle-orm";
+import { type Page, pageOf, startOf } from "../objects/page.ts";
+import type { Postgres } from "./connect.ts";
+import { organizations } from "./schema.ts";
+
+export type DirectoryEntry = typeof organizations.$inferSelect;
+
+export async function enlistOrganization(db: Postgres, id: string, name: string): Promise<void> {
+  await db.insert(organizations).values({ id, name }).onConflictDoNothing();
+}
+
+export async function pageOfOrganizations(db: Postgres, query: PageQuery): Promise<Page<DirectoryEntry>> {
+  const rows = await db
+    .select()
+    .from(organizations)
+    .where(lt(organizations.seq, startOf(query)))
+    .orderBy(desc(organizations.seq))
+    .limit(query.limit + 1);
+  return pageOf(query, rows);
+}
+
+export async function organizationIds(db: Postgres): Promise<string[]> {
+  const rows = await db.select({ id: organizations.id }).from(organizations).orderBy(organizations.seq);
+  return rows.map((row) => row.id);
+}

@@ -1,0 +1,26 @@
+CREATE TABLE "organizations" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigserial NOT NULL,
+	"name" text NOT NULL,
+	"created_at" timestamp with time zone DEFAULT now() NOT NULL,
+	CONSTRAINT "organizations_seq_unique" UNIQUE("seq")
+);
+--> statement-breakpoint
+CREATE TABLE "usage" (
+	"job_id" text PRIMARY KEY NOT NULL,
+	"organization_id" text NOT NULL,
+	"key_id" text NOT NULL,
+	"provider_id" text,
+	"model" text NOT NULL,
+	"status" text NOT NULL,
+	"quantity" numeric(18, 6) NOT NULL,
+	"unit" text NOT NULL,
+	"cost_micros" bigint NOT NULL,
+	"fee_micros" bigint NOT NULL,
+	"metadata" json NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	"started_at" timestamp with time zone,
+	"ended_at" timestamp with time zone NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX "usage_by_organization" ON "usage" USING btree ("organization_id","ended_at");

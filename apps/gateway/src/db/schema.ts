@@ -1,0 +1,36 @@
+import type { GenerationStatus, Metadata, Unit } from "@capstan/protocol";
+import { bigint, bigserial, index, json, numeric, pgTable, text, timestamp } from "drizzle-orm/pg-core";
+
+const instant = (name: string) => timestamp(name, { withTimezone: true });
+const micros = (name: string) => bigint(name, { mode: "number" }).notNull();
+
+/** The directory: the only list of which `Account` objects exist. */
+export const organizations = pgTable("organizations", {
+  id: text("id").primaryKey(),
+  seq: bigserial("seq", { mode: "number" }).unique(),
+  name: text("name").notNull(),
+  createdAt: instant("created_at").notNull().defaultNow(),
+});
+
+/** One row for each job that ended. It outlives the job, and holds no prompt. */
+export const usage = pgTable(
+  "usage",
+  {
+    jobId: text("job_id").primaryKey(),
+    organizationId: text("organization_id").notNull(),
+    keyId: text("key_id").notNull(),
+    providerId: text("provider_id"),
+    model: text("model").notNull(),
+    status: text("status").$type<GenerationStatus>().notNull(),
+    quantity: numeric("quantity", { precision: 18, scale: 6, mode: "number" }).notNull(),
+    unit: text("unit").$type<Unit>().notNull(),
+    costMicros: micros("cost_micros"),
+    feeMicros: micros("fee_micros"),
+    // Not jsonb, which refuses \u0000: one such row would block every row behind it in the outbox.
+    metadata: json("metadata").$type<Metadata>().notNull(),
+    createdAt: instant("created_at").notNull(),
+    startedAt: instant("started_at"),
+    endedAt: instant("ended_at").notNull(),
+  },
+  (table) => [index("usage_by_organization").on(table.organizationId, table.endedAt)],
+);

@@ -1,0 +1,8 @@
+import type { RemoteObject } from "./objects/remote.ts";
+
+/** The Worker's bindings. Variables and secrets are read through `settingsOf`. */
+export interface Env {
+  ACCOUNT: DurableObjectNamespace<RemoteObject>;
+  JOB_QUEUE: DurableObjectNamespace<RemoteObject>;
+  MEDIA: R2Bucket;
+}

@@ -1,0 +1,53 @@
+import { CapstanError, SKIPPED_HEADER } from "@capstan/protocol";
+import { Hono } from "hono";
+import { cors } from "hono/cors";
+import { newId } from "../ids.ts";
+import { docsPage } from "./docs.ts";
+import { asRefusal, errorResponse } from "./errors.ts";
+import { openApiDocument } from "./openapi.ts";
+import type { HonoEnv, Route } from "./route.ts";
+import { ROUTES, SECTIONS } from "./sections.ts";
+
+const SANE_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
+const EXPOSED_HEADERS = [
+  "X-Request-Id",
+  "Retry-After",
+  SKIPPED_HEADER,
+  "Content-Range",
+  "Accept-Ranges",
+  "ETag",
+];
+
+const patternOf = ({ path, rest }: Route): string =>
+  path.replace(/\{(\w+)\}/g, (_, name) => (name === rest ? `:${name}{.+}` : `:${name}`));
+
+export const app = new Hono<HonoEnv>();
+
+app.use(async (context, next) => {
+  const given = context.req.header("X-Request-Id") ?? "";
+  const requestId = SANE_REQUEST_ID.test(given) ? given : newId("req");
+  context.set("requestId", requestId);
+  await next();
+  const { headers } = context.res;
+  headers.set("X-Request-Id", requestId);
+  if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");
+});
+
+// Any origin may call with a key. Credentials are not allowed, so no page can ride on a cookie.
+app.use(cors({ origin: "*", exposeHeaders: EXPOSED_HEADERS, maxAge: 86_400 }));
+
+for (const route of ROUTES) app.on(route.method, patternOf(route), route.serve);
+
+let document: object | undefined;
+app.get("/openapi.json", () => {
+  document ??= openApiDocument(SECTIONS);
+  return Response.json(document);
+});
+app.get("/docs", docsPage);
+app.get("/", (context) => context.redirect("/docs"));
+
+app.notFound(({ req }) => {
+  const message = `There is no route ${req.method} ${req.path.slice(0, 200)}. /docs lists them all.`;
+  return errorResponse(new CapstanError("not_found", message));
+});
+app.onError((error, context) => errorResponse(asRefusal(error, context.var.requestId)));

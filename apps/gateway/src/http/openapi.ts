@@ -1,0 +1,114 @@
+import { ErrorReply, LIMITS } from "@capstan/protocol";
+import { z } from "zod";
+import type { RouteDescription } from "./route.ts";
+import type { Section } from "./sections.ts";
+
+type Json = Record<string, unknown>;
+
+const bearer = (description: string) => ({ type: "http", scheme: "bearer", description });
+
+const SECURITY_SCHEMES = {
+  key: bearer("An organization's key. `X-Api-Key` works too."),
+  lease: bearer("The `lease` of a job from `POST /queue/next`."),
+  operator: bearer("The gateway's `OPERATOR_KEY`."),
+};
+
+const IDEMPOTENCY_KEY = {
+  name: "Idempotency-Key",
+  in: "header",
+  description: "A repeat with the same key within 24 hours gives the same resource.",
+  schema: { type: "string", minLength: 1, maxLength: LIMITS.idempotencyKeyCharacters },
+};
+
+const BYTES = { schema: { type: "string", format: "binary" } };
+const FORM = { schema: { type: "object", properties: { file: BYTES.schema }, required: ["file"] } };
+
+/** Converts schemas, and collects those that have an id as components. */
+class Components {
+  readonly schemas: Json = {};
+
+  convert(schema: z.ZodType, io: "input" | "output"): Json {
+    const converted = z.toJSONSchema(z.object({ root: schema }), {
+      io,
+      // Replies gain fields over time, so a client generated from this document must allow more.
+      override: ({ jsonSchema }) => {
+        if (io === "output" && jsonSchema.additionalProperties === false)
+          delete jsonSchema.additionalProperties;
+      },
+    });
+    const { $defs, properties } = JSON.parse(
+      JSON.stringify(converted).replaceAll("#/$defs/", "#/components/schemas/"),
+    );
+    Object.assign(this.schemas, $defs);
+    return properties.root;
+  }
+
+  json(schema: z.ZodType, io: "input" | "output"): Json {
+    return { "application/json": { schema: this.convert(schema, io) } };
+  }
+}
+
+function parametersOf(route: RouteDescription, components: Components): Json[] {
+  const inPath = [...route.path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
+    name,
+    in: "path",
+    required: true,
+    schema: { type: "string" },
+  }));
+  const inQuery = Object.entries(route.query?.shape ?? {}).map(([name, field]) => {
+    const { description, ...schema } = components.convert(field, "input");
+    return { name, in: "query", required: !field.safeParse(undefined).success, description, schema };
+  });
+  return [...inPath, ...inQuery, ...(route.idempotent ? [IDEMPOTENCY_KEY] : [])];
+}
+
+function operationOf(route: RouteDescription, tag: string, components: Components): Json {
+  const { access, body, rawBody, reply, otherReplies = {} } = route;
+  const roles = access.roles && `Key role: ${access.roles.map((role) => `\`${role}\``).join(" or ")}.`;
+  const rawContent = rawBody?.map((type) => [type, type === "multipart/form-data" ? FORM : BYTES]);
+  const content = body ? components.json(body, "input") : rawContent && Object.fromEntries(rawContent);
+  const others = Object.entries(otherReplies).map(([status, { description, mediaType }]) => [
+    status,
+    { description, content: mediaType && { [mediaType]: BYTES } },
+  ]);
+  return {
+    operationId: route.id,
+    tags: [tag],
+    summary: route.summary,
+    description: [route.description, roles].filter(Boolean).join("\n\n"),
+    security: access.scheme ? [{ [access.scheme]: [] }] : [],
+    parameters: parametersOf(route, components),
+    requestBody: content && { required: true, content },
+    responses: {
+      ...(reply && { 200: { description: "Success.", content: components.json(reply, "output") } }),
+      ...Object.fromEntries(others),
+      default: { description: "A refusal or a failure.", content: components.json(ErrorReply, "output") },
+    },
+  };
+}
+
+export function openApiDocument(sections: Section[]): Json {
+  const components = new Components();
+  const paths: Record<string, Json> = {};
+  for (const { name, routes } of sections) {
+    for (const route of routes) {
+      paths[route.path] = {
+        ...paths[route.path],
+        [route.method.toLowerCase()]: operationOf(route, name, components),
+      };
+    }
+  }
+  return {
+    openapi: "3.1.0",
+    info: {
+      title: "Capstan",
+      version: "1",
+      description:
+        "An inference marketplace. Submit a prompt, a provider's GPU renders it, and you pay for what is delivered.",
+      license: { name: "Apache-2.0", identifier: "Apache-2.0" },
+    },
+    tags: sections.map(({ name, description }) => ({ name, description })),
+    paths,
+    components: { schemas: components.schemas, securitySchemes: SECURITY_SCHEMES },
+  };
+}

@@ -1,0 +1,118 @@
+import { type List, parseInput } from "@capstan/protocol";
+import type { Context } from "hono";
+import { z } from "zod";
+import type { Env } from "../env.ts";
+import type { Allowance } from "../media/bytes.ts";
+import type { Page } from "../objects/page.ts";
+import { type Settings, settingsOf } from "../settings.ts";
+import type { Access } from "./access.ts";
+import { JSON_ALLOWANCE, readJson } from "./json-body.ts";
+
+export type HonoEnv = { Bindings: Env; Variables: { requestId: string } };
+
+type ParamNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
+  ? Name | ParamNames<Rest>
+  : never;
+
+/** What every handler is given. */
+export interface Exchange {
+  context: Context<HonoEnv>;
+  request: Request;
+  env: Env;
+  settings: Settings;
+}
+
+/** What the OpenAPI document says of a route. */
+export interface RouteDescription {
+  id: string;
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** Parameters are written `{name}`. */
+  path: string;
+  /** The parameter that may contain slashes. */
+  rest?: string;
+  summary: string;
+  description?: string;
+  access: Access<unknown>;
+  query?: z.ZodObject;
+  body?: z.ZodType;
+  /** The media types of a body that the handler reads for itself. */
+  rawBody?: string[];
+  /** Whether it honours `Idempotency-Key`. */
+  idempotent?: boolean;
+  /** The JSON of a 200. */
+  reply?: z.ZodType;
+  /** Other successes, by status. */
+  otherReplies?: Record<number, { description: string; mediaType?: string }>;
+}
+
+export interface Route extends RouteDescription {
+  serve(context: Context<HonoEnv>): Promise<Response>;
+}
+
+interface Definition<
+  Path extends string,
+  Caller,
+  Query extends z.ZodObject,
+  Body extends z.ZodType,
+  Reply extends z.ZodType,
+> extends RouteDescription {
+  path: Path;
+  access: Access<Caller>;
+  query?: Query;
+  body?: Body;
+  allowance?: Allowance;
+  reply?: Reply;
+  handle(
+    call: Exchange & {
+      caller: Caller;
+      params: Record<ParamNames<Path>, string>;
+      query: z.output<Query>;
+      body: z.output<Body>;
+    },
+  ): Promise<z.output<Reply> | Response>;
+}
+
+const NO_QUERY = z.strictObject({});
+
+/** One definition gives a route its access check, its validation, its types and its documentation. */
+export function route<
+  Path extends string,
+  Caller,
+  Query extends z.ZodObject,
+  Body extends z.ZodType,
+  Reply extends z.ZodType = z.ZodNever,
+>({
+  handle,
+  allowance = JSON_ALLOWANCE,
+  ...description
+}: Definition<Path, Caller, Query, Body, Reply>): Route {
+  const { access, query: querySchema, body: bodySchema } = description;
+  // Outside the API proper, a query that nothing reads is some proxy's or browser's, and is let through.
+  const unreadQuery = access.scheme === null ? z.object({}) : NO_QUERY;
+
+  async function serve(context: Context<HonoEnv>): Promise<Response> {
+    const { env, req } = context;
+    const settings = settingsOf(env);
+    const caller = await access.check(req.raw, env);
+    const query = parseInput(querySchema ?? unreadQuery, req.query());
+    const body = bodySchema && parseInput(bodySchema, await readJson(req.raw, allowance));
+    const call = { context, request: req.raw, env, settings, caller, params: req.param(), query, body };
+    const reply = await handle(call as Parameters<typeof handle>[0]);
+    return reply instanceof Response ? reply : Response.json(reply);
+  }
+  return { ...description, serve };
+}
+
+export const listOfPage = <Item>(
+  data: Item[],
+  { nextCursor }: Pick<Page<unknown>, "nextCursor">,
+): List<Item> => ({
+  object: "list",
+  data,
+  has_more: nextCursor !== null,
+  next_cursor: nextCursor,
+});
+
+export const wholeList = <Item>(data: Item[]): List<Item> => listOfPage(data, { nextCursor: null });
+
+export const isoTime = (timeMs: number): string => new Date(timeMs).toISOString();

@@ -1,0 +1,123 @@
+import { findModel } from "@capstan/catalog";
+import {
+  DeletedGeneration,
+  DryRun,
+  Generation,
+  GenerationListQuery,
+  GenerationQuery,
+  GenerationRequest,
+  LIMITS,
+  listOf,
+} from "@capstan/protocol";
+import { z } from "zod";
+import { logFailure } from "../../log.ts";
+import { erase } from "../../media/erase.ts";
+import { jobPrefix } from "../../media/keys.ts";
+import { keyOf } from "../access.ts";
+import { streamEvents } from "../generation/events.ts";
+import { present, presentAll } from "../generation/present.ts";
+import { dryRun, submit } from "../generation/submit.ts";
+import { presentAfter } from "../generation/wait.ts";
+import { listOfPage, route } from "../route.ts";
+
+const owner = keyOf("inference", "master");
+
+export const generationRoutes = [
+  route({
+    id: "createGeneration",
+    method: "POST",
+    path: "/v1/generations",
+    summary: "Submit a job",
+    description:
+      "Holds the most that the job can cost, and queues it. Once it is accepted the reply is always 200.",
+    access: keyOf("inference"),
+    idempotent: true,
+    body: GenerationRequest,
+    allowance: {
+      maxBytes: LIMITS.generationBytes,
+      what: "A generation request",
+      cure: "Send large media to POST /v1/files, and use its id.",
+    },
+    reply: z.union([Generation, DryRun]),
+    async handle({ caller, body, ...exchange }) {
+      if (body.dry_run) return dryRun(exchange, caller, body);
+      const view = await submit(exchange, caller, body);
+      // The job is committed. An error now would invite a retry, and with it a second job.
+      return presentAfter(exchange, caller, view, body.wait).catch((error) => {
+        logFailure("wait_failed", error, { job: view.job.id });
+        return present(exchange, caller.organizationId, view);
+      });
+    },
+  }),
+
+  route({
+    id: "listGenerations",
+    method: "GET",
+    path: "/v1/generations",
+    summary: "List generations, newest first",
+    access: owner,
+    query: GenerationListQuery,
+    reply: listOf(Generation),
+    async handle({ caller, query, ...exchange }) {
+      const model = query.model === undefined ? undefined : findModel(query.model).id;
+      const page = await caller.account.listJobs(caller.key, { ...query, model });
+      return listOfPage(await presentAll(exchange, caller.organizationId, page.items), page);
+    },
+  }),
+
+  route({
+    id: "getGeneration",
+    method: "GET",
+    path: "/v1/generations/{id}",
+    summary: "Read a generation, or wait for it",
+    access: owner,
+    query: GenerationQuery,
+    reply: Generation,
+    async handle({ caller, params, query, ...exchange }) {
+      return presentAfter(exchange, caller, await caller.account.getJob(caller.key, params.id), query.wait);
+    },
+  }),
+
+  route({
+    id: "streamGeneration",
+    method: "GET",
+    path: "/v1/generations/{id}/events",
+    summary: "Follow a generation",
+    description:
+      "Each event's data is the whole generation. The stream closes when the job ends, or after 10 minutes.",
+    access: owner,
+    otherReplies: { 200: { description: "Server-sent events.", mediaType: "text/event-stream" } },
+    async handle({ caller, params, ...exchange }) {
+      return streamEvents(exchange, caller, await caller.account.getJob(caller.key, params.id));
+    },
+  }),
+
+  route({
+    id: "cancelGeneration",
+    method: "POST",
+    path: "/v1/generations/{id}/cancel",
+    summary: "Cancel a job",
+    description: "Nothing is charged. A job that has ended is returned unchanged.",
+    access: owner,
+    reply: Generation,
+    async handle({ caller, params, ...exchange }) {
+      return present(exchange, caller.organizationId, await caller.account.cancelJob(caller.key, params.id));
+    },
+  }),
+
+  route({
+    id: "deleteGeneration",
+    method: "DELETE",
+    path: "/v1/generations/{id}",
+    summary: "Erase a generation's prompt and media",
+    description: "A job under way is cancelled first. Its usage row and ledger entries stay.",
+    access: owner,
+    reply: DeletedGeneration,
+    async handle({ caller, params: { id }, env }) {
+      await caller.account.deleteJob(caller.key, id);
+      // The outbox guarantees the erasure. Doing it here too means that links are dead by the time of the reply.
+      await erase(env.MEDIA, { prefix: jobPrefix(caller.organizationId, id) });
+      return { id, object: "generation", deleted: true } as const;
+    },
+  }),
+];

@@ -1,0 +1,112 @@
+import {
+  CapstanError,
+  CompletePartsRequest,
+  LIMITS,
+  OutputName,
+  Part,
+  PartsRequest,
+  PartsUpload,
+  parseInput,
+  StoredOutput,
+} from "@capstan/protocol";
+import { z } from "zod";
+import { newId } from "../../ids.ts";
+import { checkSize, incomingBody } from "../../media/bytes.ts";
+import { jobMediaKey } from "../../media/keys.ts";
+import { completeParts, storePart } from "../../media/parts.ts";
+import { store } from "../../media/store.ts";
+import { type LeaseHolder, leaseHolder } from "../access.ts";
+import { route } from "../route.ts";
+
+const WHOLE = { maxBytes: LIMITS.uploadBytes, what: "An upload in one request", cure: "Send it in parts." };
+const IN_PARTS = { maxBytes: LIMITS.outputBytes, what: "An output", param: "size_bytes" };
+
+function newUpload({ buyer, lease }: LeaseHolder, params: { name: string }) {
+  const { name } = parseInput(z.object({ name: OutputName }), params);
+  const id = newId("upload");
+  return { id, name, key: jobMediaKey(buyer, lease.jobId, id) };
+}
+
+async function partsUpload({ account, lease }: LeaseHolder, params: { name: string; upload_id: string }) {
+  const { multipartId, ...upload } = await account.findUpload(lease, params.name, params.upload_id);
+  if (multipartId === null) throw new CapstanError("not_found", "That upload was not started in parts.");
+  return { ...upload, multipartId };
+}
+
+export const outputRoutes = [
+  route({
+    id: "uploadOutput",
+    method: "PUT",
+    path: "/queue/output/{name}",
+    summary: "Upload an output of up to 64 MiB",
+    description: "Uploading under the same name again replaces it.",
+    access: leaseHolder,
+    rawBody: ["application/octet-stream"],
+    reply: StoredOutput,
+    async handle({ caller, params, env, request }) {
+      const { id, name, key } = newUpload(caller, params);
+      const body = incomingBody(request);
+      checkSize(body.sizeBytes, WHOLE);
+      await caller.account.beginUpload(caller.lease, { id, name, multipartId: null, sizeBytes: 0 });
+      const { size } = await store(env.MEDIA, key, body, WHOLE);
+      await caller.account.finishUpload(caller.lease, id, size);
+      return { name, size_bytes: size };
+    },
+  }),
+
+  route({
+    id: "beginOutputParts",
+    method: "POST",
+    path: "/queue/output/{name}/uploads",
+    summary: "Start uploading an output in parts",
+    access: leaseHolder,
+    body: PartsRequest,
+    reply: PartsUpload,
+    async handle({ caller, params, body, env }) {
+      const { id, name, key } = newUpload(caller, params);
+      checkSize(body.size_bytes, IN_PARTS);
+      const multipart = await env.MEDIA.createMultipartUpload(key);
+      try {
+        await caller.account.beginUpload(caller.lease, {
+          id,
+          name,
+          multipartId: multipart.uploadId,
+          sizeBytes: body.size_bytes,
+        });
+      } catch (error) {
+        await multipart.abort();
+        throw error;
+      }
+      return { upload_id: id, part_bytes: LIMITS.partBytes };
+    },
+  }),
+
+  route({
+    id: "uploadOutputPart",
+    method: "PUT",
+    path: "/queue/output/{name}/uploads/{upload_id}/parts/{number}",
+    summary: "Upload one part",
+    description: "Parts are numbered from 1, need a `Content-Length`, and may be sent in any order.",
+    access: leaseHolder,
+    rawBody: ["application/octet-stream"],
+    reply: Part,
+    handle: async ({ caller, params, env, request }) =>
+      storePart(env.MEDIA, await partsUpload(caller, params), Number(params.number), incomingBody(request)),
+  }),
+
+  route({
+    id: "completeOutputParts",
+    method: "POST",
+    path: "/queue/output/{name}/uploads/{upload_id}/complete",
+    summary: "Join the parts",
+    access: leaseHolder,
+    body: CompletePartsRequest,
+    reply: StoredOutput,
+    async handle({ caller, params, body, env }) {
+      const upload = await partsUpload(caller, params);
+      const { size } = await completeParts(env.MEDIA, upload, body.parts);
+      await caller.account.finishUpload(caller.lease, upload.id, size);
+      return { name: upload.name, size_bytes: size };
+    },
+  }),
+];

@@ -1,0 +1,174 @@
+import { findModel, POOLS, type Pool } from "@capstan/catalog";
+import {
+  Acknowledgement,
+  CapstanError,
+  formatSkipped,
+  Heartbeat,
+  HeartbeatReply,
+  JobResult,
+  LeasedJob,
+  LeaveRequest,
+  type Offer,
+  PollRequest,
+  ResultReply,
+  SKIPPED_HEADER,
+  toMicros,
+  toUsd,
+} from "@capstan/protocol";
+import type { Grant } from "../../account/leases.ts";
+import type { Receipt } from "../../account/settlement.ts";
+import { sealLease } from "../../auth/lease-token.ts";
+import { serveMedia } from "../../media/serve.ts";
+import { verifyOutputs } from "../../media/verify.ts";
+import type { Terms } from "../../queue/matching.ts";
+import { queueOf } from "../../queue/stub.ts";
+import type { Settings } from "../../settings.ts";
+import { keyOf, type LeaseHolder, leaseHolder } from "../access.ts";
+import { route } from "../route.ts";
+
+const HEARTBEATS_PER_LEASE = 6;
+
+function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
+  const models = offers.map((offer, index) => ({
+    offer,
+    model: findModel(offer.model, `offers.${index}.model`),
+  }));
+  const [pool, ...otherPools] = new Set(models.map(({ model }) => model.pool));
+  if (!pool || otherPools.length > 0 || new Set(models.map(({ model }) => model)).size < models.length) {
+    const message = "One poll may offer each model once, and all of them must be in the same pool.";
+    throw new CapstanError("invalid_input", message, { param: "offers" });
+  }
+  const terms = models.map(({ offer, model }) => ({
+    model: model.id,
+    askMicros: offer.price_usd === undefined ? model.listPriceMicros : toMicros(offer.price_usd),
+    warm: offer.warm ?? false,
+    modes: model.modes.filter((mode) => offer.modes?.includes(mode) ?? true),
+    maxPixels: offer.max_pixels ?? null,
+    maxFrames: offer.max_frames ?? null,
+  }));
+  return { pool, terms };
+}
+
+async function presentGrant(grant: Grant, buyer: string, settings: Settings): Promise<LeasedJob> {
+  const { jobId, round, model, mode, input, plan } = grant;
+  return {
+    id: jobId,
+    lease: await sealLease(settings.tokenSecret, { buyer, jobId, round }),
+    model,
+    kind: findModel(model).kind,
+    mode,
+    input,
+    plan,
+    files: grant.files.map((file) => ({
+      name: file.name,
+      content_type: file.contentType,
+      size_bytes: file.sizeBytes,
+    })),
+    heartbeat_seconds: settings.leaseMs / HEARTBEATS_PER_LEASE / 1000,
+  };
+}
+
+async function settle(
+  bucket: R2Bucket,
+  { account, lease }: LeaseHolder,
+  result: JobResult,
+): Promise<Receipt> {
+  if (result.status !== "completed") return account.settle(lease, result);
+  const delivered = await account.deliveredOutputs(lease);
+  return "plan" in delivered
+    ? account.settle(lease, await verifyOutputs(bucket, result.outputs, delivered))
+    : delivered;
+}
+
+export const queueRoutes = [
+  route({
+    id: "nextJob",
+    method: "POST",
+    path: "/queue/next",
+    summary: "Long-poll for a job",
+    description:
+      "Accept a job within 3 s, by a heartbeat or any other call on its lease, or it returns to the queue.",
+    access: keyOf("provider"),
+    body: PollRequest,
+    reply: LeasedJob,
+    otherReplies: {
+      204: { description: `Ask again. \`${SKIPPED_HEADER}\` counts the jobs passed over, by reason.` },
+    },
+    async handle({ caller, body: { agent, slot, wait, offers }, env, settings }) {
+      const { pool, terms } = readOffers(offers);
+      const { id: provider, name: providerName } = await caller.account.identify(caller.key);
+      const answer = await queueOf(env, pool).poll(
+        { provider, providerName, agent: agent.id, gpu: agent.gpu ?? null, slot, offers: terms },
+        wait * 1000,
+      );
+      if (answer.grant) return presentGrant(answer.grant, answer.buyer, settings);
+      const skipped = formatSkipped(answer.skipped);
+      return new Response(null, { status: 204, headers: skipped ? { [SKIPPED_HEADER]: skipped } : {} });
+    },
+  }),
+
+  route({
+    id: "leaveQueue",
+    method: "POST",
+    path: "/queue/leave",
+    summary: "Withdraw an agent's polls and offers",
+    description: "The jobs it is running go on.",
+    access: keyOf("provider"),
+    body: LeaveRequest,
+    reply: Acknowledgement,
+    async handle({ caller, body, env }) {
+      const { id: provider } = await caller.account.identify(caller.key);
+      await Promise.all(POOLS.map((pool) => queueOf(env, pool).leave({ provider, agent: body.agent.id })));
+      return { ok: true } as const;
+    },
+  }),
+
+  route({
+    id: "heartbeat",
+    method: "POST",
+    path: "/queue/heartbeat",
+    summary: "Accept or renew a lease, and report progress",
+    access: leaseHolder,
+    body: Heartbeat,
+    reply: HeartbeatReply,
+    handle: ({ caller, body }) => caller.account.heartbeat(caller.lease, body),
+  }),
+
+  route({
+    id: "downloadInput",
+    method: "GET",
+    path: "/queue/input/{name}",
+    summary: "Download one of the job's input files",
+    access: leaseHolder,
+    otherReplies: { 200: { description: "The bytes.", mediaType: "*/*" } },
+    async handle({ caller, params, env, request }) {
+      const { key, contentType } = await caller.account.findInput(caller.lease, params.name);
+      const response = await serveMedia(env.MEDIA, key, contentType, request);
+      // Every job's input has this same URL.
+      response.headers.set("Cache-Control", "no-store");
+      return response;
+    },
+  }),
+
+  route({
+    id: "sendResult",
+    method: "POST",
+    path: "/queue/result",
+    summary: "End the attempt",
+    description:
+      "A completed result is checked against the plan first. `invalid_output` ends the attempt unpaid.",
+    access: leaseHolder,
+    body: JobResult,
+    reply: ResultReply,
+    async handle({ caller, body, env }) {
+      const receipt = await settle(env.MEDIA, caller, body);
+      if (receipt.status === "invalid_output") {
+        throw new CapstanError(
+          "invalid_output",
+          `${receipt.problem} This attempt is over, and earns nothing.`,
+        );
+      }
+      return { status: receipt.status, earned_usd: toUsd(receipt.earnedMicros) };
+    },
+  }),
+];

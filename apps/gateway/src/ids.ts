@@ -1,0 +1,15 @@
+/** Crockford's base 32 in lower case: no letter that reads as a digit, and it selects with one double click. */
+const ALPHABET = "0123456789abcdefghjkmnpqrstvwxyz";
+
+export const ID_CHARACTERS = 20;
+
+export type IdPrefix = "org" | "key" | "gen" | "file" | "txn" | "upload" | "req";
+
+/** One character, and so five bits, from each of the first `length` bytes. */
+export const spell = (bytes: Uint8Array, length: number): string =>
+  Array.from(bytes.subarray(0, length), (byte) => ALPHABET[byte % ALPHABET.length]).join("");
+
+export const randomBytes = (length: number): Uint8Array => crypto.getRandomValues(new Uint8Array(length));
+
+export const newId = (prefix: IdPrefix, bytes = randomBytes(ID_CHARACTERS)): string =>
+  `${prefix}_${spell(bytes, ID_CHARACTERS)}`;

@@ -1,0 +1,94 @@
+import { CapstanError } from "@capstan/protocol";
+
+/** A body on its way somewhere. `sizeBytes` is null when the sender did not state it. */
+export interface Incoming {
+  stream: ReadableStream<Uint8Array>;
+  sizeBytes: number | null;
+}
+
+/** How much of something is allowed, and how to name it in a refusal. */
+export interface Allowance {
+  maxBytes: number;
+  what: string;
+  cure?: string;
+  param?: string;
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes >= 1024 * 1024 ? `${bytes / 1024 / 1024} MiB` : `${bytes / 1024} KiB`;
+}
+
+export function checkSize(sizeBytes: number | null, { maxBytes, what, cure, param }: Allowance): void {
+  if (sizeBytes === null || sizeBytes <= maxBytes) return;
+  const message = `${what} may be at most ${formatBytes(maxBytes)}.${cure ? ` ${cure}` : ""}`;
+  throw new CapstanError("payload_too_large", message, { param });
+}
+
+export const incomingBytes = (bytes: Uint8Array | Blob): Incoming => {
+  const blob = bytes instanceof Blob ? bytes : new Blob([bytes]);
+  return { stream: blob.stream(), sizeBytes: blob.size };
+};
+
+export function incomingBody({ body, headers }: Request): Incoming {
+  const length = headers.get("Content-Length");
+  return body
+    ? { stream: body, sizeBytes: length === null ? null : Number(length) }
+    : incomingBytes(new Uint8Array());
+}
+
+/** Cuts a stream into pieces of chosen sizes, holding no more than one piece at a time. */
+export class PieceReader {
+  readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
+  #spare: Uint8Array | undefined;
+
+  constructor(stream: ReadableStream<Uint8Array>) {
+    this.#reader = stream.getReader();
+  }
+
+  /** Shorter than `sizeBytes` only at the end of the stream. */
+  async read(sizeBytes: number): Promise<Uint8Array> {
+    const chunks: Uint8Array[] = [];
+    let length = 0;
+    while (length < sizeBytes) {
+      const chunk = await this.#nextChunk();
+      if (!chunk) break;
+      const taken = chunk.subarray(0, sizeBytes - length);
+      if (taken.length < chunk.length) this.#spare = chunk.subarray(taken.length);
+      chunks.push(taken);
+      length += taken.length;
+    }
+    const piece = new Uint8Array(length);
+    chunks.reduce((offset, chunk) => {
+      piece.set(chunk, offset);
+      return offset + chunk.length;
+    }, 0);
+    return piece;
+  }
+
+  /** What is left of the stream, after `head`. */
+  rest(head: Uint8Array): ReadableStream<Uint8Array> {
+    return new ReadableStream({
+      start: (controller) => controller.enqueue(head),
+      pull: async (controller) => {
+        const chunk = await this.#nextChunk();
+        if (chunk) controller.enqueue(chunk);
+        else controller.close();
+      },
+      cancel: (reason) => this.#reader.cancel(reason),
+    });
+  }
+
+  async #nextChunk(): Promise<Uint8Array | undefined> {
+    const spare = this.#spare;
+    this.#spare = undefined;
+    return spare ?? (await this.#reader.read()).value;
+  }
+}
+
+/** Reads a whole body into memory, and stops as soon as it is past its allowance. */
+export async function readAll({ stream, sizeBytes }: Incoming, allowance: Allowance): Promise<Uint8Array> {
+  checkSize(sizeBytes, allowance);
+  const bytes = await new PieceReader(stream).read(allowance.maxBytes + 1);
+  checkSize(bytes.length, allowance);
+  return bytes;
+}

@@ -1,0 +1,48 @@
+import { CapstanError } from "@capstan/protocol";
+import { equalSecrets, hmac } from "../auth/hmac.ts";
+import { spell } from "../ids.ts";
+import type { StoredMedia } from "./keys.ts";
+
+const LINK_MS = 3600_000;
+const SIGNATURE_CHARACTERS = 32;
+
+/** A link's extension decides the type it is served as. The uploader has no say in it. */
+const EXTENSIONS = { mp4: "video/mp4", jpg: "image/jpeg", png: "image/png", webp: "image/webp" };
+
+const signatureOf = async (tokenSecret: string, path: string, expires: string): Promise<string> =>
+  spell(await hmac(tokenSecret, "media link", `${path}\n${expires}`), SIGNATURE_CHARACTERS);
+
+/** Makes a link to `media` that a browser would save as `name`, and that dies with the media at `expiresMs`. */
+export type Linker = (media: StoredMedia, name: string, expiresMs?: number) => Promise<string>;
+
+export function linkerOf(tokenSecret: string, origin: string, nowMs: number): Linker {
+  return async ({ key, contentType }, name, expiresMs = Infinity) => {
+    const extension = Object.entries(EXTENSIONS).find(([, type]) => type === contentType)?.[0];
+    const path = `${key}/${name}.${extension}`;
+    const expires = String(Math.ceil(Math.min(nowMs + LINK_MS, expiresMs) / 1000));
+    return `${origin}/media/${path}?expires=${expires}&signature=${await signatureOf(tokenSecret, path, expires)}`;
+  };
+}
+
+/** What a link points to. `path` is what follows `/media/`. */
+export async function openLink(
+  tokenSecret: string,
+  link: { path: string; expires: string; signature: string },
+  nowMs: number,
+): Promise<Omit<StoredMedia, "sizeBytes">> {
+  const { path, expires, signature } = link;
+  const contentType = Object.entries(EXTENSIONS).find(([extension]) => path.endsWith(`.${extension}`))?.[1];
+  if (!contentType || !equalSecrets(signature, await signatureOf(tokenSecret, path, expires))) {
+    throw new CapstanError(
+      "forbidden",
+      "This link's signature is not valid. Use the whole URL, exactly as given.",
+    );
+  }
+  if (Number(expires) * 1000 <= nowMs) {
+    throw new CapstanError(
+      "gone",
+      "This link has expired. Read the generation or file again for a fresh one.",
+    );
+  }
+  return { key: path.slice(0, path.lastIndexOf("/")), contentType };
+}

@@ -1,0 +1,86 @@
+import { CustomSource, EncodedPacketSink, Input, MP4 } from "mediabunny";
+
+/** Far more than the index of the longest video needs, and far less than an isolate's memory. */
+const MAX_INDEX_BYTES = 4 * 1024 * 1024;
+const MAX_BOXES = 512;
+const BOX_HEADER_BYTES = 16;
+/** Counting stops here, so an index that claims billions of frames costs nothing. */
+const MAX_FRAMES = 100_000;
+
+/** Returns the bytes from `start` up to but not including `end`. */
+export type ReadBytes = (start: number, end: number) => Promise<Uint8Array>;
+
+export interface VideoFacts {
+  codec: string | null;
+  width: number;
+  height: number;
+  frames: number;
+  durationSeconds: number;
+  hasAudio: boolean;
+}
+
+/** The end of a sentence that starts "The output". */
+export type Unreadable = { problem: string };
+
+/** A file cut short can have a perfect index, so its top-level boxes must add up to its size. */
+async function checkBoxes(read: ReadBytes, sizeBytes: number): Promise<Unreadable | undefined> {
+  for (let offset = 0, boxes = 0; offset < sizeBytes || boxes === 0; boxes++) {
+    if (boxes === MAX_BOXES) return { problem: "has too many fragments" };
+    const header = new Uint8Array(BOX_HEADER_BYTES);
+    if (offset < sizeBytes) header.set(await read(offset, Math.min(sizeBytes, offset + BOX_HEADER_BYTES)));
+    const view = new DataView(header.buffer);
+    const type = String.fromCharCode(...header.subarray(4, 8));
+    if (boxes === 0 && type !== "ftyp") return { problem: "is not an MP4 file" };
+
+    const stated = view.getUint32(0);
+    const boxBytes = stated === 1 ? Number(view.getBigUint64(8)) : stated || sizeBytes - offset;
+    if (boxBytes < 8 || offset + boxBytes > sizeBytes) return { problem: "is truncated" };
+    if ((type === "moov" || type === "moof") && boxBytes > MAX_INDEX_BYTES)
+      return { problem: "has an oversized index" };
+    offset += boxBytes;
+  }
+  return undefined;
+}
+
+async function readFacts(input: Input): Promise<VideoFacts | Unreadable> {
+  const track = await input.getPrimaryVideoTrack();
+  if (!track) return { problem: "has no video track" };
+  const { packetCount } = await track.computePacketStats(MAX_FRAMES);
+  // Reading a frame's bytes shows that the index points at data which is there.
+  if (!(await new EncodedPacketSink(track).getPacket(Infinity))) return { problem: "is truncated" };
+  return {
+    codec: await track.getCodec(),
+    width: await track.getDisplayWidth(),
+    height: await track.getDisplayHeight(),
+    frames: packetCount,
+    durationSeconds: (await track.computeDuration()) - (await track.getFirstTimestamp()),
+    hasAudio: (await input.getPrimaryAudioTrack()) !== null,
+  };
+}
+
+/** Reads an MP4's index and its last frame. A failure of `read` is thrown, since it is not the file's fault. */
+export async function inspectMp4(read: ReadBytes, sizeBytes: number): Promise<VideoFacts | Unreadable> {
+  const unsound = await checkBoxes(read, sizeBytes);
+  if (unsound) return unsound;
+
+  let readFailure: unknown;
+  const source = new CustomSource({
+    getSize: () => sizeBytes,
+    read: (start, end) => {
+      if (end - start > 4 * MAX_INDEX_BYTES) throw new RangeError("A frame is implausibly large");
+      return read(start, end).catch((error) => {
+        readFailure = error;
+        throw error;
+      });
+    },
+  });
+  const input = new Input({ source, formats: [MP4] });
+  try {
+    return await readFacts(input);
+  } catch {
+    if (readFailure) throw readFailure;
+    return { problem: "is not a readable MP4 file" };
+  } finally {
+    input.dispose();
+  }
+}

@@ -1,0 +1,40 @@
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
+/** More ranges than this are answered with the whole object, as RFC 9110 allows. */
+const MAX_RANGES = 16;
+
+/**
+ * Reads a `Range` header as RFC 9110 section 14 says. Undefined means that the header is to be ignored,
+ * and an empty list that none of its ranges can be satisfied. Ranges that overlap or touch are merged.
+ */
+export function parseRange(header: string | undefined, sizeBytes: number): ByteRange[] | undefined {
+  const list = /^bytes=(.*)$/i.exec(header?.trim() ?? "")?.[1];
+  const specs = (list ?? "")
+    .split(",")
+    .map((spec) => spec.trim())
+    .filter((spec) => spec !== "");
+  if (specs.length === 0 || specs.length > MAX_RANGES) return undefined;
+
+  const spans: { start: number; end: number }[] = [];
+  for (const spec of specs) {
+    const [, first, last] = /^(\d*)-(\d*)$/.exec(spec) ?? [];
+    if ((!first && !last) || (first && last && Number(last) < Number(first))) return undefined;
+    const start = first ? Number(first) : Math.max(0, sizeBytes - Number(last));
+    const end = first && last ? Math.min(sizeBytes, Number(last) + 1) : sizeBytes;
+    if (start < end) spans.push({ start, end });
+  }
+
+  const ranges: ByteRange[] = [];
+  for (const { start, end } of spans.sort((a, b) => a.start - b.start)) {
+    const previous = ranges.at(-1);
+    if (previous && start <= previous.offset + previous.length) {
+      previous.length = Math.max(previous.length, end - previous.offset);
+    } else {
+      ranges.push({ offset: start, length: end - start });
+    }
+  }
+  return ranges;
+}

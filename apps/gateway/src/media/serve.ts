@@ -1,0 +1,94 @@
+import { CapstanError } from "@capstan/protocol";
+import { type ByteRange, parseRange } from "./range.ts";
+
+const erased = (): CapstanError => new CapstanError("gone", "This media was deleted or has expired.");
+
+const contentRange = ({ offset, length }: ByteRange, size: number): string =>
+  `bytes ${offset}-${offset + length - 1}/${size}`;
+
+const lists = (header: string, etag: string): boolean =>
+  header.split(",").some((tag) => ["*", etag, `W/${etag}`].includes(tag.trim()));
+
+async function bodyOf(bucket: R2Bucket, key: string, range?: ByteRange): Promise<ReadableStream> {
+  const object = await bucket.get(key, { range });
+  if (!object) throw erased();
+  return object.body;
+}
+
+/** Answers a GET or HEAD of a stored object, with ranges and conditions. The bytes are never buffered. */
+export async function serveMedia(
+  bucket: R2Bucket,
+  key: string,
+  contentType: string,
+  request: Request,
+): Promise<Response> {
+  const object = await bucket.head(key);
+  if (!object) throw erased();
+  const { size, httpEtag } = object;
+  const lastModified = object.uploaded.toUTCString();
+  const headers = new Headers({
+    "Accept-Ranges": "bytes",
+    "Cache-Control": "private, max-age=3600",
+    ETag: httpEtag,
+    "Last-Modified": lastModified,
+    "X-Content-Type-Options": "nosniff",
+  });
+  if (lists(request.headers.get("If-None-Match") ?? "", httpEtag))
+    return new Response(null, { status: 304, headers });
+
+  const unchanged = [null, httpEtag, lastModified].includes(request.headers.get("If-Range"));
+  const ranges = unchanged ? parseRange(request.headers.get("Range") ?? undefined, size) : undefined;
+  if (ranges?.length === 0) {
+    headers.set("Content-Range", `bytes */${size}`);
+    return new Response(null, { status: 416, headers });
+  }
+
+  const isHead = request.method === "HEAD";
+  if (ranges && ranges.length > 1) {
+    const multipart = multipartOf(ranges, size, contentType);
+    headers.set("Content-Type", multipart.contentType);
+    headers.set("Content-Length", String(multipart.length));
+    return new Response(isHead ? null : multipart.stream((range) => bodyOf(bucket, key, range)), {
+      status: 206,
+      headers,
+    });
+  }
+
+  const range = ranges?.[0];
+  headers.set("Content-Type", contentType);
+  headers.set("Content-Length", String(range?.length ?? size));
+  if (range) headers.set("Content-Range", contentRange(range, size));
+  return new Response(isHead ? null : await bodyOf(bucket, key, range), {
+    status: range ? 206 : 200,
+    headers,
+  });
+}
+
+function multipartOf(ranges: ByteRange[], size: number, contentType: string) {
+  const boundary = crypto.randomUUID();
+  const encode = (text: string) => new TextEncoder().encode(text);
+  const pieces = ranges.flatMap((range) => [
+    encode(
+      `--${boundary}\r\nContent-Type: ${contentType}\r\nContent-Range: ${contentRange(range, size)}\r\n\r\n`,
+    ),
+    range,
+    encode("\r\n"),
+  ]);
+  pieces.push(encode(`--${boundary}--\r\n`));
+  const length = pieces.reduce((total, piece) => total + piece.length, 0);
+
+  function stream(read: (range: ByteRange) => Promise<ReadableStream>): ReadableStream {
+    const { readable, writable } = new FixedLengthStream(length);
+    const write = async () => {
+      for (const piece of pieces) {
+        const source = piece instanceof Uint8Array ? new Blob([piece]).stream() : await read(piece);
+        await source.pipeTo(writable, { preventClose: true });
+      }
+      await writable.close();
+    };
+    // The caller sees a failure as a body shorter than its Content-Length.
+    write().catch((error) => writable.abort(error).catch(() => {}));
+    return readable;
+  }
+  return { contentType: `multipart/byteranges; boundary=${boundary}`, length, stream };
+}

@@ -1,0 +1,71 @@
+import { CapstanError, type ErrorCode } from "@capstan/protocol";
+
+/** A call's result as a value, because an error's class does not survive RPC. */
+export type Outcome =
+  | { ok: true; value: unknown }
+  | { ok: false; code: ErrorCode; message: string; param: string | null; retryAfterSeconds?: number };
+
+export interface RemoteObject extends Rpc.DurableObjectBranded {
+  call(method: string, args: unknown[]): Promise<Outcome>;
+}
+
+/** An object's methods as its callers see them. */
+export type Remote<Api> = {
+  [Method in keyof Api]: Api[Method] extends (...args: infer Args) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never;
+};
+
+/** The object's side of a call. */
+export async function answer(api: object, method: string, args: unknown[]): Promise<Outcome> {
+  try {
+    return { ok: true, value: await Reflect.apply(Reflect.get(api, method), api, args) };
+  } catch (error) {
+    if (!(error instanceof CapstanError)) throw error;
+    const { code, message, param, retryAfterSeconds } = error;
+    return { ok: false, code, message, param, retryAfterSeconds };
+  }
+}
+
+const RETRY_DELAYS_MS = [50, 250];
+
+const isRetryable = (error: unknown): boolean =>
+  error instanceof Error &&
+  Reflect.get(error, "retryable") === true &&
+  Reflect.get(error, "overloaded") !== true;
+
+async function call(
+  namespace: DurableObjectNamespace<RemoteObject>,
+  name: string,
+  method: string,
+  args: unknown[],
+) {
+  for (let failures = 0; ; failures++) {
+    try {
+      // An error can break a stub for good, so each try gets a new one.
+      const stub: Pick<RemoteObject, "call"> = namespace.getByName(name);
+      return await stub.call(method, args);
+    } catch (error) {
+      const delayMs = RETRY_DELAYS_MS[failures];
+      if (delayMs === undefined || !isRetryable(error)) throw error;
+      await scheduler.wait(delayMs * (0.5 + Math.random()));
+    }
+  }
+}
+
+/**
+ * The caller's side: a typed stub that throws the object's refusals as `CapstanError`.
+ * A call that fails in transit may have committed and is sent again, so every method must be safe to repeat.
+ */
+export function remote<Api>(namespace: DurableObjectNamespace<RemoteObject>, name: string): Remote<Api> {
+  const method =
+    (property: string) =>
+    async (...args: unknown[]) => {
+      const outcome = await call(namespace, name, property, args);
+      if (!outcome.ok) throw new CapstanError(outcome.code, outcome.message, outcome);
+      return outcome.value;
+    };
+  // Without the exception for `then`, awaiting the stub itself would call the object.
+  const get = (_: object, property: string) => (property === "then" ? undefined : method(property));
+  return new Proxy({}, { get }) as Remote<Api>;
+}

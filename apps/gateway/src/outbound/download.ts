@@ -1,0 +1,50 @@
+import { CapstanError } from "@capstan/protocol";
+import type { Incoming } from "../media/bytes.ts";
+import { type GuardSettings, objectionTo } from "./guard.ts";
+
+const MAX_REDIRECTS = 3;
+const TIMEOUT_SECONDS = 20;
+
+/** Opens a URL that a buyer gave as `param`. Every redirect is checked, and every failure is the input's fault. */
+export async function download(address: string, param: string, settings: GuardSettings): Promise<Incoming> {
+  const refusal = (problem: string) =>
+    new CapstanError("invalid_input", `\`${param}\` ${problem}.`, { param });
+  const signal = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
+  const broken = () =>
+    refusal(signal.aborted ? `took over ${TIMEOUT_SECONDS} s to download` : "could not be downloaded");
+
+  for (let url = address, redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const objection = objectionTo(url, settings);
+    if (objection) throw refusal(redirects === 0 ? objection : `redirects to a URL that ${objection}`);
+    const response = await fetch(url, {
+      redirect: "manual",
+      signal,
+      headers: { "User-Agent": "Capstan" },
+    }).catch(() => {
+      throw broken();
+    });
+    if (response.ok && response.body) {
+      const length = response.headers.has("Content-Encoding") ? null : response.headers.get("Content-Length");
+      return { stream: failingAs(response.body, broken), sizeBytes: length === null ? null : Number(length) };
+    }
+
+    await response.body?.cancel();
+    const location = response.status >= 300 && response.status < 400 && response.headers.get("Location");
+    if (!location) throw refusal(`could not be downloaded: its server answered ${response.status}`);
+    url = URL.parse(location, url)?.href ?? location;
+  }
+  throw refusal(`redirects more than ${MAX_REDIRECTS} times`);
+}
+
+function failingAs(body: ReadableStream<Uint8Array>, failure: () => Error): ReadableStream<Uint8Array> {
+  const reader = body.getReader();
+  return new ReadableStream({
+    async pull(controller) {
+      const chunk = await reader.read().catch(() => undefined);
+      if (!chunk) controller.error(failure());
+      else if (chunk.done) controller.close();
+      else controller.enqueue(chunk.value);
+    },
+    cancel: (reason) => reader.cancel(reason),
+  });
+}

@@ -1,0 +1,137 @@
+import type { Database } from "../objects/database.ts";
+import type { Requirements, Ticket } from "./ticket.ts";
+
+/** One buyer's tickets in one lane. */
+interface Line {
+  depth: number;
+  /** Read from storage when first needed. Null when every ticket is being claimed. */
+  head?: Ticket | null;
+}
+
+export interface Lane {
+  key: string;
+  requirements: Requirements;
+  depth: number;
+  lines: Map<string, Line>;
+}
+
+const laneKey = (requirements: Requirements): string => JSON.stringify(requirements);
+
+/** The waiting tickets. Storage holds them all; memory holds only each line's depth and head. */
+export class Backlog {
+  readonly #db: Database;
+  readonly #lanes = new Map<string, Lane>();
+  readonly #depthByBuyer = new Map<string, number>();
+  /** Tickets whose claim is under way. They keep their row, and are nobody's head. */
+  readonly #claiming = new Set<string>();
+
+  constructor(db: Database) {
+    this.#db = db;
+    const lines = db.all<{ buyer: string; lane: string; depth: number }>(
+      "SELECT buyer, lane, count(*) AS depth FROM tickets GROUP BY buyer, model, lane",
+    );
+    for (const line of lines) this.#count(line.lane, line.buyer, line.depth);
+  }
+
+  lanes(): Iterable<Lane> {
+    return this.#lanes.values();
+  }
+
+  laneOf(ticket: Ticket): Lane | undefined {
+    return this.#lanes.get(laneKey(ticket.requirements));
+  }
+
+  isWaiting(buyer: string): boolean {
+    return this.#depthByBuyer.has(buyer);
+  }
+
+  /** Keeps only a job's latest round. */
+  add(ticket: Ticket): void {
+    this.remove(ticket.jobId, ticket.round - 1);
+    const key = laneKey(ticket.requirements);
+    const added = this.#db.first(
+      "INSERT INTO tickets VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING RETURNING 1",
+      ticket.jobId,
+      ticket.round,
+      ticket.buyer,
+      ticket.requirements.model,
+      key,
+      ticket.seq,
+      JSON.stringify(ticket),
+    );
+    if (added) this.#count(key, ticket.buyer, 1);
+  }
+
+  /** Leaves a ticket of a later round alone. */
+  remove(jobId: string, round: number): void {
+    const removed = this.#db.first<{ buyer: string; lane: string }>(
+      "DELETE FROM tickets WHERE job_id = ? AND round <= ? RETURNING buyer, lane",
+      jobId,
+      round,
+    );
+    if (removed) this.#count(removed.lane, removed.buyer, -1);
+  }
+
+  /** The buyer's oldest ticket in the lane that is not being claimed. */
+  head(lane: Lane, buyer: string): Ticket | undefined {
+    const line = lane.lines.get(buyer);
+    if (line && line.head === undefined) line.head = this.#readHead(lane, buyer);
+    return line?.head ?? undefined;
+  }
+
+  setClaiming(ticket: Ticket, claiming: boolean): void {
+    const id = `${ticket.jobId}/${ticket.round}`;
+    if (claiming) this.#claiming.add(id);
+    else this.#claiming.delete(id);
+    const line = this.laneOf(ticket)?.lines.get(ticket.buyer);
+    if (line) line.head = undefined;
+  }
+
+  /** How many jobs for the same model should start first, given that buyers take turns. */
+  countAhead(ticket: Ticket): number {
+    const { model } = ticket.requirements;
+    const sql = "SELECT count(*) AS count FROM tickets WHERE buyer = ? AND model = ? AND seq < ?";
+    const own = this.#db.first<{ count: number }>(sql, ticket.buyer, model, ticket.seq)?.count ?? 0;
+
+    const others = new Map<string, number>();
+    for (const lane of this.#lanes.values()) {
+      if (lane.requirements.model !== model) continue;
+      for (const [buyer, { depth }] of lane.lines) {
+        if (buyer !== ticket.buyer) others.set(buyer, (others.get(buyer) ?? 0) + depth);
+      }
+    }
+    return [...others.values()].reduce((ahead, depth) => ahead + Math.min(depth, own + 1), own);
+  }
+
+  #readHead(lane: Lane, buyer: string): Ticket | null {
+    const row = this.#db.first<{ ticket: string }>(
+      `SELECT ticket FROM tickets WHERE buyer = ? AND model = ? AND lane = ?
+       AND job_id || '/' || round NOT IN (SELECT value FROM json_each(?)) ORDER BY seq LIMIT 1`,
+      buyer,
+      lane.requirements.model,
+      lane.key,
+      JSON.stringify([...this.#claiming]),
+    );
+    return row ? JSON.parse(row.ticket) : null;
+  }
+
+  #count(key: string, buyer: string, change: number): void {
+    const lane: Lane = this.#lanes.get(key) ?? {
+      key,
+      requirements: JSON.parse(key),
+      depth: 0,
+      lines: new Map(),
+    };
+    lane.depth += change;
+    const lineDepth = (lane.lines.get(buyer)?.depth ?? 0) + change;
+    const buyerDepth = (this.#depthByBuyer.get(buyer) ?? 0) + change;
+    keepIf(lineDepth > 0, lane.lines, buyer, { depth: lineDepth });
+    keepIf(buyerDepth > 0, this.#depthByBuyer, buyer, buyerDepth);
+    keepIf(lane.depth > 0, this.#lanes, key, lane);
+  }
+}
+
+function keepIf<Value>(keep: boolean, map: Map<string, Value>, key: string, value: Value): void {
+  if (keep) map.set(key, value);
+  else map.delete(key);
+}

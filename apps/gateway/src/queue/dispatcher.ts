@@ -1,0 +1,226 @@
+import { findModel } from "@capstan/catalog";
+import type { Skipped } from "@capstan/protocol";
+import type { Claim, Grant } from "../account/leases.ts";
+import { logFailure } from "../log.ts";
+import { type CancelTimer, type Clock, withTimeout } from "../objects/clock.ts";
+import type { Backlog, Lane } from "./backlog.ts";
+import { type Bid, compareBids, fitOf, hasFailed, type Slot, type Terms } from "./matching.ts";
+import type { Roster } from "./roster.ts";
+import { Shares } from "./shares.ts";
+import { slotKey, type Ticket } from "./ticket.ts";
+
+const CLAIM_TIMEOUT_MS = 5000;
+/** How long a buyer whose `Account` did not answer is passed over. */
+const UNREACHABLE_MS = 1000;
+/** How long a retry waits for a busy agent before it goes back to the one that failed it. */
+const RETRY_ELSEWHERE_MS = 10_000;
+const REMATCH_MS = 500;
+
+export type PollAnswer = { grant: Grant; buyer: string } | { grant: null; skipped: Skipped };
+
+/** Asks a job's `Account` for a lease. Null means that the job no longer waits. */
+export type ClaimJob = (buyer: string, claim: Claim) => Promise<Grant | null>;
+
+interface Poll {
+  slot: Slot;
+  serial: number;
+  parkedMs: number;
+  /** `closing` is a poll that was told to end while its claim was under way. */
+  state: "parked" | "claiming" | "closing";
+  cancelTimer: CancelTimer;
+  resolve: (answer: PollAnswer) => void;
+}
+
+/** Brings parked polls and waiting tickets together. */
+export class Dispatcher {
+  readonly #clock: Clock;
+  readonly #backlog: Backlog;
+  readonly #roster: Roster;
+  readonly #claimJob: ClaimJob;
+  readonly #shares = new Shares();
+  readonly #polls = new Map<string, Poll>();
+  readonly #unreachable = new Set<string>();
+  #serial = 0;
+  #rematchPending = false;
+
+  constructor(clock: Clock, backlog: Backlog, roster: Roster, claimJob: ClaimJob) {
+    this.#clock = clock;
+    this.#backlog = backlog;
+    this.#roster = roster;
+    this.#claimJob = claimJob;
+  }
+
+  /** Resolves with a lease as soon as there is one for the slot, or without one after `waitMs`. */
+  park(slot: Slot, waitMs: number): Promise<PollAnswer> {
+    const replaced = this.#polls.get(slotKey(slot));
+    if (replaced) this.#dismiss(replaced);
+    return new Promise((resolve) => {
+      const poll: Poll = {
+        slot,
+        serial: ++this.#serial,
+        parkedMs: this.#clock.nowMs(),
+        state: "parked",
+        cancelTimer: this.#clock.after(waitMs, () => this.#dismiss(poll)),
+        resolve,
+      };
+      this.#polls.set(slotKey(slot), poll);
+      this.#servePoll(poll);
+    });
+  }
+
+  dismissWhere(test: (slot: Slot, parkedMs: number) => boolean): void {
+    for (const poll of this.#polls.values()) if (test(poll.slot, poll.parkedMs)) this.#dismiss(poll);
+  }
+
+  add(ticket: Ticket): void {
+    if (!this.#backlog.isWaiting(ticket.buyer)) {
+      this.#shares.prune((buyer) => this.#backlog.isWaiting(buyer));
+      this.#shares.join(ticket.buyer);
+    }
+    this.#backlog.add(ticket);
+  }
+
+  /** Offers a new ticket's line to the best parked polls, until one or the other runs out. */
+  serveLineOf(ticket: Ticket): void {
+    const lane = this.#backlog.laneOf(ticket);
+    if (!lane) return;
+    for (
+      let head = this.#backlog.head(lane, ticket.buyer);
+      head;
+      head = this.#backlog.head(lane, ticket.buyer)
+    ) {
+      const best = this.#bestPoll(head);
+      if (!best) return;
+      void this.#claim(best.poll, head, best.terms);
+    }
+  }
+
+  #bestPoll(ticket: Ticket): (Bid & { poll: Poll }) | undefined {
+    let best: (Bid & { poll: Poll }) | undefined;
+    for (const poll of this.#polls.values()) {
+      if (poll.state !== "parked") continue;
+      const { terms, miss } = fitOf(ticket.requirements, poll.slot);
+      if (miss || this.#isWithheld(ticket, poll.slot)) continue;
+      const bid = { poll, slot: poll.slot, serial: poll.serial, terms };
+      if (!best || compareBids(ticket.requirements, bid, best) < 0) best = bid;
+    }
+    return best;
+  }
+
+  /** Gives a poll the fairest ticket it can take. It reads lane heads only, however long the lanes are. */
+  #servePoll(poll: Poll): void {
+    let best: { ticket: Ticket; terms: Terms; tag: number } | undefined;
+    for (const lane of this.#backlog.lanes()) {
+      const { terms, miss } = fitOf(lane.requirements, poll.slot);
+      if (miss) continue;
+      for (const buyer of lane.lines.keys()) {
+        const tag = this.#shares.tagOf(buyer);
+        if (best && tag > best.tag) continue;
+        const ticket = this.#backlog.head(lane, buyer);
+        if (!ticket || this.#isWithheld(ticket, poll.slot)) continue;
+        if (!best || tag < best.tag || isOlder(ticket, best.ticket)) best = { ticket, terms, tag };
+      }
+    }
+    if (best) void this.#claim(poll, best.ticket, best.terms);
+  }
+
+  /** Whether a ticket that fits must wait a little all the same. If so, matching runs again soon. */
+  #isWithheld(ticket: Ticket, slot: Slot): boolean {
+    const withheld = this.#unreachable.has(ticket.buyer) || this.#waitsForAnother(ticket, slot);
+    if (withheld) this.#rematchSoon();
+    return withheld;
+  }
+
+  #waitsForAnother({ requirements, queuedMs }: Ticket, slot: Slot): boolean {
+    const nowMs = this.#clock.nowMs();
+    if (!hasFailed(requirements, slot) || nowMs >= queuedMs + RETRY_ELSEWHERE_MS) return false;
+    return this.#roster
+      .assignments(nowMs)
+      .some((busy) => !hasFailed(requirements, busy.slot) && !fitOf(requirements, busy.slot).miss);
+  }
+
+  #rematchSoon(): void {
+    if (this.#rematchPending) return;
+    this.#rematchPending = true;
+    this.#clock.after(REMATCH_MS, () => {
+      this.#rematchPending = false;
+      for (const lane of [...this.#backlog.lanes()]) this.#serveLane(lane);
+    });
+  }
+
+  #serveLane(lane: Lane): void {
+    for (const buyer of lane.lines.keys()) {
+      const head = this.#backlog.head(lane, buyer);
+      if (head) this.serveLineOf(head);
+    }
+  }
+
+  async #claim(poll: Poll, ticket: Ticket, terms: Terms): Promise<void> {
+    const { jobId, round, buyer } = ticket;
+    const { slot } = poll;
+    poll.state = "claiming";
+    this.#backlog.setClaiming(ticket, true);
+    this.#shares.charge(buyer, ticket.quantity * findModel(terms.model).typicalSecondsPerUnit);
+    // Before the claim, because the news that the lease has ended can overtake the claim's reply.
+    const unassign = this.#roster.assign({
+      jobId,
+      round,
+      model: terms.model,
+      slot,
+      sinceMs: this.#clock.nowMs(),
+    });
+
+    let grant: Grant | null = null;
+    try {
+      const holder = { provider: slot.provider, agent: slot.agent, slot: slot.slot };
+      const claim = this.#claimJob(buyer, { jobId, round, holder, askMicros: terms.askMicros });
+      grant = await withTimeout(this.#clock, CLAIM_TIMEOUT_MS, claim);
+      this.#backlog.remove(jobId, round);
+    } catch (error) {
+      // The ticket stays. If a lease was granted after all, it lapses unaccepted and a new ticket comes.
+      logFailure("claim_failed", error, { job: jobId });
+      this.#unreachable.add(buyer);
+      this.#clock.after(UNREACHABLE_MS, () => this.#unreachable.delete(buyer));
+      this.#rematchSoon();
+    }
+    this.#backlog.setClaiming(ticket, false);
+
+    if (grant) {
+      this.#answer(poll, { grant, buyer });
+    } else {
+      unassign();
+      this.#resume(poll);
+    }
+  }
+
+  #resume(poll: Poll): void {
+    const closing = poll.state === "closing";
+    poll.state = "parked";
+    if (closing) this.#dismiss(poll);
+    else this.#servePoll(poll);
+  }
+
+  #dismiss(poll: Poll): void {
+    if (poll.state === "parked") this.#answer(poll, { grant: null, skipped: this.#skippedBy(poll.slot) });
+    else poll.state = "closing";
+  }
+
+  #answer(poll: Poll, answer: PollAnswer): void {
+    poll.cancelTimer();
+    const key = slotKey(poll.slot);
+    if (this.#polls.get(key) === poll) this.#polls.delete(key);
+    poll.resolve(answer);
+  }
+
+  #skippedBy(slot: Slot): Skipped {
+    const skipped: Skipped = {};
+    for (const { requirements, depth } of this.#backlog.lanes()) {
+      const reason = fitOf(requirements, slot).miss ?? (hasFailed(requirements, slot) ? "retry" : undefined);
+      if (reason) skipped[reason] = (skipped[reason] ?? 0) + depth;
+    }
+    return skipped;
+  }
+}
+
+const isOlder = (a: Ticket, b: Ticket): boolean =>
+  a.buyer === b.buyer ? a.seq < b.seq : a.createdMs < b.createdMs;

@@ -1,0 +1,138 @@
+import { CapstanError } from "@capstan/protocol";
+import type { Database } from "../objects/database.ts";
+import type { Slot } from "./matching.ts";
+import { type AgentRef, type SlotRef, sameAgent, slotKey } from "./ticket.ts";
+
+/** Covers the gap between a poll's end and the next one. */
+const LINGER_MS = 10_000;
+/** An unlisted slot is remembered this long, in case its lapsed lease is revived. */
+const REMEMBER_MS = 5 * 60_000;
+/** A backstop for an assignment that a late, repeated message left behind. */
+const MAX_ASSIGNMENT_MS = 12 * 3600_000;
+const MAX_SLOTS_PER_PROVIDER = 4096;
+
+export interface Assignment {
+  jobId: string;
+  round: number;
+  model: string;
+  slot: Slot;
+  sinceMs: number;
+}
+
+interface Presence {
+  slot: Slot;
+  polledMs: number;
+  listedUntilMs: number;
+}
+
+export interface OnlineSlot {
+  slot: Slot;
+  busy: boolean;
+}
+
+/**
+ * Who is online. A polling slot is known from memory alone. A busy one does not poll, and may outlast
+ * this object's memory, so its assignment is stored.
+ */
+export class Roster {
+  readonly #db: Database;
+  readonly #presence = new Map<string, Presence>();
+  readonly #assignments = new Map<string, Assignment>();
+
+  constructor(db: Database) {
+    this.#db = db;
+    for (const row of db.all<{ assignment: string }>("SELECT assignment FROM assignments")) {
+      const assignment: Assignment = JSON.parse(row.assignment);
+      this.#assignments.set(assignment.jobId, assignment);
+    }
+  }
+
+  polled(slot: Slot, nowMs: number, waitMs: number): void {
+    const key = slotKey(slot);
+    if (!this.#presence.has(key)) this.#makeRoom(slot.provider, nowMs);
+    this.#presence.set(key, { slot, polledMs: nowMs, listedUntilMs: nowMs + waitMs + LINGER_MS });
+  }
+
+  slotOf(ref: SlotRef): Slot | undefined {
+    return this.#presence.get(slotKey(ref))?.slot;
+  }
+
+  /** Unlists an agent's slots, except those that have polled since `sinceMs`. */
+  unlist(agent: AgentRef, sinceMs: number, nowMs: number): void {
+    for (const presence of this.#presence.values()) {
+      if (sameAgent(presence.slot, agent) && presence.polledMs <= sinceMs) presence.listedUntilMs = nowMs;
+    }
+  }
+
+  leave(agent: AgentRef): void {
+    for (const [key, { slot }] of this.#presence) if (sameAgent(slot, agent)) this.#presence.delete(key);
+    for (const { slot, jobId, round } of this.#assignments.values()) {
+      if (sameAgent(slot, agent)) this.vacate(jobId, round);
+    }
+  }
+
+  /** Returns a function that puts things back, unless the assignment has been vacated by then. */
+  assign(assignment: Assignment): () => void {
+    const { jobId, round } = assignment;
+    const previous = this.#assignments.get(jobId);
+    this.#assignments.set(jobId, assignment);
+    this.#db.run("INSERT OR REPLACE INTO assignments VALUES (?, ?)", jobId, JSON.stringify(assignment));
+    return () => {
+      if (this.#assignments.get(jobId) !== assignment) return;
+      if (previous) this.assign(previous);
+      else this.vacate(jobId, round);
+    };
+  }
+
+  /** Leaves the assignment of a later round alone. */
+  vacate(jobId: string, round: number): Assignment | undefined {
+    const assignment = this.#assignments.get(jobId);
+    if (!assignment || assignment.round > round) return undefined;
+    this.#assignments.delete(jobId);
+    this.#db.run("DELETE FROM assignments WHERE job_id = ?", jobId);
+    return assignment;
+  }
+
+  /** Keeps a slot that has just finished a job listed until its next poll. */
+  finished(slot: Slot, nowMs: number): void {
+    const presence = this.#presence.get(slotKey(slot)) ?? { slot, polledMs: nowMs, listedUntilMs: nowMs };
+    presence.listedUntilMs = Math.max(presence.listedUntilMs, nowMs + LINGER_MS);
+    this.#presence.set(slotKey(slot), presence);
+  }
+
+  assignments(nowMs: number): Assignment[] {
+    return [...this.#assignments.values()].filter(
+      (assignment) => assignment.sinceMs + MAX_ASSIGNMENT_MS > nowMs,
+    );
+  }
+
+  online(nowMs: number): OnlineSlot[] {
+    const online = new Map<string, OnlineSlot>();
+    for (const [key, { slot, listedUntilMs }] of this.#presence) {
+      if (listedUntilMs > nowMs) online.set(key, { slot, busy: false });
+    }
+    for (const { slot, sinceMs } of this.assignments(nowMs)) {
+      // A slot that polls again while it uploads its last job is free.
+      const key = slotKey(slot);
+      const latest = this.#presence.get(key);
+      const free = latest !== undefined && latest.polledMs > sinceMs && latest.listedUntilMs > nowMs;
+      if (!free) online.set(key, { slot, busy: true });
+    }
+    return [...online.values()];
+  }
+
+  #makeRoom(provider: string, nowMs: number): void {
+    for (const { jobId, round, sinceMs } of this.#assignments.values()) {
+      if (sinceMs + MAX_ASSIGNMENT_MS <= nowMs) this.vacate(jobId, round);
+    }
+    let slots = 0;
+    for (const [key, { slot, listedUntilMs }] of this.#presence) {
+      if (listedUntilMs + REMEMBER_MS < nowMs) this.#presence.delete(key);
+      else if (slot.provider === provider) slots++;
+    }
+    if (slots >= MAX_SLOTS_PER_PROVIDER) {
+      const message = `A provider may have ${MAX_SLOTS_PER_PROVIDER} slots online. Keep each agent's id between polls.`;
+      throw new CapstanError("rate_limited", message, { retryAfterSeconds: 60 });
+    }
+  }
+}

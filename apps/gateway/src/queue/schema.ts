@@ -1,0 +1,18 @@
+import type { Migration } from "../objects/database.ts";
+
+export const QUEUE_MIGRATIONS: readonly Migration[] = [
+  [
+    `CREATE TABLE tickets (
+      job_id TEXT PRIMARY KEY,
+      round INTEGER NOT NULL,
+      buyer TEXT NOT NULL,
+      model TEXT NOT NULL,
+      lane TEXT NOT NULL,
+      seq INTEGER NOT NULL,
+      ticket TEXT NOT NULL
+    ) WITHOUT ROWID`,
+    "CREATE INDEX tickets_in_line ON tickets (buyer, model, lane, seq)",
+    "CREATE TABLE assignments (job_id TEXT PRIMARY KEY, assignment TEXT NOT NULL) WITHOUT ROWID",
+    "CREATE TABLE speeds (model TEXT PRIMARY KEY, unit_ms REAL NOT NULL, job_ms REAL NOT NULL) WITHOUT ROWID",
+  ],
+];

@@ -1,0 +1,41 @@
+import { existsSync, renameSync, rmSync } from "node:fs";
+import type { AddressInfo } from "node:net";
+import { PGlite } from "@electric-sql/pglite";
+import { randomSecret } from "./credentials.ts";
+import { serveNeonProtocol } from "./neon-server.ts";
+
+export interface PostgresAddress {
+  url: string;
+  /** Where the driver sends its queries, if not to the host in `url`. */
+  httpEndpoint?: string;
+}
+
+export interface EmbeddedPostgres extends Required<PostgresAddress> {
+  stop(): Promise<void>;
+}
+
+/** A new database is made beside its folder and then moved, so an interrupted first start leaves no half of one. */
+async function open(folder: string | undefined): Promise<PGlite> {
+  if (folder !== undefined && !existsSync(folder)) {
+    const draft = `${folder}.new`;
+    rmSync(draft, { recursive: true, force: true });
+    await (await PGlite.create(draft)).close();
+    renameSync(draft, folder);
+  }
+  return PGlite.create(folder);
+}
+
+/** Real Postgres in this process, reached through the real Neon driver. With no `folder` it lives in memory. */
+export async function startEmbeddedPostgres(folder?: string): Promise<EmbeddedPostgres> {
+  const db = await open(folder);
+  const password = randomSecret();
+  const server = await serveNeonProtocol(db, password);
+  return {
+    url: `postgres://capstan:${password}@localhost/capstan`,
+    httpEndpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}/sql`,
+    async stop() {
+      server.close().closeAllConnections();
+      await db.close();
+    },
+  };
+}

@@ -1,0 +1,49 @@
+// The child process that runs Miniflare. `worker.ts` says why it is a process of its own.
+import { dirname } from "node:path";
+import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { unstable_getMiniflareWorkerOptions } from "wrangler";
+import { lockFolder } from "./lock.ts";
+import { WORKER_BUNDLE, WRANGLER_CONFIG } from "./paths.ts";
+import type { HostReply, WorkerOptions } from "./worker.ts";
+
+/** The host of a gateway that was just killed may take a moment to follow it. */
+const PREDECESSOR_WAIT_MS = 5000;
+
+/** Variables without a value in wrangler.toml that the environment may set. */
+const OPTIONAL_SETTINGS = ["ALLOW_LOOPBACK_URLS"];
+
+async function start({ host, port, folder, variables }: WorkerOptions): Promise<string> {
+  process.once("exit", lockFolder(folder, PREDECESSOR_WAIT_MS));
+  const { workerOptions } = unstable_getMiniflareWorkerOptions(WRANGLER_CONFIG);
+  const defaults: object = Object(workerOptions.bindings);
+  const overrides = [...Object.keys(defaults), ...OPTIONAL_SETTINGS]
+    .filter((name) => process.env[name])
+    .map((name) => [name, process.env[name]]);
+
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      ...workerOptions,
+      bindings: { ...defaults, ...variables, ...Object.fromEntries(overrides) },
+      modulesRoot: dirname(WORKER_BUNDLE),
+      modules: [{ type: "ESModule", path: WORKER_BUNDLE }],
+      host,
+      port,
+      cf: false,
+      logRequests: false,
+      resourcePersistencePath: folder,
+    }),
+  );
+  process.once("disconnect", () => void miniflare.dispose().finally(() => process.exit()));
+  return (await miniflare.ready).port;
+}
+
+const reply = (message: HostReply) => process.send?.(message);
+
+// Until Miniflare exists there is nothing to clean up, and nothing to keep this process alive but its parent.
+process.once("message", (options: WorkerOptions) => {
+  start(options).then(
+    (port) => reply({ port: Number(port) }),
+    (error) => reply({ failure: error instanceof Error ? error.message : String(error) }),
+  );
+});
+reply({ listening: true });

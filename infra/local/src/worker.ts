@@ -1,0 +1,66 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { on, once } from "node:events";
+import { existsSync } from "node:fs";
+import { StartError } from "./errors.ts";
+import { WORKER_BUNDLE } from "./paths.ts";
+
+export interface WorkerOptions {
+  host: string;
+  port: number;
+  /** For Durable Objects and R2. */
+  folder: string;
+  /** Added to the variables in wrangler.toml. The environment overrides those. */
+  variables: Record<string, string>;
+}
+
+export type HostReply = { listening: true } | { port: number } | { failure: string };
+
+/**
+ * The production bundle under Miniflare, in a child process with a process group of its own. Ctrl-C then
+ * reaches only the parent, which can stop the agent before the gateway; and however the parent dies, the child
+ * sees its channel close and takes workerd down, so no orphan keeps the port.
+ */
+export class WorkerProcess {
+  /** Resolves when the process has gone, asked to or not. */
+  readonly exited: Promise<void>;
+  readonly #child: ChildProcess;
+  readonly #replies: AsyncIterator<HostReply[]>;
+
+  /** Starts loading Miniflare, which can overlap with other work. */
+  constructor() {
+    if (!existsSync(WORKER_BUNDLE))
+      throw new StartError("The gateway has not been built. Run `npm run setup`.");
+    this.#child = fork(new URL("./worker-host.ts", import.meta.url), {
+      detached: true,
+      execArgv: [],
+      stdio: ["ignore", process.stderr, process.stderr, "ipc"],
+      env: { ...process.env, WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" },
+    });
+    this.#replies = on(this.#child, "message", { close: ["exit"] });
+    this.exited = once(this.#child, "exit").then(() => this.#killGroup());
+  }
+
+  /** Resolves with the port, once the Worker answers on it. */
+  async listen(options: WorkerOptions): Promise<number> {
+    for (;;) {
+      const reply = (await this.#replies.next()).value?.[0] ?? { failure: "its process exited" };
+      if ("port" in reply) return reply.port;
+      if ("failure" in reply) throw new StartError(`The gateway did not start: ${reply.failure}`);
+      this.#child.send(options);
+    }
+  }
+
+  async stop(): Promise<void> {
+    if (this.#child.connected) this.#child.disconnect();
+    await this.exited;
+  }
+
+  /** If the child was killed outright, workerd is still in its group. */
+  #killGroup(): void {
+    try {
+      if (this.#child.pid) process.kill(-this.#child.pid, "SIGKILL");
+    } catch {
+      // The group is already empty.
+    }
+  }
+}
