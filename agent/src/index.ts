@@ -1,5 +1,6 @@
 export { Agent, type AgentOptions } from "./agent.ts";
 export type { AgentEvent } from "./events.ts";
+export { ffmpegPath } from "./ffmpeg.ts";
 export {
   type Capability,
   type Render,

@@ -54,7 +54,8 @@ export interface AccountDependencies {
   db: Database;
   clock: Clock;
   alarm: Alarm;
-  settings: AccountSettings;
+  /** May throw. Reading it for each operation keeps a bad setting from breaking the object and its alarm. */
+  settings: () => AccountSettings;
   couriers: Couriers;
 }
 
@@ -63,14 +64,16 @@ export class AccountCore {
   readonly api: AccountApi;
   readonly #clock: Clock;
   readonly #alarm: Alarm;
-  readonly #scope: Omit<Scope, "nowMs">;
+  readonly #settings: () => AccountSettings;
+  readonly #scope: Omit<Scope, "nowMs" | "settings">;
 
   constructor({ organizationId, db, clock, alarm, settings, couriers }: AccountDependencies) {
     migrate(db, ACCOUNT_MIGRATIONS);
     this.#clock = clock;
     this.#alarm = alarm;
+    this.#settings = settings;
     const outbox = new Outbox(db, clock, couriers, () => this.#arm());
-    this.#scope = { organizationId, db, settings, outbox, watchers: new Watchers(clock) };
+    this.#scope = { organizationId, db, outbox, watchers: new Watchers(clock) };
 
     const transactions = Object.entries(OPERATIONS).map(([name, operation]) => [
       name,
@@ -106,7 +109,9 @@ export class AccountCore {
   }
 
   #transact<Result>(work: (scope: Scope) => Result): Result {
-    return this.#scope.db.transaction(() => work({ ...this.#scope, nowMs: this.#clock.nowMs() }));
+    return this.#scope.db.transaction(() =>
+      work({ ...this.#scope, settings: this.#settings(), nowMs: this.#clock.nowMs() }),
+    );
   }
 
   /** Runs with no `await` after the writes that need the alarm, so both are committed together. */

@@ -31,7 +31,7 @@ export class Account extends DurableObject<Env> {
       db: databaseOf(storage),
       clock: systemClock,
       alarm: new Alarm(await storage.getAlarm(), (atMs) => void storage.setAlarm(atMs)),
-      settings: settingsOf(this.env),
+      settings: () => settingsOf(this.env),
       couriers: couriersOf(this.env),
     });
   });

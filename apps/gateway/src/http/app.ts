@@ -7,6 +7,7 @@ import { asRefusal, errorResponse } from "./errors.ts";
 import { openApiDocument } from "./openapi.ts";
 import type { HonoEnv, Route } from "./route.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
+import { drainUnreadBody } from "./unread-body.ts";
 
 const SANE_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
 const EXPOSED_HEADERS = [
@@ -28,6 +29,7 @@ app.use(async (context, next) => {
   const requestId = SANE_REQUEST_ID.test(given) ? given : newId("req");
   context.set("requestId", requestId);
   await next();
+  if (context.res.status >= 400) await drainUnreadBody(context.req.raw);
   const { headers } = context.res;
   headers.set("X-Request-Id", requestId);
   if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");

@@ -38,11 +38,11 @@ export function incomingBody({ body, headers }: Request): Incoming {
 
 /** Cuts a stream into pieces of chosen sizes, holding no more than one piece at a time. */
 export class PieceReader {
-  readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
+  readonly #stream: ReadableStream<Uint8Array>;
   #spare: Uint8Array | undefined;
 
   constructor(stream: ReadableStream<Uint8Array>) {
-    this.#reader = stream.getReader();
+    this.#stream = stream;
   }
 
   /** Shorter than `sizeBytes` only at the end of the stream. */
@@ -67,21 +67,28 @@ export class PieceReader {
 
   /** What is left of the stream, after `head`. */
   rest(head: Uint8Array): ReadableStream<Uint8Array> {
-    return new ReadableStream({
-      start: (controller) => controller.enqueue(head),
-      pull: async (controller) => {
-        const chunk = await this.#nextChunk();
-        if (chunk) controller.enqueue(chunk);
-        else controller.close();
+    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
+      const chunk = await this.#nextChunk();
+      if (chunk) controller.enqueue(chunk);
+      else controller.close();
+    };
+    return new ReadableStream(
+      {
+        start: (controller) => controller.enqueue(head),
+        pull,
+        cancel: (reason) => this.#stream.cancel(reason),
       },
-      cancel: (reason) => this.#reader.cancel(reason),
-    });
+      { highWaterMark: 0 },
+    );
   }
 
+  /** The stream is left unlocked between reads, so that the rest of a refused body can be drained. */
   async #nextChunk(): Promise<Uint8Array | undefined> {
     const spare = this.#spare;
     this.#spare = undefined;
-    return spare ?? (await this.#reader.read()).value;
+    if (spare) return spare;
+    const reader = this.#stream.getReader();
+    return (await reader.read().finally(() => reader.releaseLock())).value;
   }
 }
 

@@ -1,19 +1,11 @@
-import { CapstanError } from "@capstan/protocol";
 import { type ByteRange, parseRange } from "./range.ts";
-
-const erased = (): CapstanError => new CapstanError("gone", "This media was deleted or has expired.");
+import { erased, lengthOf, readPieces } from "./read.ts";
 
 const contentRange = ({ offset, length }: ByteRange, size: number): string =>
   `bytes ${offset}-${offset + length - 1}/${size}`;
 
 const lists = (header: string, etag: string): boolean =>
   header.split(",").some((tag) => ["*", etag, `W/${etag}`].includes(tag.trim()));
-
-async function bodyOf(bucket: R2Bucket, key: string, range?: ByteRange): Promise<ReadableStream> {
-  const object = await bucket.get(key, { range });
-  if (!object) throw erased();
-  return object.body;
-}
 
 /** Answers a GET or HEAD of a stored object, with ranges and conditions. The bytes are never buffered. */
 export async function serveMedia(
@@ -47,8 +39,8 @@ export async function serveMedia(
   if (ranges && ranges.length > 1) {
     const multipart = multipartOf(ranges, size, contentType);
     headers.set("Content-Type", multipart.contentType);
-    headers.set("Content-Length", String(multipart.length));
-    return new Response(isHead ? null : multipart.stream((range) => bodyOf(bucket, key, range)), {
+    headers.set("Content-Length", String(lengthOf(multipart.pieces)));
+    return new Response(isHead ? null : await readPieces(bucket, key, multipart.pieces), {
       status: 206,
       headers,
     });
@@ -58,7 +50,7 @@ export async function serveMedia(
   headers.set("Content-Type", contentType);
   headers.set("Content-Length", String(range?.length ?? size));
   if (range) headers.set("Content-Range", contentRange(range, size));
-  return new Response(isHead ? null : await bodyOf(bucket, key, range), {
+  return new Response(isHead ? null : await readPieces(bucket, key, [range ?? { offset: 0, length: size }]), {
     status: range ? 206 : 200,
     headers,
   });
@@ -75,20 +67,5 @@ function multipartOf(ranges: ByteRange[], size: number, contentType: string) {
     encode("\r\n"),
   ]);
   pieces.push(encode(`--${boundary}--\r\n`));
-  const length = pieces.reduce((total, piece) => total + piece.length, 0);
-
-  function stream(read: (range: ByteRange) => Promise<ReadableStream>): ReadableStream {
-    const { readable, writable } = new FixedLengthStream(length);
-    const write = async () => {
-      for (const piece of pieces) {
-        const source = piece instanceof Uint8Array ? new Blob([piece]).stream() : await read(piece);
-        await source.pipeTo(writable, { preventClose: true });
-      }
-      await writable.close();
-    };
-    // The caller sees a failure as a body shorter than its Content-Length.
-    write().catch((error) => writable.abort(error).catch(() => {}));
-    return readable;
-  }
-  return { contentType: `multipart/byteranges; boundary=${boundary}`, length, stream };
+  return { contentType: `multipart/byteranges; boundary=${boundary}`, pieces };
 }

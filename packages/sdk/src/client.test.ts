@@ -1,0 +1,78 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { expect, onTestFinished, test } from "vitest";
+import { Capstan } from "./client.ts";
+
+const JOB = { model: "m", input: { prompt: "a kite" } };
+
+/** A far end that answers each request with the next of `replies`. */
+async function gateway(...replies) {
+  const requests = [];
+  const server = createServer((request, response) => replies[requests.push(request) - 1](response));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return {
+    requests,
+    client: new Capstan({ url: `http://127.0.0.1:${server.address().port}/v1/`, key: "key\n" }),
+  };
+}
+
+const json = (status, body, headers?) => (response) =>
+  response.writeHead(status, headers).end(JSON.stringify(body));
+const hangUp = (response) => response.destroy();
+const events = (status, then) => (response) =>
+  response.write(`data: ${JSON.stringify({ status })}\n\n`, () => then(response));
+
+test("a submit is retried under one idempotency key, through a lost connection and a proxy's error page", async () => {
+  const { client, requests } = await gateway(
+    hangUp,
+    (response) => response.writeHead(502).end("<html>"),
+    json(200, { id: "gen_1" }),
+  );
+  expect(await client.generations.create(JOB)).toEqual({ id: "gen_1" });
+  const seen = requests.map(({ url, headers }) => [url, headers.authorization, headers["idempotency-key"]]);
+  expect(seen).toEqual(Array(3).fill(["/v1/generations", "Bearer key", expect.stringMatching(/.{36}/)]));
+  expect(new Set(seen.map(String)).size).toBe(1);
+});
+
+test.each([
+  [402, "insufficient_quota", {}],
+  [429, "queue_full", { "Retry-After": "30" }],
+])("a %i %s is thrown at once, with its details", async (status, code, headers) => {
+  const error = { code, message: "No.", param: "model" };
+  const { client, requests } = await gateway(
+    json(status, { error }, { ...headers, "X-Request-Id": "req_1" }),
+  );
+  await expect(client.generations.create(JOB)).rejects.toMatchObject({
+    ...error,
+    status,
+    requestId: "req_1",
+  });
+  expect(requests).toHaveLength(1);
+});
+
+test("waiting connects again when the stream breaks", async () => {
+  const { client } = await gateway(
+    events("running", hangUp),
+    events("completed", (response) => response.end()),
+  );
+  expect(await client.generations.wait("gen_1")).toEqual({ status: "completed" });
+});
+
+test("a download goes to the client's own gateway, without the key", async () => {
+  const { client, requests } = await gateway((response) => response.end("bytes"));
+  expect(
+    await client.download("http://127.0.0.1:1/media/a.mp4?signature=s", (response) => response.text()),
+  ).toBe("bytes");
+  expect([requests[0].url, requests[0].headers.authorization]).toEqual([
+    "/media/a.mp4?signature=s",
+    undefined,
+  ]);
+});
+
+test("a bad address or key is refused without quoting the key", () => {
+  expect(() => new Capstan({ url: "localhost:8787" })).toThrow("must be a URL");
+  expect(() => new Capstan({ key: "cap_\nsecret" })).toThrow(
+    /^The key contains spaces or other stray characters\.$/,
+  );
+});

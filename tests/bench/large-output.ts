@@ -1,0 +1,40 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { startGatedAgent } from "../support/agents.ts";
+import { LARGE_INPUT, makeLargeVideo } from "../support/large-video.ts";
+import { jobFor, type Market } from "../support/market.ts";
+import { printTable } from "./measure.ts";
+
+/** Starts measuring how far a process's peak resident memory rises above its present size. Linux only. */
+function watchMemory(pid: number) {
+  const peakBytes = () =>
+    Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) * 1024;
+  writeFileSync(`/proc/${pid}/clear_refs`, "5");
+  const beforeBytes = peakBytes();
+  return () => peakBytes() - beforeBytes;
+}
+
+/** One large output, from the agent's disk through the gateway to the buyer. */
+export async function benchLargeOutput(market: Market) {
+  const [buyer, provider, path] = await Promise.all([
+    market.organization(),
+    market.provider(),
+    makeLargeVideo(),
+  ]);
+  const agent = await startGatedAgent(market, provider, { RENDER_PATH: path });
+  const workerd = market.server.family().find(({ name }) => name === "workerd");
+  const growth = { agent: watchMemory(Number(agent.child.pid)), workerd: watchMemory(Number(workerd?.pid)) };
+
+  agent.allow();
+  const { output } = await buyer.generations.run(jobFor([provider], { input: LARGE_INPUT }));
+  let sizeBytes = 0;
+  await buyer.download(output.media[0].url, async ({ body }) => {
+    for await (const chunk of body) sizeBytes += chunk.length;
+  });
+
+  const share = (bytes: number) =>
+    `${(bytes / 1e6).toFixed(0)} MB, ${(bytes / sizeBytes).toFixed(2)} x the output`;
+  printTable(`Upload and download of a ${(sizeBytes / 1e6).toFixed(0)} MB output`, {
+    "Rise in the agent's peak memory": share(growth.agent()),
+    "Rise in workerd's, local R2 included": share(growth.workerd()),
+  });
+}

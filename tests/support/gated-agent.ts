@@ -1,0 +1,30 @@
+// The real agent as a process, on a runtime that waits for a line on stdin before each render.
+// With RENDER_PATH set, the runtime hands over that file instead of drawing a pattern.
+import { once } from "node:events";
+import { createInterface } from "node:readline";
+import { Agent, TestVideoRuntime } from "@capstan/agent";
+import { Capstan } from "@capstan/sdk";
+
+const { CAPSTAN_URL, CAPSTAN_PROVIDER_KEY, RENDER_PATH } = process.env;
+const print = (event: object) => console.log(JSON.stringify(event));
+const pattern = new TestVideoRuntime();
+const gate = createInterface(process.stdin);
+let passes = 0;
+gate.on("line", () => passes++);
+
+await new Agent({
+  client: new Capstan({ url: CAPSTAN_URL, key: CAPSTAN_PROVIDER_KEY }),
+  report: print,
+  runtime: {
+    describe: () => pattern.describe(),
+    async run(job, context) {
+      context.onProgress({ fraction: 0.1, stage: "gated" });
+      context.signal.addEventListener("abort", () => print({ type: "aborted", job: job.id }));
+      while (passes === 0) await once(gate, "line", { signal: context.signal });
+      passes--;
+      const render = RENDER_PATH ? { path: RENDER_PATH } : await pattern.run(job, context);
+      print({ type: "rendered", job: job.id });
+      return render;
+    },
+  },
+}).run();

@@ -1,0 +1,115 @@
+import { randomInt } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { Capstan, type GenerationParams } from "@capstan/sdk";
+import { capstan, type Program, scratchFolder } from "./process.ts";
+import { ManualProvider } from "./provider.ts";
+
+export const MODEL = "capstan/test-video";
+
+/** One second, at a sixteenth of the pixels of 720p. */
+export const SMALL = { prompt: "a kite", size: "320x180", duration: 1 };
+/** A sixteenth of a unit at the list price of $0.02. */
+export const SMALL_USD = 0.00125;
+
+/** A port below the range that the system hands out, so that nothing takes it while a gateway restarts. */
+export async function steadyPort(): Promise<number> {
+  const port = randomInt(20_000, 30_000);
+  const server = createServer().listen(port, "127.0.0.1");
+  try {
+    await once(server, "listening");
+    await once(server.close(), "close");
+    return port;
+  } catch {
+    return steadyPort();
+  }
+}
+
+export interface MarketOptions {
+  env?: Record<string, string>;
+  agent?: boolean;
+}
+
+/** `capstan serve` as a real process, with its own data folder. */
+export class Market {
+  server: Program;
+  ready: { url: string; api_key: string; master_key: string; provider_key: string; operator_key: string };
+  operator: Capstan["operator"];
+  folder: string;
+  #port: number;
+  readonly #options: MarketOptions;
+
+  constructor(options: MarketOptions = {}) {
+    this.#options = options;
+  }
+
+  get url() {
+    return this.ready.url;
+  }
+
+  /** Starts it, or starts it again on the same folder and port. */
+  async start() {
+    this.folder ??= scratchFolder();
+    this.#port ??= await steadyPort();
+    const flags = ["--json", "--port", String(this.#port), "--data", this.folder];
+    this.server = capstan(["serve", ...flags, ...(this.#options.agent ? [] : ["--no-agent"])], this.#options);
+    this.ready = JSON.parse((await this.server.prints(/^\{"url".*\}$/m))[0]);
+    this.operator = this.client(this.ready.operator_key).operator;
+    return this;
+  }
+
+  /** It does not retry, so that no failure is hidden. */
+  client(key?: string) {
+    return new Capstan({ url: this.url, key, retries: 0 });
+  }
+
+  async organization(credit_usd = 10, name = "Test organization") {
+    const { id, keys } = await this.operator.createOrganization({ name, credit_usd });
+    return Object.assign(this.client(keys.inference), { id, keys });
+  }
+
+  async provider(agent = "rig") {
+    const { id, keys } = await this.organization(0, "Test provider");
+    return new ManualProvider(this.client(keys.provider), id, keys.provider, agent);
+  }
+
+  /** A request as any HTTP client would send it. */
+  async http(method: string, path: string, { key, json, body, headers }: HttpOptions = {}) {
+    const response = await fetch(new URL(path, this.url), {
+      method,
+      headers: { ...(key && { Authorization: `Bearer ${key}` }), ...headers },
+      body: json === undefined ? body : JSON.stringify(json),
+      duplex: "half",
+    });
+    const bytes = Buffer.from(await response.arrayBuffer());
+    const isJson = response.headers.get("Content-Type")?.includes("json") && bytes.length > 0;
+    return {
+      status: response.status,
+      headers: response.headers,
+      bytes,
+      json: isJson ? JSON.parse(String(bytes)) : undefined,
+    };
+  }
+}
+
+interface HttpOptions {
+  key?: string;
+  json?: unknown;
+  body?: RequestInit["body"];
+  headers?: Record<string, string>;
+}
+
+/** A small job that only these providers may take, so that tests can share a gateway. */
+export const jobFor = (
+  providers: { id: string }[],
+  extra: Partial<GenerationParams> = {},
+): GenerationParams => ({
+  model: MODEL,
+  input: SMALL,
+  wait: 0,
+  ...extra,
+  routing: { providers: providers.map(({ id }) => id), ...extra.routing },
+});
+
+/** A provider that does not exist, for a job that should stay in the queue. */
+export const NOBODY = [{ id: "org_00000000000000000000" }];

@@ -1,0 +1,115 @@
+import { execFileSync, spawn } from "node:child_process";
+import { EventEmitter, once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const CAPSTAN = join(ROOT, "apps/cli/bin/capstan.js");
+
+/** A developer's own settings must not reach the programs under test. */
+const CLEAN_ENV = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(CAPSTAN_|DATABASE_)/.test(name)),
+);
+
+const leftovers = { programs: new Set<Program>(), folders: [] as string[] };
+
+/** Kills every program and deletes every folder that this file of tests made. */
+export async function cleanUp() {
+  await Promise.all([...leftovers.programs].map((program) => program.crash()));
+  for (const folder of leftovers.folders.splice(0))
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+}
+
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "capstan-test-"));
+  leftovers.folders.push(folder);
+  return folder;
+}
+
+function processTable() {
+  return execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat=,comm="], { encoding: "utf8" })
+    .trim()
+    .split("\n")
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , state]) => !state.startsWith("Z"))
+    .map(([pid, parent, , name]) => ({ pid: Number(pid), parent: Number(parent), name }));
+}
+
+export const isAlive = (pid: number) => processTable().some((entry) => entry.pid === pid);
+
+export interface ProgramOptions {
+  env?: Record<string, string>;
+  cwd?: string;
+}
+
+/** A child process in a group of its own, as a shell would start it. */
+export class Program {
+  stdout = "";
+  stderr = "";
+  readonly exited: Promise<number | null>;
+  readonly child;
+  readonly #output = new EventEmitter();
+  #closed = false;
+
+  constructor(command: string, args: string[], { env, cwd }: ProgramOptions = {}) {
+    this.child = spawn(command, args, {
+      cwd,
+      detached: true,
+      env: { ...CLEAN_ENV, TMPDIR: scratchFolder(), ...env },
+    });
+    leftovers.programs.add(this);
+    for (const name of ["stdout", "stderr"] as const) {
+      this.child[name].setEncoding("utf8").on("data", (text) => {
+        this[name] += text;
+        this.#output.emit("change");
+      });
+    }
+    this.exited = once(this.child, "close").then(([code]) => {
+      this.#closed = true;
+      leftovers.programs.delete(this);
+      this.#output.emit("change");
+      return code;
+    });
+  }
+
+  /** Waits until the program has printed something that matches. */
+  async prints(pattern: RegExp) {
+    for (;;) {
+      const match = pattern.exec(this.stdout) ?? pattern.exec(this.stderr);
+      if (match) return match;
+      if (this.#closed)
+        throw new Error(`The program ended without printing ${pattern}:\n${this.stdout}${this.stderr}`);
+      await once(this.#output, "change");
+    }
+  }
+
+  /** The program and all that it has started. */
+  family() {
+    const table = processTable();
+    const family = table.filter(({ pid }) => pid === this.child.pid);
+    for (const member of family) family.push(...table.filter(({ parent }) => parent === member.pid));
+    return family;
+  }
+
+  /** Signals the whole foreground group, as a terminal does. */
+  pressCtrlC() {
+    process.kill(-Number(this.child.pid), "SIGINT");
+  }
+
+  /** SIGKILL for the whole family, youngest first, so that none of them gets to tidy up. */
+  async crash() {
+    for (const { pid } of this.family().reverse()) {
+      try {
+        process.kill(pid, "SIGKILL");
+      } catch {
+        // It has already gone.
+      }
+    }
+    await this.exited;
+  }
+}
+
+export const capstan = (args: string[], options?: ProgramOptions) =>
+  new Program(process.execPath, [CAPSTAN, ...args], options);
