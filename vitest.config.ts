@@ -2,6 +2,8 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
+    // The end-to-end tests mostly wait, so even two cores can run two files at once.
+    maxWorkers: 2,
     projects: [
       {
         test: {

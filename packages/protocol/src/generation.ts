@@ -48,12 +48,7 @@ export const GenerationRequest = z
       .describe("Seconds the job may wait for a provider before it fails, free of charge."),
     dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
   })
-  .meta({
-    id: "GenerationRequest",
-    examples: [
-      { model: "capstan/test-video", input: { prompt: "a kite over dunes", duration: 2 }, wait: 30 },
-    ],
-  });
+  .meta({ id: "GenerationRequest" });
 export type GenerationRequest = z.infer<typeof GenerationRequest>;
 
 export const GenerationStatus = z.enum(["queued", "running", "completed", "failed", "cancelled"]);

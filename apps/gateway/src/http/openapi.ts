@@ -30,10 +30,12 @@ class Components {
   convert(schema: z.ZodType, io: "input" | "output"): Json {
     const converted = z.toJSONSchema(z.object({ root: schema }), {
       io,
-      // Replies gain fields over time, so a client generated from this document must allow more.
-      override: ({ jsonSchema }) => {
+      override: ({ zodSchema, jsonSchema }) => {
+        // Replies gain fields over time, so a client generated from this document must allow more.
         if (io === "output" && jsonSchema.additionalProperties === false)
           delete jsonSchema.additionalProperties;
+        // zod leaves out the default of a field that accepts several spellings.
+        if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
       },
     });
     const { $defs, properties } = JSON.parse(
@@ -43,8 +45,8 @@ class Components {
     return properties.root;
   }
 
-  json(schema: z.ZodType, io: "input" | "output"): Json {
-    return { "application/json": { schema: this.convert(schema, io) } };
+  json(schema: z.ZodType, io: "input" | "output", example?: unknown): Json {
+    return { "application/json": { schema: this.convert(schema, io), example } };
   }
 }
 
@@ -66,7 +68,9 @@ function operationOf(route: RouteDescription, tag: string, components: Component
   const { access, body, rawBody, reply, otherReplies = {} } = route;
   const roles = access.roles && `Key role: ${access.roles.map((role) => `\`${role}\``).join(" or ")}.`;
   const rawContent = rawBody?.map((type) => [type, type === "multipart/form-data" ? FORM : BYTES]);
-  const content = body ? components.json(body, "input") : rawContent && Object.fromEntries(rawContent);
+  const content = body
+    ? components.json(body, "input", route.example)
+    : rawContent && Object.fromEntries(rawContent);
   const others = Object.entries(otherReplies).map(([status, { description, mediaType }]) => [
     status,
     { description, content: mediaType && { [mediaType]: BYTES } },

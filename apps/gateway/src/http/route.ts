@@ -35,6 +35,8 @@ export interface RouteDescription {
   access: Access<unknown>;
   query?: z.ZodObject;
   body?: z.ZodType;
+  /** A body that works, for the documentation. */
+  example?: unknown;
   /** The media types of a body that the handler reads for itself. */
   rawBody?: string[];
   /** Whether it honours `Idempotency-Key`. */
@@ -60,6 +62,7 @@ interface Definition<
   access: Access<Caller>;
   query?: Query;
   body?: Body;
+  example?: z.input<Body>;
   allowance?: Allowance;
   reply?: Reply;
   handle(

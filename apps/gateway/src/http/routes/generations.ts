@@ -1,4 +1,4 @@
-import { findModel } from "@capstan/catalog";
+import { findModel, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
   DeletedGeneration,
   DryRun,
@@ -33,6 +33,7 @@ export const generationRoutes = [
     access: keyOf("inference"),
     idempotent: true,
     body: GenerationRequest,
+    example: { model: TEST_VIDEO_MODEL, input: { prompt: "a kite over dunes", duration: 2 }, wait: 30 },
     allowance: {
       maxBytes: LIMITS.generationBytes,
       what: "A generation request",

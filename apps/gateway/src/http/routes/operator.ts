@@ -42,6 +42,7 @@ export const operatorRoutes = [
     access: operator,
     idempotent: true,
     body: OrganizationRequest,
+    example: { name: "Acme", credit_usd: 20 },
     reply: NewOrganization,
     async handle({ body, env, settings: { keySecret }, request }) {
       // Keys are stored only as hashes. Deriving them from the request lets a repeat show the same ones.
@@ -99,6 +100,7 @@ export const operatorRoutes = [
     access: operator,
     idempotent: true,
     body: CreditRequest,
+    example: { amount_usd: 50, reason: "Invoice 1042" },
     reply: Credit,
     async handle({ params: { id }, body, env, request }) {
       if (!/^org_[0-9a-z]{20}$/.test(id))

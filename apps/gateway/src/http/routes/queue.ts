@@ -1,4 +1,4 @@
-import { findModel, POOLS, type Pool } from "@capstan/catalog";
+import { findModel, POOLS, type Pool, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
   Acknowledgement,
   CapstanError,
@@ -90,6 +90,10 @@ export const queueRoutes = [
       "Accept a job within 3 s, by a heartbeat or any other call on its lease, or it returns to the queue.",
     access: keyOf("provider"),
     body: PollRequest,
+    example: {
+      agent: { id: "rig-1", gpu: "RTX 5090" },
+      offers: [{ model: TEST_VIDEO_MODEL, price_usd: 0.01 }],
+    },
     reply: LeasedJob,
     otherReplies: {
       204: { description: `Ask again. \`${SKIPPED_HEADER}\` counts the jobs passed over, by reason.` },
