@@ -71,7 +71,7 @@ test("the event stream carries each change and closes at the end", async () => {
   await deliver(taken);
   expect((await following).status).toBe("completed");
 
-  const replay = await market.http("GET", `/v1/generations/${id}/events`, { key: buyer.keys.inference });
+  const replay = await market.http("GET", `/v1/generations/${id}/events`, { key: buyer.secrets.inference });
   expect(replay.headers.get("Content-Type")).toBe("text/event-stream");
   expect(String(replay.bytes)).toMatch(/^data: \{.*"status":"completed".*\}\n\n$/);
 });
@@ -176,7 +176,7 @@ test.each([
   ],
 ])("a request with %s is refused with its cause, and nothing is held", async (_, body, status, message) => {
   const buyer = await market.organization();
-  const reply = await market.http("POST", "/v1/generations", { key: buyer.keys.inference, body });
+  const reply = await market.http("POST", "/v1/generations", { key: buyer.secrets.inference, body });
   expect(reply.status).toBe(status);
   expect(reply.json.error).toMatchObject({
     type: "invalid_request_error",
@@ -190,7 +190,7 @@ test("JSON with a byte-order mark is read, and brackets inside a prompt are not 
   const prompt = `${'[{\\"'.repeat(100)}\\`;
   const body = `\ufeff${JSON.stringify({ model: MODEL, input: { prompt }, dry_run: true })}`;
   expect(
-    (await market.http("POST", "/v1/generations", { key: buyer.keys.inference, body })).json.input.prompt,
+    (await market.http("POST", "/v1/generations", { key: buyer.secrets.inference, body })).json.input.prompt,
   ).toBe(prompt);
 });
 

@@ -86,7 +86,7 @@ test("a generation's video is not taken for an image", async () => {
 
 test("a file is recognised by its bytes, whether it comes raw, in a form or without a length", async () => {
   const buyer = await market.organization();
-  const key = buyer.keys.inference;
+  const key = buyer.secrets.inference;
   const padded = Buffer.concat([imageOf(40, 30, "red", "jpeg"), randomBytes(13 * 2 ** 20)]);
   const form = new FormData();
   form.set("file", new File([imageOf(40, 30, "red", "webp")], "é.png", { type: "image/png" }));
@@ -116,7 +116,7 @@ test("a file that is empty or too large is refused", async () => {
     message: "An image may be at most 32 MiB.",
   });
   expect(
-    (await market.http("POST", "/v1/files", { key: buyer.keys.inference, body: huge.stream() })).status,
+    (await market.http("POST", "/v1/files", { key: buyer.secrets.inference, body: huge.stream() })).status,
   ).toBe(413);
   expect((await buyer.files.list()).data).toEqual([]);
 });

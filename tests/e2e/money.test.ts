@@ -9,7 +9,7 @@ const market = useMarket();
 test("with funds for one video, exactly one of 20 simultaneous submits is accepted", async () => {
   const buyer = await market.organization(SMALL_USD);
   const submit = () =>
-    market.http("POST", "/v1/generations", { key: buyer.keys.inference, json: jobFor(NOBODY) });
+    market.http("POST", "/v1/generations", { key: buyer.secrets.inference, json: jobFor(NOBODY) });
   const replies = await Promise.all(Array.from({ length: 20 }, submit));
 
   const accepted = replies.filter(({ status }) => status === 200);
@@ -62,7 +62,7 @@ test("a job on its buyer's own agent is free", async () => {
   const owner = await market.organization(1);
   const { id } = await owner.generations.create(jobFor([owner]));
   const taken = await market
-    .client(owner.keys.provider)
+    .client(owner.secrets.provider)
     .queue.next({ agent: { id: "own" }, offers: [{ model: MODEL }] });
   expect(await deliver(taken)).toEqual({ status: "completed", earned_usd: 0 });
   expect((await owner.generations.get(id)).usage.cost_usd).toBe(0);

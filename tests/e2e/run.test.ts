@@ -11,7 +11,7 @@ const SMALL = ["--size", "320X180", "--duration", "1s"];
 
 async function setUp(creditUsd = 1) {
   const [buyer, cwd] = [await market.organization(creditUsd), scratchFolder()];
-  const env = { CAPSTAN_URL: market.url, CAPSTAN_API_KEY: buyer.keys.inference };
+  const env = { CAPSTAN_URL: market.url, CAPSTAN_API_KEY: buyer.secrets.inference };
   return { buyer, cwd, run: (...args) => capstan(["run", ...args], { cwd, env }) };
 }
 

@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { Capstan, type GenerationParams } from "@capstan/sdk";
+import { Capstan, type GenerationParams, type Policy } from "@capstan/sdk";
 import { capstan, type Program, scratchFolder } from "./process.ts";
 import { ManualProvider } from "./provider.ts";
 
@@ -65,11 +65,18 @@ export class Market {
 
   async organization(credit_usd = 10, name = "Test organization") {
     const { id, keys } = await this.operator.createOrganization({ name, credit_usd });
-    return Object.assign(this.client(keys.inference), { id, keys });
+    const master = this.client(keys.master);
+    /** A client under a new key of a customer, which is created or replaced first. */
+    const customer = async (customer_id: string, policy?: Policy) => {
+      const { id: customerId } = await master.customers.upsert({ customer_id, policy });
+      const { id: keyId, key } = await master.customers.createKey(customerId);
+      return Object.assign(this.client(key), { id: customerId, keyId, key });
+    };
+    return Object.assign(this.client(keys.inference), { id, secrets: keys, master, customer });
   }
 
   async provider(agent = "rig") {
-    const { id, keys } = await this.organization(0, "Test provider");
+    const { id, secrets: keys } = await this.organization(0, "Test provider");
     return new ManualProvider(this.client(keys.provider), id, keys.provider, agent);
   }
 

@@ -4,5 +4,6 @@ import type { RemoteObject } from "./objects/remote.ts";
 export interface Env {
   ACCOUNT: DurableObjectNamespace<RemoteObject>;
   JOB_QUEUE: DurableObjectNamespace<RemoteObject>;
+  WEBHOOK_SENDER: DurableObjectNamespace<RemoteObject>;
   MEDIA: R2Bucket;
 }

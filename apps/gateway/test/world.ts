@@ -4,6 +4,7 @@ import { reconcile } from "../src/account/reconcile.ts";
 import { newId } from "../src/ids.ts";
 import { Alarm } from "../src/objects/alarm.ts";
 import { QueueCore } from "../src/queue/core.ts";
+import { SenderCore } from "../src/webhooks/core.ts";
 import { FakeClock } from "./clock.ts";
 import { memoryDatabase } from "./database.ts";
 
@@ -23,13 +24,17 @@ export const DELIVERED = {
   },
 } as const;
 
-type Link = "queue" | "account" | "usage" | "media" | "claim";
+type Link = "queue" | "account" | "usage" | "media" | "claim" | "audit" | "webhooks";
 
 /** The real account and queue logic, wired together under a fake clock by links that a test can break. */
 export class World {
   readonly clock = new FakeClock();
   readonly usage = new Map();
   readonly erased = [];
+  readonly audit = [];
+  readonly posts = [];
+  /** The far end of every webhook. */
+  receiver = async (_parcel) => ({ statusCode: 200, error: null });
   /** `down` delivers nothing. `mute` delivers, and loses the reply. */
   readonly faults: Partial<Record<Link, "down" | "mute">> = {};
   readonly calls: Partial<Record<Link, number>> = {};
@@ -49,12 +54,30 @@ export class World {
 
   organization(creditMicros = 1_000_000) {
     const [id, db, key] = [newId("org"), memoryDatabase(), "key hash"];
-    let cancelAlarm = () => {};
-    const alarm = new Alarm(null, (atMs) => {
-      cancelAlarm();
-      cancelAlarm = this.clock.after(atMs - this.clock.nowMs(), () => this.#accounts.get(id).onAlarm());
+    const alarmFor = (core) => {
+      let cancel = () => {};
+      return new Alarm(null, (atMs) => {
+        cancel();
+        cancel = this.clock.after(atMs - this.clock.nowMs(), () => core().onAlarm());
+      });
+    };
+    const alarm = alarmFor(() => this.#accounts.get(id));
+    const audit = (records) => this.#over("audit", () => this.audit.push(...records));
+    const senderDb = memoryDatabase();
+    const sender = new SenderCore({
+      organizationId: id,
+      db: senderDb,
+      clock: this.clock,
+      alarm: alarmFor(() => sender),
+      couriers: { audit },
+      post: async (parcel) => {
+        this.posts.push({ ...parcel, atMs: this.clock.nowMs() });
+        return this.receiver(parcel);
+      },
     });
     const couriers = {
+      audit,
+      webhooks: (notices) => this.#over("webhooks", () => sender.api.receive(notices)),
       queue: (messages) => this.#over("queue", () => this.queue.deliver(messages)),
       account: (sales, to) => this.#over("account", () => this.#accounts.get(to).api.receiveSales(sales)),
       usage: (records) =>
@@ -85,8 +108,28 @@ export class World {
       balances: () => api().statement(key).balances,
       job: (jobId: string) => api().getJob(key, jobId).job,
       /** A job of five units, at $0.02 each, unless `input` says otherwise. */
-      submit: ({ input = {}, idempotency = null, ...order } = {}) =>
-        api().admit(key, { jobId: newId("gen"), idempotency }, { ...orderOf(input), ...order }).job.id,
+      submit: ({ input = {}, idempotency = null, as = key, ...order } = {}) => {
+        const admission = api().admit(
+          as,
+          { jobId: newId("gen"), idempotency },
+          { ...orderOf(input), ...order },
+        );
+        if ("refusal" in admission) throw Object.assign(new Error(), admission.refusal);
+        return admission.view.job.id;
+      },
+      sender: sender.api,
+      senderDb,
+      webhook(url: string, events = ["*"]) {
+        api().expectWebhooks(key);
+        return sender.api.createEndpoint(act(), { url, events, description: null });
+      },
+      /** Returns the hash of a new key, which stands for the key itself here. */
+      customerKey(customer_id: string, policy = {}) {
+        const hash = newId("key");
+        api().upsertCustomer(key, { customer_id, policy }, act().idempotency);
+        api().createCustomerKey(key, customer_id, {}, { secret: { hash, hint: "" }, nonce: "", ...act() });
+        return hash;
+      },
       poll: (agent = "rig", waitMs = 25 * SECOND, offer = {}) => {
         const terms = {
           model: MODEL.id,
@@ -129,6 +172,8 @@ export class World {
   }
 }
 
+export const act = () => ({ actor: "key_test", idempotency: { key: newId("req"), fingerprint: "" } });
+
 function orderOf(input) {
   const planned = planVideo(MODEL, { prompt: "a secret kite", ...input }, { randomSeed: 1 });
   return {
@@ -140,6 +185,9 @@ function orderOf(input) {
     ceilingMicros: 20_000,
     holdMicros: costMicros(20_000, planned.quantity),
     providers: [],
+    deniedProviders: [],
+    amounts: { video_seconds: planned.input.duration * 1e6 },
+    webhookUrl: null,
     startWithinMs: HOUR,
     metadata: {},
   };

@@ -1,6 +1,5 @@
 import { z } from "zod";
 import { Timestamp } from "./fields.ts";
-import { Unit } from "./model.ts";
 
 export const Role = z.enum(["inference", "provider", "master"]);
 export type Role = z.infer<typeof Role>;
@@ -47,22 +46,3 @@ export const LedgerEntry = z
   })
   .meta({ id: "LedgerEntry", description: "An amount that left one book and entered another." });
 export type LedgerEntry = z.infer<typeof LedgerEntry>;
-
-export const UsageQuery = z.strictObject({
-  from: z.iso.date().optional().describe("First day, in UTC. Defaults to 30 days before `to`."),
-  to: z.iso.date().optional().describe("Last day, in UTC. Defaults to today."),
-});
-export type UsageQuery = z.infer<typeof UsageQuery>;
-
-export const UsageRow = z
-  .object({
-    day: z.iso.date(),
-    model: z.string(),
-    generations: z.int().describe("Jobs that ended, in any way."),
-    completed: z.int(),
-    quantity: z.number(),
-    unit: Unit,
-    cost_usd: z.number(),
-  })
-  .meta({ id: "UsageRow" });
-export type UsageRow = z.infer<typeof UsageRow>;

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ExceededLimit } from "./policy.ts";
 
 /** Every error code, with the HTTP status and the OpenAI error type it travels under. */
 export const ERROR_CODES = {
@@ -32,6 +33,7 @@ export const ErrorDetail = z
     message: z.string().describe("The cause, and what to do about it."),
     type: z.string(),
     param: z.string().nullable().describe("The field at fault, such as `input.size`."),
+    limit: ExceededLimit.optional().describe("The limit of a policy that refused the request."),
   })
   .meta({ id: "ErrorDetail" });
 export type ErrorDetail = z.infer<typeof ErrorDetail>;
@@ -42,6 +44,7 @@ export type ErrorReply = z.infer<typeof ErrorReply>;
 export interface CapstanErrorOptions {
   param?: string | null;
   retryAfterSeconds?: number;
+  limit?: ExceededLimit;
   /** The reply's status, where it is not the one that `code` implies. */
   status?: number;
   requestId?: string;
@@ -55,6 +58,7 @@ export class CapstanError extends Error {
   readonly status: number;
   readonly param: string | null;
   readonly retryAfterSeconds: number | undefined;
+  readonly limit: ExceededLimit | undefined;
   readonly requestId: string | undefined;
 
   constructor(code: ErrorCode, message: string, options: CapstanErrorOptions = {}) {
@@ -63,11 +67,15 @@ export class CapstanError extends Error {
     this.status = options.status ?? ERROR_CODES[code].status;
     this.param = options.param ?? null;
     this.retryAfterSeconds = options.retryAfterSeconds;
+    this.limit = options.limit;
     this.requestId = options.requestId;
   }
 }
 
-export function errorDetail(error: { code: ErrorCode; message: string; param?: string | null }): ErrorDetail {
-  const { code, message, param = null } = error;
-  return { code, message, type: ERROR_CODES[code].type, param };
+/** A refusal as plain data, which can be stored or sent between objects. */
+export type Refusal = Pick<CapstanError, "code" | "message"> &
+  Pick<CapstanErrorOptions, "param" | "retryAfterSeconds" | "limit">;
+
+export function errorDetail({ code, message, param = null, limit }: Refusal): ErrorDetail {
+  return { code, message, type: ERROR_CODES[code].type, param, ...(limit && { limit }) };
 }

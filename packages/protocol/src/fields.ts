@@ -3,6 +3,24 @@ import { LIMITS } from "./limits.ts";
 
 export const Timestamp = z.iso.datetime();
 
+/** A time as a caller may give it: with any offset, or as a day, which means its start in UTC. */
+export const Instant = z
+  .union([z.iso.datetime({ offset: true }), z.iso.date()], {
+    error: "must be a time such as 2026-12-31T00:00:00Z",
+  })
+  .refine((time) => time >= "1970" && time < "9999", "must be a time from 1970 on");
+
+export const ProviderId = z.string().regex(/^org_[0-9a-z]{20}$/, "must be a provider id from /v1/providers");
+
+/** The gateway's URL guard has the last word on it. */
+export const WebhookUrl = z.string().min(1).max(LIMITS.urlCharacters);
+
+export const OverlapSeconds = z
+  .number()
+  .min(0)
+  .max(LIMITS.overlapSeconds)
+  .describe("How long the old secret goes on working.");
+
 /** One line of text that is shown to other people. */
 export const label = (maxCharacters: number) =>
   z

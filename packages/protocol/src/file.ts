@@ -6,6 +6,7 @@ export const StoredFile = z
     id: z.string(),
     object: z.literal("file"),
     filename: z.string().nullable(),
+    customer_id: z.string().nullable(),
     content_type: z.string().describe("Recognised from the bytes."),
     size_bytes: z.int(),
     width: z.int(),

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { CustomerId } from "./customer.ts";
 import { ErrorDetail } from "./errors.ts";
-import { deletedReply, PageQuery, spelledNumber, Timestamp } from "./fields.ts";
+import { deletedReply, PageQuery, ProviderId, spelledNumber, Timestamp, WebhookUrl } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
 import { Unit } from "./model.ts";
 import { UsdPrice } from "./money.ts";
@@ -21,7 +22,7 @@ const Routing = z.strictObject({
   sort: z.literal("price").optional().describe("What decides between idle providers."),
   trusted_only: z.literal(false).optional(),
   providers: z
-    .array(z.string().regex(/^org_[0-9a-z]{20}$/, "must be a provider id from /v1/providers"))
+    .array(ProviderId)
     .max(32)
     .optional()
     .describe("Only these providers may run the job. Empty means any."),
@@ -42,6 +43,9 @@ export const GenerationRequest = z
     )
       .default({})
       .describe("Your own data, returned unchanged. Providers never see it."),
+    webhook_url: WebhookUrl.optional().describe(
+      "Told when the job ends, under the secret from /v1/webhooks/secret.",
+    ),
     routing: Routing.default({}),
     start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
       .default(3600)
@@ -107,6 +111,8 @@ export const Generation = z
     input: ResolvedVideoInput,
     warnings: z.array(z.string()),
     metadata: Metadata,
+    customer_id: z.string().nullable(),
+    key_id: z.string(),
     queue: QueueOutlook.nullable(),
     progress: Progress.nullable(),
     output: z.object({ media: z.array(Media) }).nullable(),
@@ -157,6 +163,7 @@ export const GenerationQuery = z.strictObject({
 export const GenerationListQuery = PageQuery.extend({
   status: GenerationStatus.optional(),
   model: z.string().max(200).optional(),
+  customer: CustomerId.optional().describe("A customer's `id` or `customer_id`."),
 });
 export type GenerationListQuery = z.infer<typeof GenerationListQuery>;
 

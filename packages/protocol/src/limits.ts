@@ -10,6 +10,12 @@ export const LIMITS = {
   waitSeconds: 60,
   startWithinSeconds: 24 * 3600,
   pageSize: 100,
+  reportPageSize: 1000,
+  csvRows: 50_000,
+  urlCharacters: 2048,
+  policyEntries: 32,
+  overlapSeconds: 30 * 24 * 3600,
+  webhooks: 16,
   amountUsd: 1_000_000,
   priceUsd: 1000,
 

@@ -20,12 +20,10 @@ export function scaleMicros(amountMicros: number, factor: number): number {
   return Number((BigInt(amountMicros) * BigInt(toMicros(factor)) + million / 2n) / million);
 }
 
+export const hasMicroPrecision = (amount: number): boolean => toUsd(toMicros(amount)) === amount;
+
 const usdUpTo = (max: number) =>
-  z
-    .number()
-    .min(0)
-    .max(max)
-    .refine((usd) => toUsd(toMicros(usd)) === usd, "must have at most 6 decimals");
+  z.number().min(0).max(max).refine(hasMicroPrecision, "must have at most 6 decimals");
 
 export const UsdAmount = usdUpTo(LIMITS.amountUsd);
 

@@ -1,16 +1,40 @@
-import type { Account, LedgerEntry, List, Model, Provider, UsageQuery, UsageRow } from "@capstan/protocol";
+import type {
+  Account,
+  AuditEntry,
+  BillingEventList,
+  BillingEventQuery,
+  LedgerEntry,
+  LimitStatus,
+  List,
+  Model,
+  OrganizationPolicy,
+  Policy,
+  Provider,
+  UsageQuery,
+  UsageRow,
+} from "@capstan/protocol";
+import { Customers } from "./customers.ts";
 import { Files } from "./files.ts";
 import { Generations } from "./generations.ts";
+import { Keys } from "./keys.ts";
 import { Operator } from "./operator.ts";
 import type { PageParams } from "./pages.ts";
 import { Queue } from "./queue.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, type ClientOptions, Transport } from "./transport.ts";
+import { Webhooks } from "./webhooks.ts";
+
+export type UsageParams = Partial<Omit<UsageQuery, "format">>;
+
+const usageQuery = ({ group_by, ...rest }: UsageParams) => ({ ...rest, group_by: group_by?.join(",") });
 
 /** A client of one gateway under one key. A refusal is thrown as `CapstanError`. */
 export class Capstan {
   readonly generations: Generations;
   readonly files: Files;
+  readonly customers: Customers;
+  readonly keys: Keys;
+  readonly webhooks: Webhooks;
   readonly queue: Queue;
   readonly operator: Operator;
   readonly #transport: Transport;
@@ -19,6 +43,9 @@ export class Capstan {
     this.#transport = new Transport(options);
     this.generations = new Generations(this.#transport);
     this.files = new Files(this.#transport);
+    this.customers = new Customers(this.#transport);
+    this.keys = new Keys(this.#transport);
+    this.webhooks = new Webhooks(this.#transport);
     this.queue = new Queue(this.#transport);
     this.operator = new Operator(this.#transport);
   }
@@ -47,8 +74,44 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
   }
 
-  usage(query: UsageQuery = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
-    return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query });
+  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query: usageQuery(params) });
+  }
+
+  /** A Blob, because reading it as text would drop the byte-order mark that Excel needs. */
+  usageCsv(params: UsageParams = {}, options: CallOptions = {}): Promise<Blob> {
+    const query = { ...usageQuery(params), format: "csv" };
+    return this.#transport.send({ ...options, method: "GET", path: "/v1/usage", query }, (response) =>
+      response.blob(),
+    );
+  }
+
+  /** The events of `billing.usage` by time, oldest first. */
+  billingEvents(
+    query: Partial<BillingEventQuery> = {},
+    options: CallOptions = {},
+  ): Promise<BillingEventList> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/billing/events", query });
+  }
+
+  audit(
+    query: PageParams & { target?: string; action?: string } = {},
+    options: CallOptions = {},
+  ): Promise<List<AuditEntry>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/audit", query });
+  }
+
+  /** What is left of each limit that this key is under. */
+  limits(options: CallOptions = {}): Promise<List<LimitStatus>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/limits" });
+  }
+
+  policy(options: CallOptions = {}): Promise<OrganizationPolicy> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/policy" });
+  }
+
+  replacePolicy(json: Policy, options: CallOptions = {}): Promise<OrganizationPolicy> {
+    return this.#transport.json({ ...options, method: "PUT", path: "/v1/policy", json });
   }
 
   /**

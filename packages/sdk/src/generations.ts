@@ -80,7 +80,7 @@ export class Generations {
   }
 
   list(
-    query: PageParams & { status?: GenerationStatus; model?: string } = {},
+    query: PageParams & { status?: GenerationStatus; model?: string; customer?: string } = {},
     options: CallOptions = {},
   ): Promise<List<Generation>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/generations", query });

@@ -1,21 +1,31 @@
 export type {
   Account,
+  AuditEntry,
+  BillingEvent,
+  Customer,
+  Delivery,
   DryRun,
   ErrorCode,
   Generation,
+  Key,
   LeasedJob,
   LedgerEntry,
+  Limit,
+  LimitStatus,
   List,
   Media,
   Model,
+  Policy,
   Provider,
   StoredFile,
   UsageRow,
   VideoInput,
+  Webhook,
+  WebhookEvent,
 } from "@capstan/protocol";
 export { CapstanError } from "@capstan/protocol";
 export { backoffMs, sleep } from "./backoff.ts";
-export { Capstan } from "./client.ts";
+export { Capstan, type UsageParams } from "./client.ts";
 export { GenerationError, type GenerationParams, type WaitOptions } from "./generations.ts";
 export type { Lease } from "./lease.ts";
 export { type PageParams, paginate } from "./pages.ts";
@@ -28,3 +38,4 @@ export {
   DEFAULT_URL,
   isTransient,
 } from "./transport.ts";
+export { verifyWebhook } from "./webhooks.ts";

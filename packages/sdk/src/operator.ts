@@ -1,4 +1,12 @@
-import type { Credit, List, NewOrganization, Organization, Reconciliation } from "@capstan/protocol";
+import type {
+  Credit,
+  KeyRequest,
+  List,
+  NewKey,
+  NewOrganization,
+  Organization,
+  Reconciliation,
+} from "@capstan/protocol";
 import type { PageParams } from "./pages.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, type CreateOptions, idempotent, type Transport } from "./transport.ts";
@@ -30,6 +38,11 @@ export class Operator {
     options: CreateOptions = {},
   ): Promise<Credit> {
     const path = `${ORGANIZATIONS}/${encodeURIComponent(id)}/credits`;
+    return this.#transport.json({ ...idempotent(options), method: "POST", path, json });
+  }
+
+  createKey(id: string, json: KeyRequest, options: CreateOptions = {}): Promise<NewKey> {
+    const path = `${ORGANIZATIONS}/${encodeURIComponent(id)}/keys`;
     return this.#transport.json({ ...idempotent(options), method: "POST", path, json });
   }
 

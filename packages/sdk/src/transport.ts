@@ -31,7 +31,7 @@ export interface CreateOptions extends CallOptions {
 }
 
 export interface ApiRequest extends CallOptions {
-  method: "GET" | "POST" | "PUT" | "DELETE";
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
   query?: Record<string, string | number | undefined>;
   json?: unknown;
@@ -72,6 +72,7 @@ async function errorOf(response: Response): Promise<CapstanError> {
   const message = reply?.error?.message ?? `The server answered ${response.status} ${response.statusText}.`;
   return new CapstanError(reply?.error?.code ?? "internal_error", message, {
     param: reply?.error?.param,
+    limit: reply?.error?.limit,
     status: response.status,
     retryAfterSeconds: Number(response.headers.get("Retry-After")) || undefined,
     requestId: response.headers.get("X-Request-Id") ?? undefined,

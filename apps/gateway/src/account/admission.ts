@@ -1,12 +1,17 @@
-import { CapstanError, formatUsd, toUsd } from "@capstan/protocol";
+import { CapstanError, formatUsd, type LimitStatus, type Refusal, toUsd } from "@capstan/protocol";
 import { jobPrefix, type StoredMedia } from "../media/keys.ts";
-import { findFile, noSuchFile } from "./files.ts";
+import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
+import { checkModel, narrow, type Rule } from "../policy/access.ts";
+import { appliesTo, type Gauge, refusalBy, statusOf, tightest } from "../policy/limits.ts";
+import { authenticate, type Caller, canSeeFigures, ownIdempotency, rulesOf } from "./caller.ts";
+import { visibleFile } from "./files.ts";
 import { type JobView, viewOf, visibleJob } from "./generations.ts";
-import { type Idempotency, recall, remember } from "./idempotency.ts";
-import { isIn, type Order } from "./job.ts";
+import { isIn, type Job, type Order } from "./job.ts";
 import { findJob, insertJob } from "./jobs.ts";
-import { authenticate, type KeyHash } from "./keys.ts";
+import type { KeyHash } from "./keys.ts";
 import { balances } from "./ledger.ts";
+import { needsOf, readGauges } from "./meters.ts";
+import { notifyLimitReached } from "./notices.ts";
 import { profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 import { keep, stage } from "./staging.ts";
@@ -19,19 +24,33 @@ export interface Submission {
   idempotency: Idempotency | null;
 }
 
-function earlierJob(scope: Scope, { jobId, idempotency }: Submission): JobView | null {
-  const id = recall(scope, idempotency) ?? findJob(scope, jobId)?.id;
-  return id ? viewOf(scope, visibleJob(scope, id)) : null;
+/** A limit's refusal is returned and not thrown, because the event that reports it must be committed. */
+export type Admission = { limits: LimitStatus[] } & ({ view: JobView } | { refusal: Refusal });
+
+function earlierJob(scope: Scope, caller: Caller, { jobId, idempotency }: Submission): Job | undefined {
+  const id = recall(scope, ownIdempotency(caller, idempotency)) ?? findJob(scope, jobId)?.id;
+  return id === undefined ? undefined : visibleJob(scope, caller, id);
 }
 
-function checkRoom(scope: Scope, order: Order): void {
+const gaugesFor = (scope: Scope, rules: Rule[], order: Order): Gauge[] =>
+  readGauges(scope, rules).filter((gauge) => appliesTo(gauge, order.model, needsOf(order)));
+
+const shownTo = (caller: Caller, gauges: Gauge[]): LimitStatus[] =>
+  gauges.filter((gauge) => canSeeFigures(caller, gauge)).map(statusOf);
+
+const admitted = (scope: Scope, caller: Caller, job: Job): Admission => ({
+  view: viewOf(scope, job),
+  limits: shownTo(caller, gaugesFor(scope, rulesOf(scope, caller), job.order)),
+});
+
+function checkRoom(scope: Scope, caller: Caller, order: Order): void {
   const { available } = balances(scope);
   if (order.holdMicros > available) {
-    throw new CapstanError(
-      "insufficient_quota",
-      `This job can cost up to ${formatUsd(toUsd(order.holdMicros))}, and ${formatUsd(toUsd(available))} is available. ` +
-        "Add credit, or wait for jobs under way to end.",
-    );
+    const [cost, funds] = [order.holdMicros, available].map((micros) => formatUsd(toUsd(micros)));
+    const message = caller.customer
+      ? "The organization that issued this key has too little credit for this job. Ask it to add some."
+      : `This job can cost up to ${cost}, and ${funds} is available. Add credit, or wait for jobs under way to end.`;
+    throw new CapstanError("insufficient_quota", message);
   }
   const { maxQueuedJobs } = scope.settings;
   if (profileOf(scope).queuedJobs >= maxQueuedJobs) {
@@ -40,54 +59,64 @@ function checkRoom(scope: Scope, order: Order): void {
   }
 }
 
+function queueJob(scope: Scope, caller: Caller, { jobId: id, idempotency }: Submission, order: Order): Job {
+  const { nowMs } = scope;
+  if (order.files.length > 0) keep(scope, jobPrefix(scope.organizationId, id));
+  remember(scope, ownIdempotency(caller, idempotency), id);
+  return insertJob(scope, {
+    id,
+    keyId: caller.key.id,
+    customer: caller.key.customer,
+    createdMs: nowMs,
+    startedMs: null,
+    order,
+    round: 1,
+    state: { status: "queued", sinceMs: nowMs, startByMs: nowMs + order.startWithinMs, lapsed: null },
+    attempts: [],
+    releases: 0,
+    lastResult: null,
+    deleted: false,
+  });
+}
+
 export const admissionOperations = {
   /** Comes before a job's inputs are fetched and stored. Returns the earlier job when the request is a repeat. */
-  stageInputs(scope: Scope, caller: KeyHash, submission: Submission): JobView | null {
-    authenticate(scope, caller);
-    const earlier = earlierJob(scope, submission);
-    if (!earlier) stage(scope, jobPrefix(scope.organizationId, submission.jobId));
-    return earlier;
+  stageInputs(scope: Scope, hash: KeyHash, submission: Submission, model: string): Admission | null {
+    const caller = authenticate(scope, hash);
+    const earlier = earlierJob(scope, caller, submission);
+    if (earlier) return admitted(scope, caller, earlier);
+    checkModel(rulesOf(scope, caller), model);
+    stage(scope, jobPrefix(scope.organizationId, submission.jobId));
+    return null;
   },
 
   /** The stored media behind a `file_` or `gen_` id that was given as `param`. */
-  locateMedia(scope: Scope, caller: KeyHash, id: string, param: string): StoredMedia {
-    authenticate(scope, caller);
-    if (id.startsWith("gen_")) {
-      const job = visibleJob(scope, id, param);
-      if (isIn(job, "completed")) return job.state.output.video;
-      throw new CapstanError("invalid_input", `Generation ${id} has no output to use as \`${param}\`.`, {
-        param,
-      });
-    }
-    const file = findFile(scope, id);
-    if (!file) throw noSuchFile(id, param);
-    return file;
+  locateMedia(scope: Scope, hash: KeyHash, id: string, param: string): StoredMedia {
+    const caller = authenticate(scope, hash);
+    if (!id.startsWith("gen_")) return visibleFile(scope, caller, id, param);
+    const job = visibleJob(scope, caller, id, param);
+    if (isIn(job, "completed")) return job.state.output.video;
+    throw new CapstanError("invalid_input", `Generation ${id} has no output to use as \`${param}\`.`, {
+      param,
+    });
   },
 
-  /** Checks the key and the funds, holds the most that the job can cost, and queues it: all or nothing. */
-  admit(scope: Scope, caller: KeyHash, submission: Submission, order: Order): JobView {
-    const key = authenticate(scope, caller);
-    const earlier = earlierJob(scope, submission);
-    if (earlier) return earlier;
+  /** Checks the key, policies, limits and funds, then counts, holds and queues the job: all or nothing. */
+  admit(scope: Scope, hash: KeyHash, submission: Submission, asked: Order): Admission {
+    const caller = authenticate(scope, hash);
+    const earlier = earlierJob(scope, caller, submission);
+    if (earlier) return admitted(scope, caller, earlier);
 
-    checkRoom(scope, order);
-    const { jobId: id, idempotency } = submission;
-    const { nowMs } = scope;
-    if (order.files.length > 0) keep(scope, jobPrefix(scope.organizationId, id));
-    remember(scope, idempotency, id);
-    const job = insertJob(scope, {
-      id,
-      keyId: key.id,
-      createdMs: nowMs,
-      startedMs: null,
-      order,
-      round: 1,
-      state: { status: "queued", sinceMs: nowMs, startByMs: nowMs + order.startWithinMs, lapsed: null },
-      attempts: [],
-      releases: 0,
-      lastResult: null,
-      deleted: false,
-    });
-    return viewOf(scope, job);
+    const rules = rulesOf(scope, caller);
+    const order = narrow(asked, rules);
+    const gauges = gaugesFor(scope, rules, order);
+    const full = tightest(gauges, needsOf(order), scope.nowMs);
+    if (full) {
+      notifyLimitReached(scope, caller, full);
+      const refusal = refusalBy(full, needsOf(order), scope.nowMs, canSeeFigures(caller, full));
+      return { refusal, limits: shownTo(caller, gauges) };
+    }
+    checkRoom(scope, caller, order);
+    return admitted(scope, caller, queueJob(scope, caller, submission, order));
   },
 };

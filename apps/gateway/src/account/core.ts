@@ -1,42 +1,41 @@
 import { logFailure } from "../log.ts";
-import type { Alarm } from "../objects/alarm.ts";
+import { type Alarm, FAILURE_PAUSE_MS } from "../objects/alarm.ts";
 import type { Clock } from "../objects/clock.ts";
-import { type Database, migrate } from "../objects/database.ts";
+import { migrate } from "../objects/database.ts";
+import { DUE_BATCH, earliestDueMs } from "../objects/due.ts";
+import { type Bound, bind } from "../objects/operations.ts";
+import { type Couriers, Outbox } from "../objects/outbox.ts";
+import type { Platform } from "../objects/platform.ts";
 import { admissionOperations } from "./admission.ts";
-import { DUE_BATCH, meetDeadline, nextDeadlineMs, sweep } from "./deadlines.ts";
+import { customerOperations } from "./customer-management.ts";
+import { meetDeadline, sweep, TABLES_WITH_DEADLINES } from "./deadlines.ts";
 import { fileOperations } from "./files.ts";
 import { fundsOperations } from "./funds.ts";
 import { generationOperations, type JobView } from "./generations.ts";
+import { identityOperations } from "./identity.ts";
 import { isEnded } from "./job.ts";
 import { dueJobs } from "./jobs.ts";
+import { keyOperations } from "./key-management.ts";
 import type { KeyHash } from "./keys.ts";
 import { leaseOperations } from "./leases.ts";
-import type { Couriers } from "./messages.ts";
-import { Outbox } from "./outbox.ts";
+import type { Messages } from "./messages.ts";
+import { policyOperations } from "./policy-management.ts";
 import { ACCOUNT_MIGRATIONS } from "./schema.ts";
 import type { AccountSettings, Scope } from "./scope.ts";
 import { settlementOperations } from "./settlement.ts";
 import { Watchers } from "./watchers.ts";
 
-/** After a deadline could not be met, so that it is not tried in a hot loop. */
-const FAILED_ALARM_PAUSE_MS = 5000;
-
 const OPERATIONS = {
   ...admissionOperations,
+  ...customerOperations,
   ...fileOperations,
   ...fundsOperations,
   ...generationOperations,
+  ...identityOperations,
+  ...keyOperations,
   ...leaseOperations,
+  ...policyOperations,
   ...settlementOperations,
-};
-
-type Transactions = {
-  [Name in keyof typeof OPERATIONS]: (typeof OPERATIONS)[Name] extends (
-    scope: Scope,
-    ...args: infer Args
-  ) => infer Result
-    ? (...args: Args) => Result
-    : never;
 };
 
 export interface Watch {
@@ -45,18 +44,14 @@ export interface Watch {
   unlike?: string;
 }
 
-export type AccountApi = Transactions & {
+export type AccountApi = Bound<typeof OPERATIONS> & {
   watchJob(caller: KeyHash, id: string, watch: Watch): Promise<JobView>;
 };
 
-export interface AccountDependencies {
-  organizationId: string;
-  db: Database;
-  clock: Clock;
-  alarm: Alarm;
+export interface AccountDependencies extends Platform {
   /** May throw. Reading it for each operation keeps a bad setting from breaking the object and its alarm. */
   settings: () => AccountSettings;
-  couriers: Couriers;
+  couriers: Couriers<Messages>;
 }
 
 /** One organization's keys, money and jobs. It runs each operation as a transaction, then sends what that queued. */
@@ -72,19 +67,16 @@ export class AccountCore {
     this.#clock = clock;
     this.#alarm = alarm;
     this.#settings = settings;
-    const outbox = new Outbox(db, clock, couriers, () => this.#arm());
+    const outbox = new Outbox<Messages>(db, clock, couriers, () => this.#arm());
     this.#scope = { organizationId, db, outbox, watchers: new Watchers(clock) };
 
-    const transactions = Object.entries(OPERATIONS).map(([name, operation]) => [
-      name,
-      (...args: unknown[]) => {
-        const result = this.#transact((scope) => Reflect.apply(operation, undefined, [scope, ...args]));
-        outbox.flush();
-        this.#arm();
-        return result;
-      },
-    ]);
-    this.api = { ...Object.fromEntries(transactions), watchJob: this.#watchJob.bind(this) };
+    const transactions = bind(OPERATIONS, (work: (scope: Scope) => unknown) => {
+      const result = this.#transact(work);
+      outbox.flush();
+      this.#arm();
+      return result;
+    });
+    this.api = { ...transactions, watchJob: this.#watchJob.bind(this) };
   }
 
   /** Never throws: after six failures the platform would stop ringing. */
@@ -96,7 +88,7 @@ export class AccountCore {
         this.#transact(work);
       } catch (error) {
         logFailure("deadline_failed", error, { organization: this.#scope.organizationId });
-        pauseMs = FAILED_ALARM_PAUSE_MS;
+        pauseMs = FAILURE_PAUSE_MS;
       }
     };
     // Each job has a transaction of its own, so one that fails holds up no other.
@@ -117,7 +109,7 @@ export class AccountCore {
   /** Runs with no `await` after the writes that need the alarm, so both are committed together. */
   #arm(pauseMs = 0): void {
     const nowMs = this.#clock.nowMs();
-    const dueMs = Math.min(nextDeadlineMs(this.#scope), this.#scope.outbox.dueMs());
+    const dueMs = Math.min(earliestDueMs(this.#scope.db, TABLES_WITH_DEADLINES), this.#scope.outbox.dueMs());
     this.#alarm.ringBy(Math.max(dueMs, nowMs + pauseMs), nowMs);
   }
 

@@ -2,13 +2,18 @@ import type { UsageRecord } from "../db/usage.ts";
 import type { QueueMessage } from "../queue/ticket.ts";
 import { type EndedJob, isEnded, isIn, type Job, leaseOf, publicStatus, ticketOf } from "./job.ts";
 import { post } from "./ledger.ts";
+import { countAdmission, countEnding } from "./meters.ts";
+import { notifyEnded } from "./notices.ts";
 import { countQueuedJobs } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 import { discardUploads } from "./uploads.ts";
 
 /** Everything that follows from a job going from `before` to `after`, in the same transaction. */
 export function applyEffects(scope: Scope, before: Job | undefined, after: Job): void {
-  if (!before) post(scope, "hold", after.order.holdMicros, { jobId: after.id });
+  if (!before) {
+    post(scope, "hold", after.order.holdMicros, { jobId: after.id });
+    countAdmission(scope, after);
+  }
   if (isEnded(after) && !(before && isEnded(before))) closeBooks(scope, after);
 
   const isQueued = (job: Job | undefined) => Number(job !== undefined && publicStatus(job) === "queued");
@@ -57,7 +62,10 @@ function closeBooks(scope: Scope, job: EndedJob): void {
   if (sale && chargeMicros > 0) {
     scope.outbox.add(`account:${sale.provider}`, { jobId: job.id, chargeMicros, feeMicros: sale.feeMicros });
   }
-  scope.outbox.add("usage", usageOf(scope, job));
+  countEnding(scope, job);
+  const usage = usageOf(scope, job);
+  scope.outbox.add("usage", usage);
+  notifyEnded(scope, job, usage);
   discardUploads(scope, job.id, [sale?.output.video.key, sale?.output.thumbnail?.key]);
 }
 
@@ -67,6 +75,8 @@ function usageOf(scope: Scope, job: EndedJob): UsageRecord {
     jobId: job.id,
     organizationId: scope.organizationId,
     keyId: job.keyId,
+    customerId: job.customer?.id ?? null,
+    externalCustomerId: job.customer?.externalId ?? null,
     providerId: sale?.provider ?? null,
     model: job.order.model,
     status: job.state.status,

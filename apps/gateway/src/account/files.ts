@@ -1,9 +1,11 @@
 import { CapstanError, type PageQuery } from "@capstan/protocol";
 import type { ImageFacts } from "../media/image.ts";
 import { fileKey } from "../media/keys.ts";
+import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
 import { type Page, readPage } from "../objects/page.ts";
-import { type Idempotency, recall, remember } from "./idempotency.ts";
-import { authenticate, type KeyHash } from "./keys.ts";
+import { authenticate, type Caller, canSee, ownIdempotency } from "./caller.ts";
+import type { CustomerRef } from "./job.ts";
+import type { KeyHash } from "./keys.ts";
 import type { Scope } from "./scope.ts";
 import { keep, stage } from "./staging.ts";
 
@@ -15,71 +17,66 @@ export interface NewFile extends ImageFacts {
 
 export interface FileRecord extends NewFile {
   key: string;
+  customer: CustomerRef | null;
   createdMs: number;
   expiresMs: number;
 }
 
-export function findFile({ db, nowMs }: Scope, id: string): FileRecord | undefined {
-  const row = db.first<{ file: string }>("SELECT file FROM files WHERE id = ? AND due_ms > ?", id, nowMs);
+type Row = { seq: number; file: string };
+
+function findFile({ db, nowMs }: Scope, id: string): FileRecord | undefined {
+  const row = db.first<Row>("SELECT file FROM files WHERE id = ? AND due_ms > ?", id, nowMs);
   return row && JSON.parse(row.file);
 }
 
-export const noSuchFile = (id: string, param?: string): CapstanError =>
-  new CapstanError("not_found", `There is no file ${id.slice(0, 64)}. It may have expired or been deleted.`, {
-    param,
-  });
-
-function getFile(scope: Scope, caller: KeyHash, id: string): FileRecord {
-  authenticate(scope, caller);
+/** `param` is the field that named the file, if one did. */
+export function visibleFile(scope: Scope, caller: Caller, id: string, param?: string): FileRecord {
   const file = findFile(scope, id);
-  if (!file) throw noSuchFile(id);
-  return file;
+  if (file && canSee(caller, file)) return file;
+  throw new CapstanError(
+    "not_found",
+    `There is no file ${id.slice(0, 64)}. It may have expired or been deleted.`,
+    { param },
+  );
 }
 
 export const fileOperations = {
-  getFile,
+  getFile: (scope: Scope, hash: KeyHash, id: string): FileRecord =>
+    visibleFile(scope, authenticate(scope, hash), id),
 
-  stageFile(scope: Scope, caller: KeyHash, id: string): void {
-    authenticate(scope, caller);
+  stageFile(scope: Scope, hash: KeyHash, id: string): void {
+    authenticate(scope, hash);
     stage(scope, fileKey(scope.organizationId, id));
   },
 
   /** Returns the earlier file, with another id, when the request is a repeat. */
-  addFile(scope: Scope, caller: KeyHash, draft: NewFile, idempotency: Idempotency | null): FileRecord {
-    authenticate(scope, caller);
+  addFile(scope: Scope, hash: KeyHash, draft: NewFile, given: Idempotency | null): FileRecord {
+    const caller = authenticate(scope, hash);
+    const idempotency = ownIdempotency(caller, given);
     const earlierId = recall(scope, idempotency) ?? findFile(scope, draft.id)?.id;
-    if (earlierId) return getFile(scope, caller, earlierId);
+    if (earlierId) return visibleFile(scope, caller, earlierId);
 
-    const key = fileKey(scope.organizationId, draft.id);
-    const file = {
-      ...draft,
-      key,
-      createdMs: scope.nowMs,
-      expiresMs: scope.nowMs + scope.settings.retentionMs,
-    };
+    const { db, nowMs, organizationId, settings } = scope;
+    const { customer } = caller.key;
+    const key = fileKey(organizationId, draft.id);
+    const file = { ...draft, key, customer, createdMs: nowMs, expiresMs: nowMs + settings.retentionMs };
     keep(scope, key);
-    scope.db.run(
-      "INSERT INTO files (id, due_ms, file) VALUES (?, ?, ?)",
-      file.id,
-      file.expiresMs,
-      JSON.stringify(file),
-    );
+    const sql = "INSERT INTO files (id, customer, due_ms, file) VALUES (?, ?, ?, ?)";
+    db.run(sql, file.id, customer?.id ?? null, file.expiresMs, JSON.stringify(file));
     remember(scope, idempotency, file.id);
     return file;
   },
 
-  listFiles(scope: Scope, caller: KeyHash, query: PageQuery): Page<FileRecord> {
-    authenticate(scope, caller);
-    const sql = "SELECT seq, file FROM files WHERE seq < ? ORDER BY seq DESC LIMIT ?";
-    const page = readPage(query, (beforeSeq, count) =>
-      scope.db.all<{ seq: number; file: string }>(sql, beforeSeq, count),
+  listFiles(scope: Scope, hash: KeyHash, query: PageQuery): Page<FileRecord> {
+    const filters = { customer: authenticate(scope, hash).customer?.id };
+    return readPage<Row, FileRecord>(scope.db, "SELECT seq, file FROM files", filters, query, (row) =>
+      JSON.parse(row.file),
     );
-    return { ...page, items: page.items.map((row) => JSON.parse(row.file)) };
   },
 
   /** Jobs that use the file have copies of their own, and go on. */
-  deleteFile(scope: Scope, caller: KeyHash, id: string): FileRecord {
-    const file = getFile(scope, caller, id);
+  deleteFile(scope: Scope, hash: KeyHash, id: string): FileRecord {
+    const file = visibleFile(scope, authenticate(scope, hash), id);
     scope.db.run("DELETE FROM files WHERE id = ?", id);
     scope.outbox.add("media", { prefix: file.key });
     return file;

@@ -1,8 +1,10 @@
-import { Book, CapstanError, type PageQuery, type Role } from "@capstan/protocol";
+import { Book, CapstanError, type PageQuery, toUsd } from "@capstan/protocol";
+import { audit } from "../objects/audit.ts";
+import { type Idempotency, once } from "../objects/idempotency.ts";
 import type { Page } from "../objects/page.ts";
-import { type Idempotency, mismatch, recall, remember } from "./idempotency.ts";
+import { authenticate } from "./caller.ts";
 import { totalHoldMicros } from "./jobs.ts";
-import { authenticate, insertKey, type KeyHash } from "./keys.ts";
+import type { KeyHash } from "./keys.ts";
 import {
   type Balances,
   balances,
@@ -14,47 +16,30 @@ import {
   recomputeBalances,
 } from "./ledger.ts";
 import type { Sale } from "./messages.ts";
-import { findProfile, insertProfile, type Profile, profileOf } from "./organization.ts";
+import { type Profile, profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
-export interface Founding {
-  name: string;
-  creditMicros: number;
-  keys: { role: Role; hash: KeyHash }[];
-  fingerprint: string;
-}
-
-export interface Audit {
+export interface Recount {
   /** Added up from the entries. */
   balances: Balances;
   problems: string[];
 }
 
 export const fundsOperations = {
-  /** Opens the account. A repeat of the same request changes nothing. */
-  open(scope: Scope, founding: Founding): Profile {
-    const existing = findProfile(scope);
-    if (existing && existing.fingerprint !== founding.fingerprint) throw mismatch();
-    if (existing) return existing;
-    insertProfile(scope, founding.name, founding.fingerprint);
-    for (const { role, hash } of founding.keys) insertKey(scope, role, hash);
-    post(scope, "credit", founding.creditMicros, { reason: "Opening credit" });
-    return profileOf(scope);
-  },
-
-  /** Always idempotent, since the Worker itself may send the call twice. */
   credit(
     scope: Scope,
     amountMicros: number,
     reason: string,
     idempotency: Idempotency,
   ): { entry: Entry; balances: Balances } {
-    profileOf(scope);
-    const earlier = recall(scope, idempotency);
-    const entry = earlier ? entryAt(scope, Number(earlier)) : post(scope, "credit", amountMicros, { reason });
+    const { id } = profileOf(scope);
+    const seq = once(scope, idempotency, () => {
+      audit(scope, "operator", "credit.granted", id, { amount_usd: toUsd(amountMicros), reason });
+      return String(post(scope, "credit", amountMicros, { reason })?.seq);
+    });
+    const entry = entryAt(scope, Number(seq));
     if (!entry)
       throw new CapstanError("invalid_input", "A credit must be more than zero.", { param: "amount_usd" });
-    if (!earlier) remember(scope, idempotency, String(entry.seq));
     return { entry, balances: balances(scope) };
   },
 
@@ -64,11 +49,6 @@ export const fundsOperations = {
       post(scope, "earning", chargeMicros - feeMicros, { jobId });
       post(scope, "fee", feeMicros, { jobId });
     }
-  },
-
-  identify(scope: Scope, caller: KeyHash): Profile {
-    authenticate(scope, caller);
-    return profileOf(scope);
   },
 
   statement(scope: Scope, caller: KeyHash): { profile: Profile; balances: Balances } {
@@ -84,10 +64,13 @@ export const fundsOperations = {
   /** All that this account has been charged, and how much of it the providers have acknowledged. */
   payments(scope: Scope): { chargedMicros: number; acknowledgedMicros: number } {
     const { spent } = balances(scope);
-    return { chargedMicros: spent, acknowledgedMicros: spent - scope.outbox.unsentSalesMicros() };
+    return {
+      chargedMicros: spent,
+      acknowledgedMicros: spent - scope.outbox.total("account", "chargeMicros"),
+    };
   },
 
-  audit(scope: Scope): Audit {
+  recount(scope: Scope): Recount {
     const [running, summed] = [balances(scope), recomputeBalances(scope)];
     const problems = Book.options
       .filter((book) => running[book] !== summed[book])

@@ -1,9 +1,12 @@
 import { CapstanError, type GenerationListQuery, type Progress } from "@capstan/protocol";
 import { jobPrefix } from "../media/keys.ts";
-import type { Page } from "../objects/page.ts";
+import { mapPage, type Page } from "../objects/page.ts";
+import { authenticate, type Caller, canSee } from "./caller.ts";
+import { customerIdOf } from "./customers.ts";
 import { isEnded, type Job, publicStatus } from "./job.ts";
 import { findJob, pageOfJobs, saveJob } from "./jobs.ts";
-import { authenticate, type KeyHash } from "./keys.ts";
+import type { KeyHash } from "./keys.ts";
+import { notifyDeleted } from "./notices.ts";
 import type { Scope } from "./scope.ts";
 import { cancel, redact } from "./transitions.ts";
 
@@ -19,44 +22,41 @@ export function viewOf(scope: Scope, job: Job): JobView {
   return { job, progress, version: JSON.stringify([publicStatus(job), job.attempts.length, progress]) };
 }
 
-function knownJob(scope: Scope, id: string, param?: string): Job {
+function knownJob(scope: Scope, caller: Caller, id: string, param?: string): Job {
   const job = findJob(scope, id);
-  if (job && !(isEnded(job) && job.state.expiresMs <= scope.nowMs)) return job;
+  if (job && canSee(caller, job) && !(isEnded(job) && job.state.expiresMs <= scope.nowMs)) return job;
   throw new CapstanError("not_found", `There is no generation ${id.slice(0, 64)}. It may have expired.`, {
     param,
   });
 }
 
 /** `param` is the field that named the job, if one did. */
-export function visibleJob(scope: Scope, id: string, param?: string): Job {
-  const job = knownJob(scope, id, param);
+export function visibleJob(scope: Scope, caller: Caller, id: string, param?: string): Job {
+  const job = knownJob(scope, caller, id, param);
   if (job.deleted) throw new CapstanError("gone", `Generation ${id} was deleted.`, { param });
   return job;
 }
 
 export const generationOperations = {
-  getJob(scope: Scope, caller: KeyHash, id: string): JobView {
-    authenticate(scope, caller);
-    return viewOf(scope, visibleJob(scope, id));
+  getJob: (scope: Scope, hash: KeyHash, id: string): JobView =>
+    viewOf(scope, visibleJob(scope, authenticate(scope, hash), id)),
+
+  listJobs(scope: Scope, hash: KeyHash, query: GenerationListQuery): Page<JobView> {
+    const own = authenticate(scope, hash).customer?.id;
+    const customer = customerIdOf(scope, query.customer) ?? own;
+    if (own !== undefined && customer !== own) return { items: [], nextCursor: null };
+    return mapPage(pageOfJobs(scope, { ...query, customer }), (job) => viewOf(scope, job));
   },
 
-  listJobs(scope: Scope, caller: KeyHash, query: GenerationListQuery): Page<JobView> {
-    authenticate(scope, caller);
-    const page = pageOfJobs(scope, query);
-    return { ...page, items: page.items.map((job) => viewOf(scope, job)) };
-  },
-
-  cancelJob(scope: Scope, caller: KeyHash, id: string): JobView {
-    authenticate(scope, caller);
-    const job = visibleJob(scope, id);
+  cancelJob(scope: Scope, hash: KeyHash, id: string): JobView {
+    const job = visibleJob(scope, authenticate(scope, hash), id);
     return viewOf(scope, saveJob(scope, job, cancel(job, scope)));
   },
 
-  deleteJob(scope: Scope, caller: KeyHash, id: string): void {
-    authenticate(scope, caller);
-    const job = knownJob(scope, id);
+  deleteJob(scope: Scope, hash: KeyHash, id: string): void {
+    const job = knownJob(scope, authenticate(scope, hash), id);
     const ended = saveJob(scope, job, cancel(job, scope));
-    saveJob(scope, ended, redact(ended));
+    notifyDeleted(scope, saveJob(scope, ended, redact(ended)));
     scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, id) });
   },
 };

@@ -10,7 +10,15 @@ import type {
   Unit,
 } from "@capstan/protocol";
 import type { StoredMedia } from "../media/keys.ts";
+import type { Amounts } from "../policy/meter.ts";
 import type { AgentRef, SlotRef, Ticket } from "../queue/ticket.ts";
+
+/** Copied into a key, file or job, so that it still says whose it was after the customer is deleted. */
+export interface CustomerRef {
+  id: string;
+  /** The business's own `customer_id`. */
+  externalId: string;
+}
 
 export interface JobInput extends StoredMedia {
   name: "image";
@@ -28,12 +36,18 @@ export interface Order {
   plan: RenderPlan;
   quantity: number;
   unit: Unit;
+  /** What it counts towards limits, besides its request and its cost. */
+  amounts: Amounts;
   ceilingMicros: number;
   holdMicros: number;
   providers: string[];
+  deniedProviders: string[];
   startWithinMs: number;
   warnings: string[];
   metadata: Metadata;
+  webhookUrl: string | null;
+  /** Where the gateway was called, for the links in a webhook. */
+  origin: string;
 }
 
 export interface Lease {
@@ -78,6 +92,7 @@ export interface Job<State extends JobState = JobState> {
   id: string;
   seq: number;
   keyId: string;
+  customer: CustomerRef | null;
   createdMs: number;
   startedMs: number | null;
   order: Order;
@@ -126,7 +141,7 @@ export function ticketOf(
   job: Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">,
   queuedMs: number,
 ): Ticket {
-  const { model, mode, plan, ceilingMicros, providers, quantity } = job.order;
+  const { model, mode, plan, ceilingMicros, providers, deniedProviders, quantity } = job.order;
   const pixels = plan.width * plan.height;
   const avoid = job.attempts.map(({ provider, agent }) => ({ provider, agent }));
   return {
@@ -137,6 +152,15 @@ export function ticketOf(
     createdMs: job.createdMs,
     queuedMs,
     quantity,
-    requirements: { model, mode, pixels, frames: plan.frames, ceilingMicros, providers, avoid },
+    requirements: {
+      model,
+      mode,
+      pixels,
+      frames: plan.frames,
+      ceilingMicros,
+      providers,
+      deniedProviders,
+      avoid,
+    },
   };
 }

@@ -14,10 +14,11 @@ const statusColumn = (job: Job): string => (job.deleted ? "deleted" : publicStat
 export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
   const unplaced = { ...draft, seq: 0 };
   const row = scope.db.first<{ seq: number }>(
-    "INSERT INTO jobs (id, status, model, due_ms, job) VALUES (?, ?, ?, ?, ?) RETURNING seq",
+    "INSERT INTO jobs (id, status, model, customer, due_ms, job) VALUES (?, ?, ?, ?, ?, ?) RETURNING seq",
     draft.id,
     statusColumn(unplaced),
     draft.order.model,
+    draft.customer?.id ?? null,
     dueMs(unplaced),
     JSON.stringify(draft),
   );
@@ -48,19 +49,15 @@ export function findJob(scope: Scope, id: string): Job | undefined {
   return row && upToDate(scope, parse(row));
 }
 
-export function pageOfJobs(scope: Scope, query: GenerationListQuery): Page<Job> {
-  const statusTest = query.status ? "status = ?" : "status != ?";
-  return readPage(query, (beforeSeq, count) =>
-    scope.db
-      .all<Row>(
-        `SELECT seq, job FROM jobs WHERE seq < ? AND ${statusTest} AND model = coalesce(?, model)
-         ORDER BY seq DESC LIMIT ?`,
-        beforeSeq,
-        query.status ?? "deleted",
-        query.model ?? null,
-        count,
-      )
-      .map(parse),
+/** `customer` is an `id`, not the business's own. */
+export function pageOfJobs({ db }: Scope, query: GenerationListQuery): Page<Job> {
+  const { status, model, customer } = query;
+  return readPage(
+    db,
+    "SELECT seq, job FROM jobs",
+    { "(status = 'deleted')": 0, status, model, customer },
+    query,
+    parse,
   );
 }
 

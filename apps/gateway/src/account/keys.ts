@@ -1,28 +1,94 @@
-import { CapstanError, type Role } from "@capstan/protocol";
+import type { KeyListQuery, KeyStatus, Policy, Role } from "@capstan/protocol";
 import { newId } from "../ids.ts";
+import { type Page, readPage } from "../objects/page.ts";
+import type { CustomerRef } from "./job.ts";
 import type { Scope } from "./scope.ts";
 
 /** The hash of a caller's key. The Worker has already checked its MAC, and its role against the route. */
 export type KeyHash = string;
 
-export interface Key {
+/** What is kept of a secret. */
+export interface KeySecret {
+  hash: KeyHash;
+  hint: string;
+}
+
+/** A rotation changes the secret and nothing else, so a key keeps its id, its policy and its counters. */
+export interface KeyRecord extends KeySecret {
   id: string;
   role: Role;
+  name: string | null;
+  customer: CustomerRef | null;
+  memberId: string | null;
+  policy: Policy;
+  paused: boolean;
+  revoked: boolean;
+  previous: { hash: KeyHash; untilMs: number } | null;
+  expiresMs: number | null;
+  lastUsedMs: number | null;
+  createdMs: number;
 }
 
-export function insertKey({ db, nowMs }: Scope, role: Role, hash: KeyHash): void {
-  db.run(
-    "INSERT INTO keys (id, hash, role, created_ms) VALUES (?, ?, ?, ?)",
-    newId("key"),
-    hash,
-    role,
-    nowMs,
-  );
+type Row = { seq: number; key: string };
+
+const parse = (row: Row | undefined): KeyRecord | undefined => row && JSON.parse(row.key);
+
+export function keyStatus(key: KeyRecord, nowMs: number): KeyStatus {
+  if (key.revoked) return "revoked";
+  if (key.expiresMs !== null && key.expiresMs <= nowMs) return "expired";
+  return key.paused ? "paused" : "active";
 }
 
-/** Runs inside the call that does the work, so there is no cached answer that could outlive a key. */
-export function authenticate({ db }: Scope, hash: KeyHash): Key {
-  const key = db.first<Key>("SELECT id, role FROM keys WHERE hash = ?", hash);
-  if (!key) throw new CapstanError("unauthenticated", "This key is no longer valid. Use another one.");
+export function insertKey(
+  { db, nowMs }: Scope,
+  draft: KeySecret & Pick<KeyRecord, "role"> & Partial<KeyRecord>,
+): KeyRecord {
+  const key: KeyRecord = {
+    id: newId("key"),
+    name: null,
+    customer: null,
+    memberId: null,
+    policy: {},
+    paused: false,
+    revoked: false,
+    previous: null,
+    expiresMs: null,
+    lastUsedMs: null,
+    createdMs: nowMs,
+    ...draft,
+  };
+  db.run("INSERT INTO keys (key) VALUES (?)", JSON.stringify(key));
   return key;
+}
+
+export function saveKey({ db }: Scope, key: KeyRecord): KeyRecord {
+  db.run("UPDATE keys SET key = ? WHERE id = ?", JSON.stringify(key), key.id);
+  return key;
+}
+
+export const findKey = ({ db }: Scope, id: string): KeyRecord | undefined =>
+  parse(db.first<Row>("SELECT key FROM keys WHERE id = ?", id));
+
+export const findKeyByHash = ({ db }: Scope, hash: KeyHash): KeyRecord | undefined =>
+  parse(
+    db.first<Row>("SELECT key FROM keys WHERE hash = ?", hash) ??
+      db.first<Row>("SELECT key FROM keys WHERE previous_hash = ?", hash),
+  );
+
+export function revokeKeysOf({ db }: Scope, customerId: string): void {
+  db.run("UPDATE keys SET key = json_set(key, '$.revoked', json('true')) WHERE customer = ?", customerId);
+}
+
+export function hasOtherActiveMaster({ db, nowMs }: Scope, id: string): boolean {
+  return db
+    .all<Row>("SELECT key FROM keys WHERE role = 'master' AND id != ?", id)
+    .some((row) => keyStatus(JSON.parse(row.key), nowMs) === "active");
+}
+
+/** Leaves out revoked keys, which can still be read by id. `customer` is an `id`, not the business's own. */
+export function pageOfKeys({ db }: Scope, query: KeyListQuery): Page<KeyRecord> {
+  const filters = { customer: query.customer, "key ->> 'memberId'": query.member_id, "key ->> 'revoked'": 0 };
+  return readPage<Row, KeyRecord>(db, "SELECT seq, key FROM keys", filters, query, (row) =>
+    JSON.parse(row.key),
+  );
 }

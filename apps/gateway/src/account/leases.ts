@@ -3,7 +3,7 @@ import type { SlotRef } from "../queue/ticket.ts";
 import { isIn, type Job, type JobIn, type JobInput, type Order } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
-import { heardFrom, offer } from "./transitions.ts";
+import { heardFrom, offer, retract } from "./transitions.ts";
 import { insertUpload, type KnownUpload, markStored, type Upload, uploadsOf } from "./uploads.ts";
 
 /** Names one attempt at one job. */
@@ -52,6 +52,12 @@ export const leaseOperations = {
       sizeBytes,
     }));
     return { jobId, round, model, mode, input, plan, files };
+  },
+
+  /** For a lease that the Worker will not pass on after all. */
+  decline(scope: Scope, { jobId, round }: LeaseRef): void {
+    const job = findJob(scope, jobId);
+    if (job && isIn(job, "offered") && job.round === round) saveJob(scope, job, retract(job, scope));
   },
 
   heartbeat(scope: Scope, lease: LeaseRef, beat: Heartbeat): HeartbeatReply {

@@ -99,10 +99,4 @@ export const hasSale = ({ db }: Scope, jobId: string): boolean =>
   db.first("SELECT 1 FROM ledger WHERE from_book = 'sales' AND job_id = ? LIMIT 1", jobId) !== undefined;
 
 export const pageOfEntries = ({ db }: Scope, query: PageQuery): Page<Entry> =>
-  readPage(query, (beforeSeq, count) =>
-    db.all<Entry>(
-      `SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq < ? ORDER BY seq DESC LIMIT ?`,
-      beforeSeq,
-      count,
-    ),
-  );
+  readPage(db, `SELECT ${ENTRY_COLUMNS} FROM ledger`, {}, query, (entry: Entry) => entry);

@@ -1,19 +1,24 @@
-import { CapstanError } from "@capstan/protocol";
+import { CapstanError, type Policy } from "@capstan/protocol";
 import type { Scope } from "./scope.ts";
 
 export interface Profile {
   id: string;
   name: string;
+  policy: Policy;
   /** Of the request that created it. */
   fingerprint: string;
   createdMs: number;
   queuedJobs: number;
+  usesWebhooks: boolean;
 }
 
-export const findProfile = ({ db }: Scope): Profile | undefined =>
-  db.first<Profile>(
-    "SELECT id, name, fingerprint, created_ms AS createdMs, queued_jobs AS queuedJobs FROM organization",
+export function findProfile({ db }: Scope): Profile | undefined {
+  const row = db.first<Omit<Profile, "policy" | "usesWebhooks"> & { policy: string; usesWebhooks: number }>(
+    `SELECT id, name, policy, fingerprint, created_ms AS createdMs, queued_jobs AS queuedJobs,
+     uses_webhooks AS usesWebhooks FROM organization`,
   );
+  return row && { ...row, policy: JSON.parse(row.policy), usesWebhooks: row.usesWebhooks === 1 };
+}
 
 export function profileOf(scope: Scope): Profile {
   const profile = findProfile(scope);
@@ -24,6 +29,14 @@ export function profileOf(scope: Scope): Profile {
 export function insertProfile({ db, organizationId, nowMs }: Scope, name: string, fingerprint: string): void {
   const sql = "INSERT INTO organization (id, name, fingerprint, created_ms) VALUES (?, ?, ?, ?)";
   db.run(sql, organizationId, name, fingerprint, nowMs);
+}
+
+export function setPolicy({ db }: Scope, policy: Policy): void {
+  db.run("UPDATE organization SET policy = ?", JSON.stringify(policy));
+}
+
+export function markUsesWebhooks({ db }: Scope): void {
+  db.run("UPDATE organization SET uses_webhooks = 1");
 }
 
 /** Kept as a running count, so that admitting a job does not read the backlog. */

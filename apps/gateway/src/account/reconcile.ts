@@ -3,7 +3,7 @@ import type { AccountStub } from "./stub.ts";
 
 const ACCOUNTS_AT_ONCE = 20;
 
-type Auditable = Pick<AccountStub, "audit" | "payments">;
+type Auditable = Pick<AccountStub, "recount" | "payments">;
 
 const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
 
@@ -26,12 +26,12 @@ export async function reconcile(
   };
 
   const before = await readAll((account) => account.payments());
-  const audits = await readAll((account) => account.audit());
+  const recounts = await readAll((account) => account.recount());
   const after = await readAll((account) => account.payments());
 
-  const total = (book: Book) => sum(audits.map((audit) => audit.balances[book]));
-  const problems: Reconciliation["problems"] = audits.flatMap((audit, index) =>
-    audit.problems.map((message) => ({ organization: ids[index] ?? null, message })),
+  const total = (book: Book) => sum(recounts.map((recount) => recount.balances[book]));
+  const problems: Reconciliation["problems"] = recounts.flatMap((recount, index) =>
+    recount.problems.map((message) => ({ organization: ids[index] ?? null, message })),
   );
   const receivedMicros = 0 - total("sales");
   const acknowledgedMicros = sum(before.map((payments) => payments.acknowledgedMicros));

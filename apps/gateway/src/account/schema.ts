@@ -1,4 +1,6 @@
 import type { Migration } from "../objects/database.ts";
+import { IDEMPOTENCY_TABLE } from "../objects/idempotency.ts";
+import { OUTBOX_TABLE } from "../objects/outbox.ts";
 
 export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
   [
@@ -7,15 +9,34 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       name TEXT NOT NULL,
       fingerprint TEXT NOT NULL,
       created_ms INTEGER NOT NULL,
+      policy TEXT NOT NULL DEFAULT '{}',
+      uses_webhooks INTEGER NOT NULL DEFAULT 0,
       queued_jobs INTEGER NOT NULL DEFAULT 0
     ) WITHOUT ROWID`,
-    `CREATE TABLE keys (
+    `CREATE TABLE customers (
       seq INTEGER PRIMARY KEY AUTOINCREMENT,
       id TEXT NOT NULL UNIQUE,
-      hash TEXT NOT NULL UNIQUE,
-      role TEXT NOT NULL,
-      created_ms INTEGER NOT NULL
+      external_id TEXT NOT NULL UNIQUE,
+      customer TEXT NOT NULL
     )`,
+    `CREATE TABLE keys (
+      seq INTEGER PRIMARY KEY AUTOINCREMENT,
+      key TEXT NOT NULL,
+      id TEXT AS (key ->> 'id') STORED UNIQUE,
+      hash TEXT AS (key ->> 'hash') STORED UNIQUE,
+      previous_hash TEXT AS (key ->> '$.previous.hash') STORED,
+      customer TEXT AS (key ->> '$.customer.id') STORED,
+      role TEXT AS (key ->> 'role') STORED
+    )`,
+    "CREATE INDEX keys_by_previous_hash ON keys (previous_hash) WHERE previous_hash IS NOT NULL",
+    "CREATE INDEX keys_by_customer ON keys (customer) WHERE customer IS NOT NULL",
+    "CREATE INDEX master_keys ON keys (role) WHERE role = 'master'",
+    `CREATE TABLE meters (
+      subject TEXT NOT NULL,
+      model TEXT NOT NULL,
+      meter TEXT NOT NULL,
+      PRIMARY KEY (subject, model)
+    ) WITHOUT ROWID`,
 
     `CREATE TABLE ledger (
       seq INTEGER PRIMARY KEY,
@@ -36,11 +57,13 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       id TEXT NOT NULL UNIQUE,
       status TEXT NOT NULL,
       model TEXT NOT NULL,
+      customer TEXT,
       due_ms INTEGER NOT NULL,
       job TEXT NOT NULL
     )`,
     "CREATE INDEX jobs_by_due ON jobs (due_ms)",
     "CREATE INDEX jobs_by_status ON jobs (status)",
+    "CREATE INDEX jobs_by_customer ON jobs (customer) WHERE customer IS NOT NULL",
 
     `CREATE TABLE uploads (
       seq INTEGER PRIMARY KEY,
@@ -56,28 +79,16 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     `CREATE TABLE files (
       seq INTEGER PRIMARY KEY AUTOINCREMENT,
       id TEXT NOT NULL UNIQUE,
+      customer TEXT,
       due_ms INTEGER NOT NULL,
       file TEXT NOT NULL
     )`,
     "CREATE INDEX files_by_due ON files (due_ms)",
+    "CREATE INDEX files_by_customer ON files (customer) WHERE customer IS NOT NULL",
     "CREATE TABLE staged (prefix TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX staged_by_due ON staged (due_ms)",
 
-    `CREATE TABLE idempotency (
-      key TEXT PRIMARY KEY,
-      fingerprint TEXT NOT NULL,
-      resource TEXT NOT NULL,
-      due_ms INTEGER NOT NULL
-    ) WITHOUT ROWID`,
-    "CREATE INDEX idempotency_by_due ON idempotency (due_ms)",
-
-    `CREATE TABLE outbox (
-      destination TEXT NOT NULL,
-      seq INTEGER NOT NULL,
-      message TEXT NOT NULL,
-      failures INTEGER NOT NULL DEFAULT 0,
-      retry_ms INTEGER NOT NULL DEFAULT 0,
-      PRIMARY KEY (destination, seq)
-    ) WITHOUT ROWID`,
+    ...IDEMPOTENCY_TABLE,
+    ...OUTBOX_TABLE,
   ],
 ];

@@ -1,6 +1,7 @@
 import type { Database } from "../objects/database.ts";
+import type { Outbox } from "../objects/outbox.ts";
 import type { Settings } from "../settings.ts";
-import type { Outbox } from "./outbox.ts";
+import type { Messages } from "./messages.ts";
 import type { Watchers } from "./watchers.ts";
 
 export type AccountSettings = Pick<Settings, "feeShare" | "retentionMs" | "leaseMs" | "maxQueuedJobs">;
@@ -11,6 +12,6 @@ export interface Scope {
   nowMs: number;
   db: Database;
   settings: AccountSettings;
-  outbox: Outbox;
+  outbox: Outbox<Messages>;
   watchers: Watchers;
 }

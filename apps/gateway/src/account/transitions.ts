@@ -85,6 +85,10 @@ export function offer(
   return { ...job, lastResult: null, state: { status: "offered", startByMs: job.state.startByMs, lease } };
 }
 
+/** Takes back an offer that never reached its holder. */
+export const retract = (job: JobIn<"offered">, at: Moment): Job =>
+  requeue(job, job.state.startByMs, null, at);
+
 /**
  * What hearing from the holder of `round` means: it accepts an offer, renews a lease or revives a lapsed one.
  * Undefined when that attempt is stale. Returns `job` itself when there is nothing to write.

@@ -1,18 +1,23 @@
 import { Role } from "@capstan/protocol";
+import { z } from "zod";
 import { ID_CHARACTERS, spell } from "../ids.ts";
 import { equalSecrets, hmac, sha256 } from "./hmac.ts";
 
 const SECRET_CHARACTERS = 28;
 const MAC_CHARACTERS = 16;
 
-/** `cap_ROLE_`, the organization, the secret, then a MAC of all that. */
+/** `cap_KIND_`, the organization, the secret, then a MAC of all that. */
 const KEY = new RegExp(
   `^(cap_([a-z]+)_([0-9a-z]{${ID_CHARACTERS}})[0-9a-z]{${SECRET_CHARACTERS}})([0-9a-z]{${MAC_CHARACTERS}})$`,
 );
 
+/** A key's role, except that a customer's inference key is a kind of its own, which fewer routes take. */
+const KeyKind = z.enum([...Role.options, "customer"]);
+export type KeyKind = z.infer<typeof KeyKind>;
+
 export interface KeyClaim {
   organizationId: string;
-  role: Role;
+  kind: KeyKind;
   /** All that the `Account` knows of the key. */
   hash: string;
 }
@@ -22,11 +27,12 @@ const macOf = async (keySecret: string, body: string): Promise<string> =>
 
 export async function mintKey(
   keySecret: string,
-  owner: { organizationId: string; role: Role },
+  owner: { organizationId: string; kind: KeyKind },
   entropy: Uint8Array,
-): Promise<{ key: string; hash: string }> {
-  const body = `cap_${owner.role}_${owner.organizationId.slice(-ID_CHARACTERS)}${spell(entropy, SECRET_CHARACTERS)}`;
-  return { key: body + (await macOf(keySecret, body)), hash: await sha256(body) };
+): Promise<{ key: string; hash: string; hint: string }> {
+  const body = `cap_${owner.kind}_${owner.organizationId.slice(-ID_CHARACTERS)}${spell(entropy, SECRET_CHARACTERS)}`;
+  const key = body + (await macOf(keySecret, body));
+  return { key, hash: await sha256(body), hint: `cap_${owner.kind}_…${key.slice(-4)}` };
 }
 
 /**
@@ -34,8 +40,8 @@ export async function mintKey(
  * Whether it is still good is for its `Account` to say.
  */
 export async function readKey(keySecret: string, key: string): Promise<KeyClaim | undefined> {
-  const [, body, roleName, organization, mac] = KEY.exec(key) ?? [];
-  const role = Role.safeParse(roleName).data;
-  if (!body || !mac || !role || !equalSecrets(mac, await macOf(keySecret, body))) return undefined;
-  return { organizationId: `org_${organization}`, role, hash: await sha256(body) };
+  const [, body, kindName, organization, mac] = KEY.exec(key) ?? [];
+  const kind = KeyKind.safeParse(kindName).data;
+  if (!body || !mac || !kind || !equalSecrets(mac, await macOf(keySecret, body))) return undefined;
+  return { organizationId: `org_${organization}`, kind, hash: await sha256(body) };
 }

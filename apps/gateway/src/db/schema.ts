@@ -19,6 +19,8 @@ export const usage = pgTable(
     jobId: text("job_id").primaryKey(),
     organizationId: text("organization_id").notNull(),
     keyId: text("key_id").notNull(),
+    customerId: text("customer_id"),
+    externalCustomerId: text("external_customer_id"),
     providerId: text("provider_id"),
     model: text("model").notNull(),
     status: text("status").$type<GenerationStatus>().notNull(),
@@ -32,5 +34,23 @@ export const usage = pgTable(
     startedAt: instant("started_at"),
     endedAt: instant("ended_at").notNull(),
   },
-  (table) => [index("usage_by_organization").on(table.organizationId, table.endedAt)],
+  (table) => [
+    index("usage_by_organization").on(table.organizationId, table.endedAt, table.jobId),
+    index("usage_by_customer").on(table.customerId, table.endedAt),
+  ],
+);
+
+export const auditLog = pgTable(
+  "audit_log",
+  {
+    id: text("id").primaryKey(),
+    seq: bigserial("seq", { mode: "number" }).unique(),
+    organizationId: text("organization_id").notNull(),
+    actor: text("actor").notNull(),
+    action: text("action").notNull(),
+    target: text("target").notNull(),
+    details: json("details").$type<Record<string, unknown>>().notNull(),
+    createdAt: instant("created_at").notNull(),
+  },
+  (table) => [index("audit_log_by_organization").on(table.organizationId, table.createdAt, table.seq)],
 );

@@ -1,5 +1,7 @@
-import { toUsd, type UsageRow } from "@capstan/protocol";
-import { and, eq, gte, lt, sql } from "drizzle-orm";
+import { type BillingEvent, toUsd, type UsageGroup, type UsageRow } from "@capstan/protocol";
+import { and, eq, gte, lt, or, type SQL, sql } from "drizzle-orm";
+import type { Page } from "../objects/page.ts";
+import { isoTime } from "../present/time.ts";
 import type { Postgres } from "./connect.ts";
 import { usage } from "./schema.ts";
 
@@ -8,6 +10,19 @@ export type UsageRecord = Omit<typeof usage.$inferSelect, "createdAt" | "started
   startedMs: number | null;
   endedMs: number;
 };
+
+/** Which jobs to read: those that ended from `fromMs` up to but not including `untilMs`. */
+export interface UsageFilter {
+  organizationId: string;
+  fromMs: number;
+  untilMs: number;
+  /** Confines everything to one customer, by our id. */
+  confinedTo?: string;
+  /** Our id or the business's own. */
+  customer?: string;
+  key?: string;
+  model?: string;
+}
 
 export async function insertUsage(db: Postgres, records: UsageRecord[]): Promise<void> {
   const rows = records.map(({ createdMs, startedMs, endedMs, ...record }) => ({
@@ -19,18 +34,48 @@ export async function insertUsage(db: Postgres, records: UsageRecord[]): Promise
   await db.insert(usage).values(rows).onConflictDoNothing();
 }
 
-/** Totals by UTC day and model, for jobs that ended from `from` up to but not including `until`. */
-export async function usageByDay(
+function matching({
+  organizationId,
+  fromMs,
+  untilMs,
+  confinedTo,
+  customer,
+  key,
+  model,
+}: UsageFilter): SQL | undefined {
+  return and(
+    eq(usage.organizationId, organizationId),
+    gte(usage.endedAt, new Date(fromMs)),
+    lt(usage.endedAt, new Date(untilMs)),
+    confinedTo === undefined ? undefined : eq(usage.customerId, confinedTo),
+    customer === undefined
+      ? undefined
+      : or(eq(usage.customerId, customer), eq(usage.externalCustomerId, customer)),
+    key === undefined ? undefined : eq(usage.keyId, key),
+    model === undefined ? undefined : eq(usage.model, model.toLowerCase()),
+  );
+}
+
+/** Each grouping's field in a row, and what it is read from. */
+export const GROUPS = {
+  day: { field: "day", source: sql`to_char(${usage.endedAt} AT TIME ZONE 'UTC', 'YYYY-MM-DD')` },
+  model: { field: "model", source: usage.model },
+  customer: { field: "customer_id", source: usage.externalCustomerId },
+  key: { field: "key_id", source: usage.keyId },
+} as const satisfies Record<UsageGroup, { field: keyof UsageRow; source: unknown }>;
+
+export async function totalUsage(
   db: Postgres,
-  organizationId: string,
-  from: Date,
-  until: Date,
+  filter: UsageFilter,
+  groups: UsageGroup[],
+  rows: { offset: number; count: number },
 ): Promise<UsageRow[]> {
-  const day = sql<string>`to_char(${usage.endedAt} AT TIME ZONE 'UTC', 'YYYY-MM-DD')`;
+  const chosen = groups.map((group) => GROUPS[group]);
+  // Quantities in different units cannot be added up, so the unit is always one of the groups.
+  const keys = [...chosen.map(({ source }) => source), usage.unit];
   return db
     .select({
-      day,
-      model: usage.model,
+      ...Object.fromEntries(chosen.map(({ field, source }) => [field, source])),
       generations: sql`count(*)`.mapWith(Number),
       completed: sql`count(*) FILTER (WHERE ${usage.status} = 'completed')`.mapWith(Number),
       quantity: sql`sum(${usage.quantity})`.mapWith(Number),
@@ -38,7 +83,46 @@ export async function usageByDay(
       cost_usd: sql`sum(${usage.costMicros})`.mapWith((micros) => toUsd(Number(micros))),
     })
     .from(usage)
-    .where(and(eq(usage.organizationId, organizationId), gte(usage.endedAt, from), lt(usage.endedAt, until)))
-    .groupBy(day, usage.model, usage.unit)
-    .orderBy(day, usage.model);
+    .where(matching(filter))
+    .groupBy(...keys)
+    .orderBy(...keys)
+    .offset(rows.offset)
+    .limit(rows.count);
+}
+
+/** The one shape of a charge, whether it is pushed or pulled. */
+export const billingEventOf = (record: Omit<UsageRecord, "createdMs" | "startedMs">): BillingEvent => ({
+  idempotency_key: `usage_${record.jobId}`,
+  generation_id: record.jobId,
+  customer_id: record.externalCustomerId,
+  key_id: record.keyId,
+  model: record.model,
+  quantity: record.quantity,
+  unit: record.unit,
+  cost_usd: toUsd(record.costMicros),
+  metadata: record.metadata,
+  timestamp: isoTime(record.endedMs),
+});
+
+/** Oldest first. A cursor is the time and the id of the last charge read. */
+export async function pageOfCharges(
+  db: Postgres,
+  filter: UsageFilter,
+  { limit, cursor }: { limit: number; cursor?: string },
+): Promise<Page<BillingEvent>> {
+  const [, afterMs, afterId] = /^(\d+)_(.+)$/.exec(cursor ?? "") ?? [];
+  const after = afterId
+    ? sql`(${usage.endedAt}, ${usage.jobId}) > (${isoTime(Number(afterMs))}, ${afterId})`
+    : undefined;
+  const rows = await db
+    .select()
+    .from(usage)
+    .where(and(matching(filter), eq(usage.status, "completed"), after))
+    .orderBy(usage.endedAt, usage.jobId)
+    .limit(limit + 1);
+  const last = rows.length > limit ? rows[limit - 1] : undefined;
+  return {
+    items: rows.slice(0, limit).map((row) => billingEventOf({ ...row, endedMs: row.endedAt.getTime() })),
+    nextCursor: last ? `${last.endedAt.getTime()}_${last.jobId}` : null,
+  };
 }

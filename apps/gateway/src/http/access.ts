@@ -1,8 +1,8 @@
-import { CapstanError, type Role } from "@capstan/protocol";
+import { CapstanError } from "@capstan/protocol";
 import type { KeyHash } from "../account/keys.ts";
 import type { LeaseRef } from "../account/leases.ts";
 import { type AccountStub, accountOf } from "../account/stub.ts";
-import { readKey } from "../auth/api-key.ts";
+import { type KeyClaim, type KeyKind, readKey } from "../auth/api-key.ts";
 import { equalSecrets } from "../auth/hmac.ts";
 import { openLease } from "../auth/lease-token.ts";
 import type { Env } from "../env.ts";
@@ -12,8 +12,12 @@ import { settingsOf } from "../settings.ts";
 export interface Access<Caller> {
   /** The OpenAPI security scheme. */
   scheme: "key" | "operator" | "lease" | null;
-  roles?: readonly Role[];
+  kinds?: readonly KeyKind[];
+  /** Whether a request with no credential is let through too. */
+  optional?: boolean;
   check(request: Request, env: Env): Promise<Caller>;
+  /** Asks the credential's owner whether it is still good, which is otherwise left to the call that does the work. */
+  confirm?(caller: Caller): Promise<unknown>;
 }
 
 export interface KeyCaller {
@@ -39,43 +43,61 @@ function credentialOf({ headers }: Request, what: string): string {
 async function identify(request: Request, env: Env) {
   const { keySecret, operatorKey } = settingsOf(env);
   const credential = credentialOf(request, "a key");
-  if (equalSecrets(credential, operatorKey)) return { role: "operator" } as const;
+  if (equalSecrets(credential, operatorKey)) return { kind: "operator" } as const;
   const claim = await readKey(keySecret, credential);
   if (!claim)
     throw new CapstanError("unauthenticated", "This is not a key of this gateway. Check that it is whole.");
   return claim;
 }
 
-const wrongRole = (role: string, needed: readonly string[]): CapstanError =>
-  new CapstanError(
-    "forbidden",
-    `This route needs a key with the role ${needed.join(" or ")}, and this key's is ${role}.`,
-  );
+function wrongKind(kind: string, needed: readonly string[]): CapstanError {
+  const message =
+    kind === "customer"
+      ? "A customer's key cannot use this route. GET /v1/limits shows its remaining allowance."
+      : `This route needs a key with the role ${needed.filter((role) => role !== "customer").join(" or ")}, and this key's is ${kind}.`;
+  return new CapstanError("forbidden", message);
+}
+
+const callerOf = (env: Env, { organizationId, hash }: KeyClaim): KeyCaller => ({
+  organizationId,
+  account: accountOf(env, organizationId),
+  key: hash,
+});
 
 export const anyone: Access<undefined> = { scheme: null, check: async () => undefined };
+
+/** A key that is sent must be good, so that a mistyped one is not mistaken for an unrestricted one. */
+export const anyoneOrKey: Access<KeyCaller | undefined> = {
+  scheme: "key",
+  optional: true,
+  async check(request, env) {
+    if (!request.headers.has("Authorization") && !request.headers.has("X-Api-Key")) return undefined;
+    const claim = await identify(request, env);
+    return claim.kind === "operator" ? undefined : callerOf(env, claim);
+  },
+};
 
 export const operator: Access<undefined> = {
   scheme: "operator",
   async check(request, env) {
-    const { role } = await identify(request, env);
-    if (role !== "operator") throw wrongRole(role, ["operator"]);
+    const { kind } = await identify(request, env);
+    if (kind !== "operator") throw wrongKind(kind, ["operator"]);
     return undefined;
   },
 };
 
-export const keyOf = (...roles: Role[]): Access<KeyCaller> => ({
+export const keyOf = (...kinds: KeyKind[]): Access<KeyCaller> => ({
   scheme: "key",
-  roles,
+  kinds,
+  confirm: ({ account, key }) => account.identify(key),
   async check(request, env) {
     const claim = await identify(request, env);
-    if (claim.role === "operator" || !roles.includes(claim.role)) throw wrongRole(claim.role, roles);
-    return {
-      organizationId: claim.organizationId,
-      account: accountOf(env, claim.organizationId),
-      key: claim.hash,
-    };
+    if (claim.kind === "operator" || !kinds.includes(claim.kind)) throw wrongKind(claim.kind, kinds);
+    return callerOf(env, claim);
   },
 });
+
+export const master = keyOf("master");
 
 export const leaseHolder: Access<LeaseHolder> = {
   scheme: "lease",

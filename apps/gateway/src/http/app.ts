@@ -5,6 +5,7 @@ import { newId } from "../ids.ts";
 import { docsPage } from "./docs.ts";
 import { asRefusal, errorResponse } from "./errors.ts";
 import { openApiDocument } from "./openapi.ts";
+import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./rate-limit-headers.ts";
 import type { HonoEnv, Route } from "./route.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { drainUnreadBody } from "./unread-body.ts";
@@ -13,6 +14,7 @@ const SANE_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
 const EXPOSED_HEADERS = [
   "X-Request-Id",
   "Retry-After",
+  ...RATE_LIMIT_HEADERS,
   SKIPPED_HEADER,
   "Content-Range",
   "Accept-Ranges",
@@ -32,6 +34,8 @@ app.use(async (context, next) => {
   if (context.res.status >= 400) await drainUnreadBody(context.req.raw);
   const { headers } = context.res;
   headers.set("X-Request-Id", requestId);
+  for (const [name, value] of rateLimitHeaders(context.var.limits ?? [], Date.now()))
+    headers.set(name, value);
   if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");
 });
 

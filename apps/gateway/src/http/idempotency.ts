@@ -1,6 +1,6 @@
 import { CapstanError, LIMITS } from "@capstan/protocol";
-import type { Idempotency } from "../account/idempotency.ts";
 import { sha256 } from "../auth/hmac.ts";
+import type { Idempotency } from "../objects/idempotency.ts";
 
 const HEADER = "Idempotency-Key";
 
@@ -32,3 +32,7 @@ export async function idempotencyOf(request: Request, asked: unknown): Promise<I
   const key = idempotencyKeyOf(request);
   return key === undefined ? null : idempotencyFor(request, key, asked);
 }
+
+/** For a call that the Worker itself may send twice, and that has no id of its own to tell a repeat by. */
+export const idempotencyOrRandom = (request: Request, asked: unknown): Promise<Idempotency> =>
+  idempotencyFor(request, idempotencyKeyOf(request) ?? crypto.randomUUID(), asked);

@@ -8,7 +8,7 @@ type Json = Record<string, unknown>;
 const bearer = (description: string) => ({ type: "http", scheme: "bearer", description });
 
 const SECURITY_SCHEMES = {
-  key: bearer("An organization's key. `X-Api-Key` works too."),
+  key: bearer("An organization's key, or one of its customers'. `X-Api-Key` works too."),
   lease: bearer("The `lease` of a job from `POST /queue/next`."),
   operator: bearer("The gateway's `OPERATOR_KEY`."),
 };
@@ -66,26 +66,29 @@ function parametersOf(route: RouteDescription, components: Components): Json[] {
 
 function operationOf(route: RouteDescription, tag: string, components: Components): Json {
   const { access, body, rawBody, reply, otherReplies = {} } = route;
-  const roles = access.roles && `Key role: ${access.roles.map((role) => `\`${role}\``).join(" or ")}.`;
+  const roles = access.kinds && `Keys: ${access.kinds.map((kind) => `\`${kind}\``).join(", ")}.`;
   const rawContent = rawBody?.map((type) => [type, type === "multipart/form-data" ? FORM : BYTES]);
   const content = body
     ? components.json(body, "input", route.example)
     : rawContent && Object.fromEntries(rawContent);
-  const others = Object.entries(otherReplies).map(([status, { description, mediaType }]) => [
-    status,
-    { description, content: mediaType && { [mediaType]: BYTES } },
-  ]);
+  const successes: typeof otherReplies = {
+    ...(reply && { 200: { description: "Success." } }),
+    ...otherReplies,
+  };
+  const replies = Object.entries(successes).map(([status, { description, mediaType }]) => {
+    const json = status === "200" && reply ? components.json(reply, "output") : undefined;
+    return [status, { description, content: mediaType ? { ...json, [mediaType]: BYTES } : json }];
+  });
   return {
     operationId: route.id,
     tags: [tag],
     summary: route.summary,
     description: [route.description, roles].filter(Boolean).join("\n\n"),
-    security: access.scheme ? [{ [access.scheme]: [] }] : [],
+    security: access.scheme ? [{ [access.scheme]: [] }, ...(access.optional ? [{}] : [])] : [],
     parameters: parametersOf(route, components),
-    requestBody: content && { required: true, content },
+    requestBody: content && { required: !body?.safeParse({}).success, content },
     responses: {
-      ...(reply && { 200: { description: "Success.", content: components.json(reply, "output") } }),
-      ...Object.fromEntries(others),
+      ...Object.fromEntries(replies),
       default: { description: "A refusal or a failure.", content: components.json(ErrorReply, "output") },
     },
   };

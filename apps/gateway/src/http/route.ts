@@ -1,4 +1,4 @@
-import { type List, parseInput } from "@capstan/protocol";
+import { CapstanError, type ErrorCode, type LimitStatus, type List, parseInput } from "@capstan/protocol";
 import type { Context } from "hono";
 import { z } from "zod";
 import type { Env } from "../env.ts";
@@ -8,7 +8,7 @@ import { type Settings, settingsOf } from "../settings.ts";
 import type { Access } from "./access.ts";
 import { JSON_ALLOWANCE, readJson } from "./json-body.ts";
 
-export type HonoEnv = { Bindings: Env; Variables: { requestId: string } };
+export type HonoEnv = { Bindings: Env; Variables: { requestId: string; limits?: LimitStatus[] } };
 
 type ParamNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamNames<Rest>
@@ -75,6 +75,8 @@ interface Definition<
   ): Promise<z.output<Reply> | Response>;
 }
 
+const BEFORE_THE_WORK: readonly ErrorCode[] = ["invalid_input", "model_not_found", "payload_too_large"];
+
 const NO_QUERY = z.strictObject({});
 
 /** One definition gives a route its access check, its validation, its types and its documentation. */
@@ -91,31 +93,33 @@ export function route<
 }: Definition<Path, Caller, Query, Body, Reply>): Route {
   const { access, query: querySchema, body: bodySchema } = description;
   // Outside the API proper, a query that nothing reads is some proxy's or browser's, and is let through.
-  const unreadQuery = access.scheme === null ? z.object({}) : NO_QUERY;
+  const unreadQuery = access.scheme === null || access.optional ? z.object({}) : NO_QUERY;
 
   async function serve(context: Context<HonoEnv>): Promise<Response> {
     const { env, req } = context;
     const settings = settingsOf(env);
     const caller = await access.check(req.raw, env);
-    const query = parseInput(querySchema ?? unreadQuery, req.query());
-    const body = bodySchema && parseInput(bodySchema, await readJson(req.raw, allowance));
-    const call = { context, request: req.raw, env, settings, caller, params: req.param(), query, body };
-    const reply = await handle(call as Parameters<typeof handle>[0]);
-    return reply instanceof Response ? reply : Response.json(reply);
+    try {
+      const query = parseInput(querySchema ?? unreadQuery, req.query());
+      const body = bodySchema && parseInput(bodySchema, await readJson(req.raw, allowance));
+      const call = { context, request: req.raw, env, settings, caller, params: req.param(), query, body };
+      const reply = await handle(call as Parameters<typeof handle>[0]);
+      return reply instanceof Response ? reply : Response.json(reply);
+    } catch (error) {
+      // A revoked key is told so, and not sent off to correct a request that would fail anyway.
+      if (error instanceof CapstanError && BEFORE_THE_WORK.includes(error.code))
+        await access.confirm?.(caller);
+      throw error;
+    }
   }
   return { ...description, serve };
 }
 
-export const listOfPage = <Item>(
-  data: Item[],
-  { nextCursor }: Pick<Page<unknown>, "nextCursor">,
-): List<Item> => ({
+export const listOfPage = <Item>({ items, nextCursor }: Page<Item>): List<Item> => ({
   object: "list",
-  data,
+  data: items,
   has_more: nextCursor !== null,
   next_cursor: nextCursor,
 });
 
-export const wholeList = <Item>(data: Item[]): List<Item> => listOfPage(data, { nextCursor: null });
-
-export const isoTime = (timeMs: number): string => new Date(timeMs).toISOString();
+export const wholeList = <Item>(items: Item[]): List<Item> => listOfPage({ items, nextCursor: null });

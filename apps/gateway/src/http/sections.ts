@@ -1,12 +1,17 @@
 import type { Route } from "./route.ts";
 import { accountRoutes } from "./routes/account.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
+import { customerRoutes } from "./routes/customers.ts";
 import { fileRoutes } from "./routes/files.ts";
 import { generationRoutes } from "./routes/generations.ts";
+import { keyRoutes } from "./routes/keys.ts";
 import { mediaRoutes } from "./routes/media.ts";
 import { operatorRoutes } from "./routes/operator.ts";
 import { outputRoutes } from "./routes/outputs.ts";
+import { policyRoutes } from "./routes/policy.ts";
 import { queueRoutes } from "./routes/queue.ts";
+import { reportRoutes } from "./routes/reports.ts";
+import { webhookRoutes } from "./routes/webhooks.ts";
 
 export interface Section {
   name: string;
@@ -26,7 +31,14 @@ export const SECTIONS: Section[] = [
     description: "Models, providers and their live offers. Open to anyone.",
     routes: catalogRoutes,
   },
-  { name: "Account", description: "Balance, earnings, usage and the ledger.", routes: accountRoutes },
+  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...reportRoutes] },
+  { name: "Customers", description: "Those you resell to.", routes: customerRoutes },
+  {
+    name: "Keys and policies",
+    description: "Who may do what, and how much.",
+    routes: [...keyRoutes, ...policyRoutes],
+  },
+  { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
   {
     name: "Provider protocol",
     description: "How an agent takes and delivers jobs.",

@@ -1,9 +1,7 @@
-import { CapstanError, type ErrorCode } from "@capstan/protocol";
+import { CapstanError, type Refusal } from "@capstan/protocol";
 
 /** A call's result as a value, because an error's class does not survive RPC. */
-export type Outcome =
-  | { ok: true; value: unknown }
-  | { ok: false; code: ErrorCode; message: string; param: string | null; retryAfterSeconds?: number };
+export type Outcome = { ok: true; value: unknown } | ({ ok: false } & Refusal);
 
 export interface RemoteObject extends Rpc.DurableObjectBranded {
   call(method: string, args: unknown[]): Promise<Outcome>;
@@ -22,8 +20,8 @@ export async function answer(api: object, method: string, args: unknown[]): Prom
     return { ok: true, value: await Reflect.apply(Reflect.get(api, method), api, args) };
   } catch (error) {
     if (!(error instanceof CapstanError)) throw error;
-    const { code, message, param, retryAfterSeconds } = error;
-    return { ok: false, code, message, param, retryAfterSeconds };
+    const { code, message, param, retryAfterSeconds, limit } = error;
+    return { ok: false, code, message, param, retryAfterSeconds, limit };
   }
 }
 

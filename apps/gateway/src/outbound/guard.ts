@@ -1,4 +1,5 @@
-const MAX_URL_CHARACTERS = 2048;
+import { CapstanError, LIMITS } from "@capstan/protocol";
+
 const PORTS = ["", "8443"];
 const LOOPBACK_HOSTS = /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/;
 
@@ -32,7 +33,7 @@ export interface GuardSettings {
  * It judges the name alone. A public name that resolves to a private address is refused by Cloudflare's network.
  */
 export function objectionTo(address: string, { allowLoopbackUrls }: GuardSettings): string | undefined {
-  if (address.length > MAX_URL_CHARACTERS) return `must be at most ${MAX_URL_CHARACTERS} characters`;
+  if (address.length > LIMITS.urlCharacters) return `must be at most ${LIMITS.urlCharacters} characters`;
   const url = URL.parse(address);
   if (!url) return "is not a URL";
   if (url.username || url.password) return "must not contain credentials";
@@ -48,4 +49,10 @@ export function objectionTo(address: string, { allowLoopbackUrls }: GuardSetting
     return "must name a public host";
   }
   return PORTS.includes(url.port) ? undefined : "must use port 443 or 8443";
+}
+
+/** For a URL that will be called later. It is checked again then. */
+export function checkUrl(address: string, param: string, settings: GuardSettings): void {
+  const objection = objectionTo(address, settings);
+  if (objection) throw new CapstanError("invalid_input", `\`${param}\` ${objection}.`, { param });
 }

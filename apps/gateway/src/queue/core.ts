@@ -80,6 +80,9 @@ export class QueueCore {
         this.#backlog.remove(message.jobId, message.round);
         this.#roster.vacate(message.jobId, message.round);
         break;
+      case "dismiss":
+        this.#dismissWhere((slot) => slot.keyId === message.keyId);
+        break;
       case "occupy": {
         const { jobId, round, model } = message;
         const slot = this.#roster.slotOf(message.holder);
@@ -102,7 +105,11 @@ export class QueueCore {
       return;
     }
     // The agent's other polls from before the lease are as likely dead. One made since shows that it lives.
-    this.#dispatcher.dismissWhere((slot, parkedMs) => sameAgent(slot, holder) && parkedMs <= sinceMs);
-    this.#roster.unlist(holder, sinceMs, nowMs);
+    this.#dismissWhere((slot, polledMs) => sameAgent(slot, holder) && polledMs <= sinceMs);
+  }
+
+  #dismissWhere(test: (slot: Slot, polledMs: number) => boolean): void {
+    this.#dispatcher.dismissWhere(test);
+    this.#roster.unlistWhere(test, this.#clock.nowMs());
   }
 }

@@ -13,6 +13,7 @@ export interface Terms {
 /** One slot of one agent, as its latest poll described it. */
 export interface Slot extends SlotRef {
   providerName: string;
+  keyId: string;
   gpu: string | null;
   offers: Terms[];
 }
@@ -24,6 +25,7 @@ export type Fit = { terms: Terms; miss?: undefined } | { miss: SkipReason; terms
 
 function missOf(needs: Requirements, provider: string, terms: Terms): SkipReason | undefined {
   if (needs.providers.length > 0 && !needs.providers.includes(provider)) return "provider";
+  if (needs.deniedProviders.includes(provider)) return "provider";
   if (!terms.modes.includes(needs.mode)) return "mode";
   if (needs.pixels > (terms.maxPixels ?? Infinity)) return "size";
   if (needs.frames > (terms.maxFrames ?? Infinity)) return "frames";

@@ -19,7 +19,7 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
     case "price":
       return (
         `The lowest ask is ${usd(lowestAsk(fits.filter((fit) => fit.miss === "price")))} a unit, above this job's ` +
-        `price ceiling of ${usd(needs.ceilingMicros)}. Raise routing.max_price_usd.`
+        `price ceiling of ${usd(needs.ceilingMicros)}. Raise routing.max_price_usd, or the policy that caps it.`
       );
     case "frames":
       return `No provider online renders ${needs.frames} frames. Try a shorter duration.`;
@@ -28,7 +28,7 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
     case "mode":
       return `No provider online offers ${needs.mode} for ${needs.model}.`;
     case "provider":
-      return `None of the providers in routing.providers is online for ${needs.model}.`;
+      return `None of the providers that this job may use is online for ${needs.model}.`;
     default:
       return `No provider is online for ${needs.model}.`;
   }

@@ -57,10 +57,9 @@ export class Roster {
     return this.#presence.get(slotKey(ref))?.slot;
   }
 
-  /** Unlists an agent's slots, except those that have polled since `sinceMs`. */
-  unlist(agent: AgentRef, sinceMs: number, nowMs: number): void {
+  unlistWhere(test: (slot: Slot, polledMs: number) => boolean, nowMs: number): void {
     for (const presence of this.#presence.values()) {
-      if (sameAgent(presence.slot, agent) && presence.polledMs <= sinceMs) presence.listedUntilMs = nowMs;
+      if (test(presence.slot, presence.polledMs)) presence.listedUntilMs = nowMs;
     }
   }
 

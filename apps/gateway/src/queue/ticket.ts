@@ -19,6 +19,7 @@ export interface Requirements {
   ceilingMicros: number;
   /** Empty allows any. */
   providers: string[];
+  deniedProviders: string[];
   /** Agents that have already failed this job. */
   avoid: AgentRef[];
 }
@@ -41,6 +42,8 @@ export interface Ticket {
 export type QueueMessage =
   | { type: "enqueue"; ticket: Ticket }
   | { type: "withdraw"; jobId: string; round: number }
+  /** A provider key was revoked or paused. */
+  | { type: "dismiss"; keyId: string }
   /** A lapsed lease was revived. */
   | { type: "occupy"; jobId: string; round: number; holder: SlotRef; model: string }
   /** A lease ended. It is `silent` when its holder was not heard from. */

@@ -1,3 +1,15 @@
+CREATE TABLE "audit_log" (
+	"id" text PRIMARY KEY NOT NULL,
+	"seq" bigserial NOT NULL,
+	"organization_id" text NOT NULL,
+	"actor" text NOT NULL,
+	"action" text NOT NULL,
+	"target" text NOT NULL,
+	"details" json NOT NULL,
+	"created_at" timestamp with time zone NOT NULL,
+	CONSTRAINT "audit_log_seq_unique" UNIQUE("seq")
+);
+--> statement-breakpoint
 CREATE TABLE "organizations" (
 	"id" text PRIMARY KEY NOT NULL,
 	"seq" bigserial NOT NULL,
@@ -10,6 +22,8 @@ CREATE TABLE "usage" (
 	"job_id" text PRIMARY KEY NOT NULL,
 	"organization_id" text NOT NULL,
 	"key_id" text NOT NULL,
+	"customer_id" text,
+	"external_customer_id" text,
 	"provider_id" text,
 	"model" text NOT NULL,
 	"status" text NOT NULL,
@@ -23,4 +37,6 @@ CREATE TABLE "usage" (
 	"ended_at" timestamp with time zone NOT NULL
 );
 --> statement-breakpoint
-CREATE INDEX "usage_by_organization" ON "usage" USING btree ("organization_id","ended_at");
+CREATE INDEX "audit_log_by_organization" ON "audit_log" USING btree ("organization_id","created_at","seq");--> statement-breakpoint
+CREATE INDEX "usage_by_organization" ON "usage" USING btree ("organization_id","ended_at","job_id");--> statement-breakpoint
+CREATE INDEX "usage_by_customer" ON "usage" USING btree ("customer_id","ended_at");

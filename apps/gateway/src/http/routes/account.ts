@@ -1,22 +1,9 @@
-import {
-  Account,
-  CapstanError,
-  LedgerEntry,
-  listOf,
-  PageQuery,
-  toUsd,
-  UsageQuery,
-  UsageRow,
-} from "@capstan/protocol";
+import { Account, LedgerEntry, listOf, PageQuery, toUsd } from "@capstan/protocol";
 import type { Balances, Entry } from "../../account/ledger.ts";
-import { needingPostgres } from "../../db/connect.ts";
-import { usageByDay } from "../../db/usage.ts";
+import { mapPage } from "../../objects/page.ts";
+import { isoTime } from "../../present/time.ts";
 import { keyOf } from "../access.ts";
-import { isoTime, listOfPage, route, wholeList } from "../route.ts";
-
-const DAY_MS = 24 * 3600_000;
-const DEFAULT_USAGE_DAYS = 31;
-const MAX_USAGE_DAYS = 366;
+import { listOfPage, route } from "../route.ts";
 
 export const balanceUsd = ({ available, held }: Balances): number => toUsd(available + held);
 
@@ -31,16 +18,6 @@ export const presentEntry = (entry: Entry): LedgerEntry => ({
   reason: entry.reason,
   created_at: isoTime(entry.createdMs),
 });
-
-function periodOf({ from, to }: UsageQuery, nowMs: number): [from: Date, until: Date] {
-  const untilMs = (to ? Date.parse(to) : nowMs - (nowMs % DAY_MS)) + DAY_MS;
-  const fromMs = from ? Date.parse(from) : untilMs - DEFAULT_USAGE_DAYS * DAY_MS;
-  if (fromMs >= untilMs || untilMs - fromMs > MAX_USAGE_DAYS * DAY_MS) {
-    const message = `\`from\` must be on or before \`to\`, and the period at most ${MAX_USAGE_DAYS} days.`;
-    throw new CapstanError("invalid_input", message, { param: "from" });
-  }
-  return [new Date(fromMs), new Date(untilMs)];
-}
 
 export const accountRoutes = [
   route({
@@ -68,22 +45,6 @@ export const accountRoutes = [
   }),
 
   route({
-    id: "getUsage",
-    method: "GET",
-    path: "/v1/usage",
-    summary: "Total usage by day and model",
-    description: "A job is counted on the day it ended, a moment after it did.",
-    access: keyOf("inference", "master"),
-    query: UsageQuery,
-    reply: listOf(UsageRow),
-    async handle({ caller, query, env }) {
-      await caller.account.identify(caller.key);
-      const period = periodOf(query, Date.now());
-      return wholeList(await needingPostgres(env, (db) => usageByDay(db, caller.organizationId, ...period)));
-    },
-  }),
-
-  route({
     id: "listLedgerEntries",
     method: "GET",
     path: "/v1/ledger",
@@ -93,7 +54,7 @@ export const accountRoutes = [
     reply: listOf(LedgerEntry),
     async handle({ caller, query }) {
       const page = await caller.account.listEntries(caller.key, query);
-      return listOfPage(page.items.map(presentEntry), page);
+      return listOfPage(mapPage(page, presentEntry));
     },
   }),
 ];

@@ -1,9 +1,16 @@
 import { findModel, inputSchemaOf, MODELS, type ModelSpec, POOLS } from "@capstan/catalog";
-import { Health, listOf, Model, Provider, toUsd } from "@capstan/protocol";
+import { Health, type LiveOffer, listOf, Model, Provider, toMicros, toUsd } from "@capstan/protocol";
 import type { Env } from "../../env.ts";
+import {
+  allowsProvider,
+  checkModel,
+  priceCapMicros,
+  type Rule,
+  ruleAgainstModel,
+} from "../../policy/access.ts";
 import type { Market } from "../../queue/market.ts";
 import { queueOf } from "../../queue/stub.ts";
-import { anyone } from "../access.ts";
+import { anyone, anyoneOrKey, type KeyCaller } from "../access.ts";
 import { route, wholeList } from "../route.ts";
 
 const inputSchemas = new Map<ModelSpec, Model["input_schema"]>();
@@ -17,8 +24,16 @@ async function wholeMarket(env: Env): Promise<Market> {
   };
 }
 
-function presentModel(model: ModelSpec, market: Market): Model {
-  const offers = market.offers.map(({ offer }) => offer).filter((offer) => offer.model === model.id);
+const rulesFor = async (caller: KeyCaller | undefined): Promise<Rule[]> =>
+  caller ? caller.account.rules(caller.key) : [];
+
+/** With only the offers that `rules` let a job take. */
+function presentModel(model: ModelSpec, market: Market, rules: Rule[]): Model {
+  const isUsable = (offer: LiveOffer) =>
+    allowsProvider(rules, offer.provider) && toMicros(offer.price_usd) <= priceCapMicros(rules);
+  const offers = market.offers
+    .map(({ offer }) => offer)
+    .filter((offer) => offer.model === model.id && isUsable(offer));
   const inputSchema = inputSchemas.get(model) ?? inputSchemaOf(model);
   inputSchemas.set(model, inputSchema);
   return {
@@ -63,11 +78,13 @@ export const catalogRoutes = [
     method: "GET",
     path: "/v1/models",
     summary: "List models",
-    access: anyone,
+    description: "With a key, only the models and offers that its policies allow.",
+    access: anyoneOrKey,
     reply: listOf(Model),
-    async handle({ env }) {
-      const market = await wholeMarket(env);
-      return wholeList(MODELS.map((model) => presentModel(model, market)));
+    async handle({ caller, env }) {
+      const [rules, market] = await Promise.all([rulesFor(caller), wholeMarket(env)]);
+      const allowed = MODELS.filter(({ id }) => !ruleAgainstModel(rules, id));
+      return wholeList(allowed.map((model) => presentModel(model, market, rules)));
     },
   }),
 
@@ -78,11 +95,13 @@ export const catalogRoutes = [
     rest: "id",
     summary: "Read a model",
     description: "The slash in its id may be sent as it is, or as `%2F`.",
-    access: anyone,
+    access: anyoneOrKey,
     reply: Model,
-    async handle({ env, params }) {
+    async handle({ caller, env, params }) {
+      const rules = await rulesFor(caller);
       const model = findModel(params.id, "id");
-      return presentModel(model, await queueOf(env, model.pool).market());
+      checkModel(rules, model.id);
+      return presentModel(model, await queueOf(env, model.pool).market(), rules);
     },
   }),
 

@@ -14,12 +14,13 @@ import { type Incoming, incomingBody, incomingBytes, readAll } from "../../media
 import { admitImage, imageAllowance } from "../../media/image.ts";
 import { fileKey } from "../../media/keys.ts";
 import { store } from "../../media/store.ts";
+import { isoTime } from "../../present/time.ts";
 import { keyOf } from "../access.ts";
 import { linkerFor } from "../generation/present.ts";
 import { idempotencyOf } from "../idempotency.ts";
-import { type Exchange, isoTime, listOfPage, route } from "../route.ts";
+import { type Exchange, listOfPage, route } from "../route.ts";
 
-const owner = keyOf("inference", "master");
+const owner = keyOf("inference", "customer", "master");
 
 const FORM_ALLOWANCE = {
   maxBytes: LIMITS.formBytes,
@@ -49,6 +50,7 @@ const presentFile = async (exchange: Exchange, file: FileRecord): Promise<Stored
   id: file.id,
   object: "file",
   filename: file.filename,
+  customer_id: file.customer?.externalId ?? null,
   content_type: file.contentType,
   size_bytes: file.sizeBytes,
   width: file.width,
@@ -65,7 +67,7 @@ export const fileRoutes = [
     path: "/v1/files",
     summary: "Upload an input",
     description: "A JPEG, PNG or WebP image, as the whole body or in a form. Use its id as `input.image`.",
-    access: keyOf("inference"),
+    access: keyOf("inference", "customer"),
     idempotent: true,
     query: FileUploadQuery,
     rawBody: ["multipart/form-data", "application/octet-stream"],
@@ -101,7 +103,10 @@ export const fileRoutes = [
     reply: listOf(StoredFile),
     async handle({ caller, query, ...exchange }) {
       const page = await caller.account.listFiles(caller.key, query);
-      return listOfPage(await Promise.all(page.items.map((file) => presentFile(exchange, file))), page);
+      return listOfPage({
+        ...page,
+        items: await Promise.all(page.items.map((file) => presentFile(exchange, file))),
+      });
     },
   }),
 

@@ -20,7 +20,7 @@ import { dryRun, submit } from "../generation/submit.ts";
 import { presentAfter } from "../generation/wait.ts";
 import { listOfPage, route } from "../route.ts";
 
-const owner = keyOf("inference", "master");
+const owner = keyOf("inference", "customer", "master");
 
 export const generationRoutes = [
   route({
@@ -30,7 +30,7 @@ export const generationRoutes = [
     summary: "Submit a job",
     description:
       "Holds the most that the job can cost, and queues it. Once it is accepted the reply is always 200.",
-    access: keyOf("inference"),
+    access: keyOf("inference", "customer"),
     idempotent: true,
     body: GenerationRequest,
     example: { model: TEST_VIDEO_MODEL, input: { prompt: "a kite over dunes", duration: 2 }, wait: 30 },
@@ -62,7 +62,7 @@ export const generationRoutes = [
     async handle({ caller, query, ...exchange }) {
       const model = query.model === undefined ? undefined : findModel(query.model).id;
       const page = await caller.account.listJobs(caller.key, { ...query, model });
-      return listOfPage(await presentAll(exchange, caller.organizationId, page.items), page);
+      return listOfPage({ ...page, items: await presentAll(exchange, caller.organizationId, page.items) });
     },
   }),
 

@@ -2,7 +2,9 @@ import {
   CapstanError,
   Credit,
   CreditRequest,
+  KeyRequest,
   listOf,
+  NewKey,
   NewOrganization,
   Organization,
   OrganizationRequest,
@@ -12,19 +14,26 @@ import {
   toMicros,
 } from "@capstan/protocol";
 import { reconcile } from "../../account/reconcile.ts";
-import { accountOf } from "../../account/stub.ts";
+import { type AccountStub, accountOf } from "../../account/stub.ts";
 import { mintKey } from "../../auth/api-key.ts";
 import { hmac } from "../../auth/hmac.ts";
 import { needingPostgres } from "../../db/connect.ts";
 import { enlistOrganization, organizationIds, pageOfOrganizations } from "../../db/directory.ts";
+import type { Env } from "../../env.ts";
 import { newId } from "../../ids.ts";
+import { mapPage } from "../../objects/page.ts";
+import { isoTime } from "../../present/time.ts";
 import { operator } from "../access.ts";
-import { idempotencyFor, idempotencyKeyOf } from "../idempotency.ts";
-import { isoTime, listOfPage, route } from "../route.ts";
+import { idempotencyOrRandom } from "../idempotency.ts";
+import { mintAndShow } from "../minting.ts";
+import { listOfPage, route } from "../route.ts";
 import { balanceUsd, presentEntry } from "./account.ts";
 
-const idempotencyOrRandom = (request: Request, asked: unknown) =>
-  idempotencyFor(request, idempotencyKeyOf(request) ?? crypto.randomUUID(), asked);
+/** Checked first, because a call to an account creates its object. */
+function accountAt(env: Env, id: string): AccountStub {
+  if (!/^org_[0-9a-z]{20}$/.test(id)) throw new CapstanError("not_found", "There is no such organization.");
+  return accountOf(env, id);
+}
 
 const presentOrganization = (id: string, name: string, createdMs: number): Organization => ({
   id,
@@ -52,7 +61,7 @@ export const operatorRoutes = [
         role,
         ...(await mintKey(
           keySecret,
-          { organizationId: id, role },
+          { organizationId: id, kind: role },
           await hmac(keySecret, `first ${role} key`, seed),
         )),
       });
@@ -67,7 +76,7 @@ export const operatorRoutes = [
       const profile = await accountOf(env, id).open({
         name: body.name,
         creditMicros: toMicros(body.credit_usd),
-        keys: [inference, provider, master].map(({ role, hash }) => ({ role, hash })),
+        keys: [inference, provider, master].map(({ role, hash, hint }) => ({ role, hash, hint })),
         fingerprint,
       });
       const keys = { inference: inference.key, provider: provider.key, master: master.key };
@@ -85,10 +94,9 @@ export const operatorRoutes = [
     reply: listOf(Organization),
     async handle({ env, query }) {
       const page = await needingPostgres(env, (db) => pageOfOrganizations(db, query));
-      const organizations = page.items.map(({ id, name, createdAt }) =>
-        presentOrganization(id, name, createdAt.getTime()),
+      return listOfPage(
+        mapPage(page, ({ id, name, createdAt }) => presentOrganization(id, name, createdAt.getTime())),
       );
-      return listOfPage(organizations, page);
     },
   }),
 
@@ -103,16 +111,30 @@ export const operatorRoutes = [
     example: { amount_usd: 50, reason: "Invoice 1042" },
     reply: Credit,
     async handle({ params: { id }, body, env, request }) {
-      if (!/^org_[0-9a-z]{20}$/.test(id))
-        throw new CapstanError("not_found", "There is no such organization.");
       const idempotency = await idempotencyOrRandom(request, body);
-      const { entry, balances } = await accountOf(env, id).credit(
+      const { entry, balances } = await accountAt(env, id).credit(
         toMicros(body.amount_usd),
         body.reason,
         idempotency,
       );
       return { ...presentEntry(entry), balance_usd: balanceUsd(balances) };
     },
+  }),
+
+  route({
+    id: "createOrganizationKey",
+    method: "POST",
+    path: "/v1/operator/organizations/{id}/keys",
+    summary: "Create a key for an organization that has lost its own",
+    access: operator,
+    idempotent: true,
+    body: KeyRequest,
+    example: { role: "master" },
+    reply: NewKey,
+    handle: ({ params: { id }, body, ...exchange }) =>
+      mintAndShow(exchange, { organizationId: id, kind: body.role ?? "inference" }, body, (minting) =>
+        accountAt(exchange.env, id).createKeyAsOperator(body, minting),
+      ),
   }),
 
   route({

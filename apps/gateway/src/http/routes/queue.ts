@@ -17,13 +17,15 @@ import {
 } from "@capstan/protocol";
 import type { Grant } from "../../account/leases.ts";
 import type { Receipt } from "../../account/settlement.ts";
+import { accountOf } from "../../account/stub.ts";
 import { sealLease } from "../../auth/lease-token.ts";
+import type { Env } from "../../env.ts";
 import { serveMedia } from "../../media/serve.ts";
 import { verifyOutputs } from "../../media/verify.ts";
 import type { Terms } from "../../queue/matching.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { Settings } from "../../settings.ts";
-import { keyOf, type LeaseHolder, leaseHolder } from "../access.ts";
+import { type KeyCaller, keyOf, type LeaseHolder, leaseHolder } from "../access.ts";
 import { route } from "../route.ts";
 
 const HEARTBEATS_PER_LEASE = 6;
@@ -47,6 +49,20 @@ function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
     maxFrames: offer.max_frames ?? null,
   }));
   return { pool, terms };
+}
+
+/** A poll can outlast its key. The queue is told of a revocation, but only this check leaves no gap. */
+async function confirmKey(
+  env: Env,
+  caller: KeyCaller,
+  { buyer, grant }: { buyer: string; grant: Grant },
+): Promise<void> {
+  try {
+    await caller.account.identify(caller.key);
+  } catch (error) {
+    await accountOf(env, buyer).decline({ jobId: grant.jobId, round: grant.round });
+    throw error;
+  }
 }
 
 async function presentGrant(grant: Grant, buyer: string, settings: Settings): Promise<LeasedJob> {
@@ -100,12 +116,16 @@ export const queueRoutes = [
     },
     async handle({ caller, body: { agent, slot, wait, offers }, env, settings }) {
       const { pool, terms } = readOffers(offers);
-      const { id: provider, name: providerName } = await caller.account.identify(caller.key);
+      const provider = caller.organizationId;
+      const { organizationName: providerName, keyId } = await caller.account.identify(caller.key);
       const answer = await queueOf(env, pool).poll(
-        { provider, providerName, agent: agent.id, gpu: agent.gpu ?? null, slot, offers: terms },
+        { provider, providerName, keyId, agent: agent.id, gpu: agent.gpu ?? null, slot, offers: terms },
         wait * 1000,
       );
-      if (answer.grant) return presentGrant(answer.grant, answer.buyer, settings);
+      if (answer.grant) {
+        await confirmKey(env, caller, answer);
+        return presentGrant(answer.grant, answer.buyer, settings);
+      }
       const skipped = formatSkipped(answer.skipped);
       return new Response(null, { status: 204, headers: skipped ? { [SKIPPED_HEADER]: skipped } : {} });
     },
@@ -119,9 +139,11 @@ export const queueRoutes = [
     description: "The jobs it is running go on.",
     access: keyOf("provider"),
     body: LeaveRequest,
+    example: { agent: { id: "rig-1" } },
     reply: Acknowledgement,
     async handle({ caller, body, env }) {
-      const { id: provider } = await caller.account.identify(caller.key);
+      const provider = caller.organizationId;
+      await caller.account.identify(caller.key);
       await Promise.all(POOLS.map((pool) => queueOf(env, pool).leave({ provider, agent: body.agent.id })));
       return { ok: true } as const;
     },

@@ -1,7 +1,25 @@
 import { logFailure } from "../log.ts";
-import { type Clock, withTimeout } from "../objects/clock.ts";
-import type { Database } from "../objects/database.ts";
-import type { Couriers, Destination, Messages, MessageTo } from "./messages.ts";
+import { type Clock, withTimeout } from "./clock.ts";
+import type { Database, Migration } from "./database.ts";
+
+export const OUTBOX_TABLE: Migration = [
+  `CREATE TABLE outbox (
+    destination TEXT NOT NULL,
+    seq INTEGER NOT NULL,
+    message TEXT NOT NULL,
+    failures INTEGER NOT NULL DEFAULT 0,
+    retry_ms INTEGER NOT NULL DEFAULT 0,
+    PRIMARY KEY (destination, seq)
+  ) WITHOUT ROWID`,
+];
+
+/** A destination is a kind, or a kind and an address, as in `account:org_…`. */
+type KindOf<Destination> = Destination extends `${infer Kind}:${string}` ? Kind : Destination;
+
+/** For each kind of destination in `Messages`, how to deliver a batch. */
+export type Couriers<Messages> = {
+  [To in keyof Messages as KindOf<To>]: (messages: Messages[To][], address: string) => Promise<unknown>;
+};
 
 const BATCH_MESSAGES = 50;
 const SEND_TIMEOUT_MS = 20_000;
@@ -20,16 +38,16 @@ interface Row {
  * Everything that crosses objects: written in the transaction that causes it, sent at once, and sent again
  * until acknowledged. Each destination is served in order and on its own, so one that is down delays no other.
  */
-export class Outbox {
+export class Outbox<Messages> {
   readonly #db: Database;
   readonly #clock: Clock;
-  readonly #couriers: Couriers;
+  readonly #couriers: Couriers<Messages>;
   readonly #onRetry: () => void;
   /** Each destination that may have messages, and when to try it next. */
   readonly #pending = new Map<string, number | "sending">();
 
   /** `onRetry` is called when a failure has changed `dueMs`. */
-  constructor(db: Database, clock: Clock, couriers: Couriers, onRetry: () => void) {
+  constructor(db: Database, clock: Clock, couriers: Couriers<Messages>, onRetry: () => void) {
     this.#db = db;
     this.#clock = clock;
     this.#couriers = couriers;
@@ -43,7 +61,7 @@ export class Outbox {
       this.#pending.set(head.destination, head.retryMs);
   }
 
-  add<To extends Destination>(destination: To, message: MessageTo<To>): void {
+  add<To extends keyof Messages & string>(destination: To, message: Messages[To]): void {
     this.#db.run(
       `INSERT INTO outbox (destination, seq, message)
        VALUES (?, coalesce((SELECT max(seq) FROM outbox WHERE destination = ?), 0) + 1, ?)`,
@@ -75,11 +93,19 @@ export class Outbox {
     return earliestMs;
   }
 
-  /** Charges that their providers have not yet acknowledged. */
-  unsentSalesMicros(): number {
-    const sql =
-      "SELECT sum(message ->> 'chargeMicros') AS micros FROM outbox WHERE destination GLOB 'account:*'";
-    return this.#db.first<{ micros: number | null }>(sql)?.micros ?? 0;
+  /** The first message that a destination has not acknowledged. */
+  oldest<To extends keyof Messages & string>(destination: To): Messages[To] | undefined {
+    const row = this.#db.first<Row>(
+      "SELECT message FROM outbox WHERE destination = ? ORDER BY seq LIMIT 1",
+      destination,
+    );
+    return row && JSON.parse(row.message);
+  }
+
+  /** The sum of a field, over the unacknowledged messages to every address of a kind. */
+  total(kind: string, field: string): number {
+    const sql = "SELECT sum(message ->> ?) AS total FROM outbox WHERE destination GLOB ?";
+    return this.#db.first<{ total: number | null }>(sql, field, `${kind}:*`)?.total ?? 0;
   }
 
   async #drain(destination: string): Promise<void> {
@@ -101,9 +127,9 @@ export class Outbox {
   }
 
   async #send(destination: string, rows: Row[]): Promise<void> {
-    const [kind, address = ""] = destination.split(":") as [keyof Messages, string?];
+    const [kind = "", address = ""] = destination.split(":");
     const messages = rows.map((row) => JSON.parse(row.message));
-    await this.#couriers[kind](messages, address);
+    await Reflect.get(Object(this.#couriers), kind)(messages, address);
   }
 
   /** The count is stored on the first row, because the object may be evicted between tries. */

@@ -1,0 +1,40 @@
+import { billingEventOf, type UsageRecord } from "../db/usage.ts";
+import { newId } from "../ids.ts";
+import { isFirst } from "../objects/idempotency.ts";
+import { type Gauge, statusOf } from "../policy/limits.ts";
+import type { Notice } from "../webhooks/notice.ts";
+import type { Caller } from "./caller.ts";
+import type { EndedJob, Job } from "./job.ts";
+import { profileOf } from "./organization.ts";
+import type { Scope } from "./scope.ts";
+
+/** A limit is reported once a window, but at most once a minute and, while it keeps refusing, at least once a day. */
+const MIN_REPORT_GAP_MS = 60_000;
+const MAX_REPORT_GAP_MS = 24 * 3600_000;
+
+/** An organization that has never registered an endpoint does not wake its `WebhookSender`. */
+function notify(scope: Scope, notice: Notice, job?: Job): void {
+  if (job?.order.webhookUrl || profileOf(scope).usesWebhooks) scope.outbox.add("webhooks", notice);
+}
+
+export function notifyEnded(scope: Scope, job: EndedJob, usage: UsageRecord): void {
+  const type = `generation.${job.state.status}` as const;
+  notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, job } }, job);
+  if (job.state.status === "completed") notify(scope, { kind: "charge", charge: billingEventOf(usage) });
+}
+
+export function notifyDeleted(scope: Scope, job: Job): void {
+  notify(scope, { kind: "redaction", job }, job);
+}
+
+export function notifyLimitReached(scope: Scope, { key, customer }: Caller, gauge: Gauge): void {
+  if (!profileOf(scope).usesWebhooks) return;
+  const leftMs = gauge.limit.window ? gauge.resetsMs - scope.nowMs : 0;
+  const gapMs = Math.min(MAX_REPORT_GAP_MS, Math.max(MIN_REPORT_GAP_MS, leftMs));
+  if (!isFirst(scope, JSON.stringify([gauge.subject, gauge.limit]), gapMs)) return;
+  const data = { ...statusOf(gauge), customer_id: customer?.externalId ?? null, key_id: key.id };
+  notify(scope, {
+    kind: "event",
+    event: { id: newId("evt"), type: "limit.reached", timeMs: scope.nowMs, data },
+  });
+}

@@ -1,0 +1,80 @@
+import { costMicros } from "@capstan/catalog";
+import { CapstanError, formatUsd, type Owner, type Policy, toMicros, toUsd } from "@capstan/protocol";
+import type { Order } from "../account/job.ts";
+
+/** One of the policies that a key is under, with the id that its counters are kept by. */
+export interface Rule {
+  owner: Owner;
+  subject: string;
+  policy: Policy;
+}
+
+/** `*` stands for any text, and case is ignored. There is no backtracking, so no pattern is slow. */
+export function matchesPattern(pattern: string, id: string): boolean {
+  const [first = "", ...rest] = pattern.toLowerCase().split("*");
+  const last = rest.pop();
+  if (last === undefined) return id === first;
+  if (!id.startsWith(first)) return false;
+  let from = first.length;
+  for (const part of rest) {
+    const found = id.indexOf(part, from);
+    if (found === -1) return false;
+    from = found + part.length;
+  }
+  return id.length - last.length >= from && id.endsWith(last);
+}
+
+function allowsModel({ models = [], deny_models = [] }: Policy, model: string): boolean {
+  const matches = (pattern: string) => matchesPattern(pattern, model);
+  return (models.length === 0 || models.some(matches)) && !deny_models.some(matches);
+}
+
+export const ruleAgainstModel = (rules: Rule[], model: string): Rule | undefined =>
+  rules.find(({ policy }) => !allowsModel(policy, model));
+
+export function checkModel(rules: Rule[], model: string): void {
+  const rule = ruleAgainstModel(rules, model);
+  if (!rule) return;
+  const message = `The ${rule.owner}'s policy does not allow ${model}. GET /v1/models with this key lists what it may use.`;
+  throw new CapstanError("model_not_allowed", message, { param: "model" });
+}
+
+export const allowsProvider = (rules: Rule[], provider: string): boolean =>
+  rules.every(
+    ({ policy: { providers = [], deny_providers = [] } }) =>
+      (providers.length === 0 || providers.includes(provider)) && !deny_providers.includes(provider),
+  );
+
+/** `Infinity` when no policy sets one. */
+export const priceCapMicros = (rules: Rule[]): number =>
+  Math.min(...rules.map(({ policy }) => toMicros(policy.max_price_usd ?? Infinity)));
+
+/** Applies every policy to an order. Each can only narrow it. */
+export function narrow(order: Order, rules: Rule[]): Order {
+  checkModel(rules, order.model);
+
+  const named = [order.providers, ...rules.map(({ policy }) => policy.providers ?? [])].find(
+    (list) => list.length > 0,
+  );
+  const providers = [...new Set(named)].filter((provider) => allowsProvider(rules, provider)).sort();
+  if (named && providers.length === 0) {
+    const message =
+      "No provider is allowed by both `routing.providers` and the policies that this key is under.";
+    throw new CapstanError("forbidden", message, { param: "routing.providers" });
+  }
+  const denied = named ? [] : rules.flatMap(({ policy }) => policy.deny_providers ?? []);
+
+  const ceilingMicros = Math.min(order.ceilingMicros, priceCapMicros(rules));
+  const capped =
+    ceilingMicros < order.ceilingMicros
+      ? [`A policy caps the price at ${formatUsd(toUsd(ceilingMicros))} a unit.`]
+      : [];
+  return {
+    ...order,
+    providers,
+    deniedProviders: [...new Set(denied)].sort(),
+    ceilingMicros,
+    holdMicros: costMicros(ceilingMicros, order.quantity),
+    warnings: [...order.warnings, ...capped],
+  };
+}

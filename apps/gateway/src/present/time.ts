@@ -1,0 +1,4 @@
+export const isoTime = (timeMs: number): string => new Date(timeMs).toISOString();
+
+export const isoTimeOrNull = (timeMs: number | null | undefined): string | null =>
+  timeMs === null || timeMs === undefined ? null : isoTime(timeMs);

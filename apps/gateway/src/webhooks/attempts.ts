@@ -1,0 +1,53 @@
+import { audit } from "../objects/audit.ts";
+import { isoTime } from "../present/time.ts";
+import { type DeliveryRecord, findDelivery, saveDelivery } from "./deliveries.ts";
+import { findEndpoint, saveEndpoint } from "./endpoints.ts";
+import { knownEvent } from "./events.ts";
+import type { StoredEvent } from "./notice.ts";
+import { afterReply, GONE, isSuccess, type Reply } from "./retries.ts";
+import type { SenderScope } from "./scope.ts";
+import { DEFAULT_SECRET, signingSecrets } from "./secrets.ts";
+
+/** Everything that one POST needs. */
+export interface Parcel {
+  url: string;
+  event: StoredEvent;
+  secrets: string[];
+}
+
+/** An endpoint's URL and secrets are read at each attempt, so that correcting either helps what is pending. */
+export function parcelFor(scope: SenderScope, { eventId, endpointId, url }: DeliveryRecord): Parcel {
+  const event = knownEvent(scope, eventId);
+  const endpoint = endpointId === null ? undefined : findEndpoint(scope, endpointId);
+  return { url: endpoint?.url ?? url, event, secrets: signingSecrets(scope, endpointId ?? DEFAULT_SECRET) };
+}
+
+export function recordAttempt(
+  scope: SenderScope,
+  id: string,
+  sent: { url: string; startMs: number },
+  reply: Reply,
+): void {
+  const delivery = findDelivery(scope, id);
+  if (!delivery) return;
+  const { url, startMs } = sent;
+  const attempt = {
+    at: isoTime(startMs),
+    status_code: reply.statusCode,
+    error: reply.error,
+    duration_ms: scope.nowMs - startMs,
+  };
+  // One that was given up while this attempt was in flight is not taken up again.
+  const outcome =
+    delivery.status === "pending" || isSuccess(reply)
+      ? afterReply(reply, delivery.attempts.length, scope.nowMs)
+      : {};
+  saveDelivery(scope, { ...delivery, ...outcome, url, attempts: [...delivery.attempts, attempt] });
+
+  const endpoint = delivery.endpointId === null ? undefined : findEndpoint(scope, delivery.endpointId);
+  if (reply.statusCode === GONE && endpoint?.enabled && endpoint.url === url) {
+    const disabled = { enabled: false, disabled_reason: "It answered 410 Gone." };
+    saveEndpoint(scope, { ...endpoint, ...disabled });
+    audit(scope, "system", "webhook.updated", endpoint.id, disabled);
+  }
+}

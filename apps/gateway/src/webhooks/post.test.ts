@@ -1,0 +1,13 @@
+import { expect, test, vi } from "vitest";
+import { postParcel } from "./post.ts";
+
+test("the URL is checked again at each attempt, so one stored under a laxer setting is not called", async () => {
+  const recorder = vi.spyOn(globalThis, "fetch").mockResolvedValue(new Response());
+  const parcel = { url: "http://127.0.0.1:9/hook", event: { id: "evt_1", timeMs: 0, data: {} }, secrets: [] };
+  expect(await postParcel(parcel, { allowLoopbackUrls: false })).toEqual({
+    statusCode: null,
+    error: "The URL must use https.",
+  });
+  expect(recorder).not.toHaveBeenCalled();
+  expect((await postParcel(parcel, { allowLoopbackUrls: true })).statusCode).toBe(200);
+});

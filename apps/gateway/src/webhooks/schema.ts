@@ -1,0 +1,32 @@
+import type { Migration } from "../objects/database.ts";
+import { IDEMPOTENCY_TABLE } from "../objects/idempotency.ts";
+import { OUTBOX_TABLE } from "../objects/outbox.ts";
+
+export const SENDER_MIGRATIONS: readonly Migration[] = [
+  [
+    "CREATE TABLE endpoints (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, endpoint TEXT NOT NULL)",
+    "CREATE TABLE secrets (owner TEXT PRIMARY KEY, secret TEXT NOT NULL, previous TEXT, previous_until_ms INTEGER) WITHOUT ROWID",
+
+    "CREATE TABLE events (id TEXT PRIMARY KEY, job_id TEXT, due_ms INTEGER NOT NULL, event TEXT NOT NULL)",
+    "CREATE INDEX events_by_due ON events (due_ms)",
+    "CREATE INDEX events_by_job ON events (job_id) WHERE job_id IS NOT NULL",
+    "CREATE TABLE charges (seq INTEGER PRIMARY KEY, due_ms INTEGER NOT NULL, charge TEXT NOT NULL)",
+    "CREATE INDEX charges_by_due ON charges (due_ms)",
+
+    `CREATE TABLE deliveries (
+      seq INTEGER PRIMARY KEY AUTOINCREMENT,
+      id TEXT NOT NULL UNIQUE,
+      event_id TEXT NOT NULL,
+      endpoint_id TEXT,
+      target TEXT NOT NULL,
+      status TEXT NOT NULL,
+      next_ms INTEGER,
+      delivery TEXT NOT NULL
+    )`,
+    "CREATE INDEX deliveries_by_next ON deliveries (next_ms, endpoint_id, target) WHERE next_ms IS NOT NULL",
+    "CREATE INDEX deliveries_by_event ON deliveries (event_id)",
+
+    ...IDEMPOTENCY_TABLE,
+    ...OUTBOX_TABLE,
+  ],
+];

@@ -1,0 +1,36 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { Program, ROOT } from "../support/process.ts";
+import { startReceiver } from "../support/receiver.ts";
+import { eventually, useMarket } from "../support/suite.ts";
+
+const market = useMarket({ agent: true });
+
+test("the reselling guide's commands lead to the billing event that it shows", async () => {
+  const guide = readFileSync(join(ROOT, "docs/reselling.md"), "utf8");
+  const blocks = (language) =>
+    [...guide.matchAll(new RegExp(`\`\`\`${language}\n([^\`]+)\`\`\``, "g"))].map(([, code]) => code);
+  const receiver = await startReceiver();
+  const env = { CAPSTAN_URL: market.url, MASTER_KEY: market.ready.master_key, HOOK_URL: receiver.url };
+  const run = async (commands) => {
+    const shell = new Program("sh", ["-ec", commands.join("")], { env });
+    expect([await shell.exited, shell.stdout]).toEqual([0, expect.not.stringContaining('"error":{')]);
+    return shell.stdout;
+  };
+
+  expect(await run(blocks("sh").slice(0, -2))).toContain('"remaining":49.96');
+  await eventually(() => expect(receiver.requests).toHaveLength(1));
+  const [[shown], [sent]] = [
+    JSON.parse(blocks("json")[0]).data.events,
+    receiver.requests[0].event.data.events,
+  ];
+  const { idempotency_key, generation_id, key_id, timestamp } = sent;
+  expect(sent).toEqual({ ...shown, idempotency_key, generation_id, key_id, timestamp });
+
+  await eventually(async () => {
+    const reports = await run(blocks("sh").slice(-2));
+    expect(reports).toContain(JSON.stringify(sent));
+    expect(reports).toContain('"acme","capstan/test-video",1,1,2,"second_720p",0.04');
+  });
+});
