@@ -71,10 +71,9 @@ function operationOf(route: RouteDescription, tag: string, components: Component
   const content = body
     ? components.json(body, "input", route.example)
     : rawContent && Object.fromEntries(rawContent);
-  const successes: typeof otherReplies = {
-    ...(reply && { 200: { description: "Success." } }),
-    ...otherReplies,
-  };
+  const successes: typeof otherReplies = reply
+    ? { 200: { description: "Success." }, ...otherReplies }
+    : otherReplies;
   const replies = Object.entries(successes).map(([status, { description, mediaType }]) => {
     const json = status === "200" && reply ? components.json(reply, "output") : undefined;
     return [status, { description, content: mediaType ? { ...json, [mediaType]: BYTES } : json }];
