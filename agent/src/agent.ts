@@ -1,12 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
-import { type AgentIdentity, formatSkipped, type Skipped } from "@capstan/protocol";
+import type { AgentIdentity } from "@capstan/protocol";
 import { backoffMs, type Capstan, sleep } from "@capstan/sdk";
 import manifest from "../package.json" with { type: "json" };
 import { Attempt } from "./attempt.ts";
-import { messageOf, type Report } from "./events.ts";
-import { ffmpegPath } from "./ffmpeg.ts";
+import { type AgentEvent, messageOf, type Report } from "./events.ts";
+import { RuntimeDownError } from "./failure.ts";
+import { hasCurrentFfmpeg } from "./ffmpeg.ts";
+import { removeLeftovers } from "./job-folder.ts";
+import { narrowed, offersOf, type Terms } from "./offers.ts";
 import type { Runtime } from "./runtime.ts";
+import { Strikes } from "./strikes.ts";
+import { DEFAULT_PATIENCE, type Patience } from "./supervise.ts";
 
 const POLL_SECONDS = 25;
 /** Two agents with one id replace each other's polls. This keeps that from becoming a hot loop. */
@@ -15,40 +20,41 @@ const MIN_EMPTY_POLL_MS = 1000;
 const MAX_UNDELIVERED_JOBS = 3;
 const LEAVE_TIMEOUT_MS = 2000;
 
-export interface AgentOptions {
+export interface AgentOptions extends Terms {
   /** Under a provider key. */
   client: Capstan;
   runtime: Runtime;
   /** Unique among the provider's agents. Defaults to the host's name and a random suffix. */
   id?: string;
-  /** The ask per unit. Defaults to each model's list price. */
-  priceUsd?: number;
+  patience?: Partial<Patience>;
   report?: Report;
 }
+
+export const randomAgentId = (): string => `${hostname().slice(0, 40)}-${randomBytes(3).toString("hex")}`;
 
 /** Pulls jobs for one runtime, one at a time. It knows nothing of how they are rendered. */
 export class Agent {
   readonly #options: AgentOptions;
-  readonly #report: Report;
   readonly #identity: AgentIdentity;
   readonly #attempts = new Set<Attempt>();
+  readonly #strikes = new Strikes();
   readonly #stopPolling = new AbortController();
   #leaving: Promise<void> | undefined;
   #releasing = false;
-  #lastSkipped = "";
+  #standing: AgentEvent | undefined;
 
   constructor(options: AgentOptions) {
     this.#options = options;
-    this.#report = options.report ?? (() => {});
-    const id = options.id ?? `${hostname().slice(0, 64)}-${randomBytes(3).toString("hex")}`;
-    this.#identity = { id, version: manifest.version };
+    this.#identity = { id: options.id ?? randomAgentId(), version: manifest.version };
   }
 
-  /** Works until `drain` or `release`. Rejects if it cannot begin, or if the gateway refuses its polls. */
+  /** Works until `drain` or `release`. Rejects if its runtime can never start, or the gateway refuses its polls. */
   async run(): Promise<void> {
     const { signal } = this.#stopPolling;
     try {
-      await this.#start(signal);
+      // The cheap checks come first, since loading weights can take minutes. Leaving also proves the key.
+      await Promise.all([hasCurrentFfmpeg(), removeLeftovers()]);
+      await this.#options.client.queue.leave(this.#identity, this.#persistently(signal));
       while (!this.#leaving) await this.#takeJob(signal);
     } catch (error) {
       if (!signal.aborted) throw error;
@@ -61,10 +67,7 @@ export class Agent {
   /** Takes no more jobs, and finishes those under way. */
   drain(): void {
     // Leaving ends the parked poll at the gateway. Merely dropping it would go unnoticed there, and cost a job 3 s.
-    this.#leaving ??= this.#options.client.queue
-      .leave(this.#identity, { retries: 0, signal: AbortSignal.timeout(LEAVE_TIMEOUT_MS) })
-      .catch(() => {})
-      .then(() => this.#stopPolling.abort());
+    this.#leaving ??= this.#leave().then(() => this.#stopPolling.abort());
   }
 
   /** Takes no more jobs, and hands back those under way. */
@@ -74,28 +77,24 @@ export class Agent {
     for (const attempt of this.#attempts) attempt.release();
   }
 
-  /** The cheap checks come first, since loading weights can take minutes. */
-  async #start(signal: AbortSignal): Promise<void> {
-    const { client, runtime } = this.#options;
-    await ffmpegPath();
-    await client.queue.leave(this.#identity, this.#persistently(signal));
-    const { capabilities, gpu } = await runtime.describe(signal);
-    this.#report({ type: "online", models: capabilities.map(({ model }) => model), gpu });
-  }
-
   async #takeJob(signal: AbortSignal): Promise<void> {
-    const { client, runtime, priceUsd } = this.#options;
-    const { capabilities, gpu } = await this.#describeWhenUp(signal);
-    const offers = capabilities.map((capability) => ({ ...capability, price_usd: priceUsd }));
+    const { client, runtime } = this.#options;
+    await this.#pauseIfFailing(signal);
+    const { capabilities, offers, gpu } = await this.#describeWhenUp(signal);
     const polledMs = performance.now();
     const poll = { agent: { ...this.#identity, gpu }, wait: POLL_SECONDS, offers };
-    const reply = await client.queue.next(poll, this.#persistently(signal));
-    if (!reply.job) {
-      this.#noteSkipped(reply.skipped);
+    const { job, ...reply } = await client.queue.next(poll, this.#persistently(signal));
+    if ("skipped" in reply) {
+      this.#report({ type: "idle", skipped: reply.skipped });
       return sleep(Math.max(0, polledMs + MIN_EMPTY_POLL_MS - performance.now()), signal);
     }
+    const capability = capabilities.find(({ model }) => model === job?.model);
+    if (!job || !capability) throw new Error("The gateway sent a job for a model that was not offered.");
 
-    const attempt = new Attempt(reply.job, reply.lease, runtime, this.#report);
+    const patience = { ...DEFAULT_PATIENCE, ...this.#options.patience };
+    const attempt = new Attempt(job, reply.lease, { runtime, capability, patience }, (event) =>
+      this.#report(event),
+    );
     this.#attempts.add(attempt);
     void attempt.done.then(() => this.#attempts.delete(attempt));
     if (this.#releasing) attempt.release();
@@ -104,23 +103,58 @@ export class Agent {
       await Promise.race([...this.#attempts].map(({ done }) => done));
   }
 
-  async #describeWhenUp(signal: AbortSignal): ReturnType<Runtime["describe"]> {
+  async #describeWhenUp(signal: AbortSignal) {
     for (let failures = 0; ; failures++) {
       try {
-        return await this.#options.runtime.describe(signal);
+        const description = await this.#options.runtime.describe(signal);
+        const capabilities = narrowed(description.capabilities, this.#options);
+        const offers = offersOf(capabilities, this.#options, await hasCurrentFfmpeg());
+        if (offers.length === 0)
+          throw new RuntimeDownError("The runtime has no model that this agent can offer.");
+        const gpu =
+          description.gpu
+            ?.replace(/\p{Cc}/gu, "")
+            .trim()
+            .slice(0, 100) || undefined;
+        this.#stand({ type: "online", offers, gpu });
+        return { capabilities, offers, gpu };
       } catch (error) {
         signal.throwIfAborted();
-        this.#report({ type: "retrying", message: messageOf(error) });
+        // A server may start after the agent. Anything else that has never worked needs the owner.
+        if (!(error instanceof RuntimeDownError) && this.#standing === undefined) throw error;
+        await this.#goOffline(messageOf(error));
         await sleep(backoffMs(failures), signal);
       }
     }
   }
 
-  /** Jobs for other models are no news to an owner, and nor is the same count twice. */
-  #noteSkipped({ model: _, ...skipped }: Skipped): void {
-    const summary = formatSkipped(skipped);
-    if (summary && summary !== this.#lastSkipped) this.#report({ type: "skipped", skipped });
-    this.#lastSkipped = summary;
+  async #pauseIfFailing(signal: AbortSignal): Promise<void> {
+    const pauseMs = this.#strikes.takePauseMs();
+    if (pauseMs === 0) return;
+    await this.#goOffline(`${this.#strikes.failures} jobs failed in a row. Pausing for ${pauseMs / 1000} s.`);
+    await sleep(pauseMs, signal);
+  }
+
+  async #goOffline(reason: string): Promise<void> {
+    if (this.#standing?.type === "online") await this.#leave();
+    this.#stand({ type: "offline", reason });
+  }
+
+  #stand(standing: AgentEvent): void {
+    if (JSON.stringify(standing) !== JSON.stringify(this.#standing)) this.#report(standing);
+    this.#standing = standing;
+  }
+
+  #report(event: AgentEvent): void {
+    if (event.type === "completed") this.#strikes.succeeded();
+    if (event.type === "failed" && event.fault === "provider") this.#strikes.failed();
+    this.#options.report?.(event);
+  }
+
+  /** If the gateway cannot be reached, the agent drops off its list by itself. */
+  #leave(): Promise<void> {
+    const options = { retries: 0, signal: AbortSignal.timeout(LEAVE_TIMEOUT_MS) };
+    return this.#options.client.queue.leave(this.#identity, options).catch(() => {});
   }
 
   #persistently(signal: AbortSignal) {

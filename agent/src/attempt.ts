@@ -1,21 +1,21 @@
 import { createWriteStream, openAsBlob } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { CapstanError, type JobResult, type LeasedJob, type Progress } from "@capstan/protocol";
 import type { CallOptions, Lease } from "@capstan/sdk";
-import { type AgentEvent, messageOf, type Report } from "./events.ts";
-import { finish } from "./finish.ts";
+import { type Studio, within } from "./clips.ts";
+import { type AgentEvent, messageOf, type Report, withoutPrompts } from "./events.ts";
+import { RenderError, RuntimeDownError, runtimeFailure } from "./failure.ts";
 import { Heartbeats } from "./heartbeats.ts";
-import { type RenderContext, RenderError, type RenderJob, type Runtime } from "./runtime.ts";
+import type { RawFiles } from "./inputs/prepare.ts";
+import { inJobFolder } from "./job-folder.ts";
+import { produce } from "./produce.ts";
 
 /** How long a transfer is retried. A finished render is worth waiting out a long outage for. */
 const PATIENCE_MS = 3600_000;
 /** An agent that is being stopped does not wait for a gateway that is down. The lease then lapses by itself. */
 const RELEASE_TIMEOUT_MS = 3000;
-/** Where each step ends in the one progress figure that the buyer sees. */
-const RENDERED = 0.9;
+/** Where uploading starts in the one progress figure that the buyer sees. */
 const FINISHED = 0.97;
 
 type Interruption = "cancelled" | "lost" | "released";
@@ -34,7 +34,7 @@ export class Attempt {
   readonly #startedMs = performance.now();
   #interruption: Interruption | undefined;
 
-  constructor(job: LeasedJob, lease: Lease, runtime: Runtime, report: Report) {
+  constructor(job: LeasedJob, lease: Lease, studio: Omit<Studio, "folder">, report: Report) {
     this.#job = job;
     this.#lease = lease;
     this.#report = report;
@@ -45,7 +45,7 @@ export class Attempt {
 
     const free = Promise.withResolvers<void>();
     this.runtimeFree = free.promise;
-    this.done = this.#work(runtime, free.resolve)
+    this.done = inJobFolder((folder) => this.#work({ ...studio, folder }, free.resolve))
       .catch((error) => this.#giveUp(error))
       .then(report)
       .finally(free.resolve);
@@ -61,32 +61,25 @@ export class Attempt {
     this.#abort.abort();
   }
 
-  async #work(runtime: Runtime, onRuntimeFree: () => void): Promise<AgentEvent> {
-    const { id, model, mode, input, plan } = this.#job;
-    const folder = await mkdtemp(join(tmpdir(), "capstan-job-"));
-    try {
-      const job: RenderJob = { id, model, mode, input, plan, folder, files: await this.#fetchInputs(folder) };
-      const render = await runtime.run(job, this.#step(0, RENDERED));
-      onRuntimeFree();
-      const { videoPath, thumbnailPath } = await finish(render, job, this.#step(RENDERED, FINISHED));
+  async #work(studio: Studio, onRendered: () => void): Promise<AgentEvent> {
+    const files = await this.#fetchInputs(studio.folder);
+    const context = within(
+      { signal: this.#abort.signal, onProgress: (progress) => this.#progressed(progress) },
+      0,
+      FINISHED,
+    );
+    const { videoPath, thumbnailPath } = await produce(this.#job, files, studio, { ...context, onRendered });
 
-      this.#heartbeats.report({ fraction: FINISHED, stage: "uploading" });
-      await this.#lease.upload("video.mp4", await openAsBlob(videoPath), this.#patiently());
-      await this.#lease.upload("thumbnail.jpg", await openAsBlob(thumbnailPath), this.#patiently());
-      const outputs = [{ name: "video.mp4", thumbnail: "thumbnail.jpg" }];
-      const { earned_usd } = await this.#send({ status: "completed", outputs }, this.#patiently());
-      return {
-        type: "completed",
-        job: id,
-        seconds: Math.round(performance.now() - this.#startedMs) / 1000,
-        earned_usd,
-      };
-    } finally {
-      await rm(folder, { recursive: true, force: true });
-    }
+    this.#progressed({ fraction: FINISHED, stage: "uploading" });
+    await this.#lease.upload("video.mp4", await openAsBlob(videoPath), this.#patiently());
+    await this.#lease.upload("thumbnail.jpg", await openAsBlob(thumbnailPath), this.#patiently());
+    const outputs = [{ name: "video.mp4", thumbnail: "thumbnail.jpg" }];
+    const { earned_usd } = await this.#send({ status: "completed", outputs }, this.#patiently());
+    const seconds = Math.round(performance.now() - this.#startedMs) / 1000;
+    return { type: "completed", job: this.#job.id, seconds, earned_usd };
   }
 
-  async #fetchInputs(folder: string): Promise<Record<string, string>> {
+  async #fetchInputs(folder: string): Promise<RawFiles> {
     const files: Record<string, string> = {};
     for (const [index, { name }] of this.#job.files.entries()) {
       // Numbered, so that no name from the network becomes part of a path.
@@ -106,14 +99,16 @@ export class Attempt {
     this.#heartbeats.stop();
     const job = this.#job.id;
     const code = error instanceof CapstanError ? error.code : undefined;
+    if (error instanceof RuntimeDownError) this.#interruption ??= "released";
     if (!this.#interruption && code !== "lease_lost") {
-      const { fault, message } =
-        error instanceof RenderError ? error : new RenderError("provider", "The runtime failed.");
+      const { fault, message, cause } =
+        error instanceof RenderError ? error : runtimeFailure(messageOf(error));
       // If this cannot be delivered either, the lease lapses, which has the same effect.
       if (code !== "invalid_output") {
         await this.#send({ status: "failed", error: { fault, message } }, this.#patiently()).catch(() => {});
       }
-      return { type: "failed", job, message: messageOf(error) };
+      const detail = cause ? ` ${withoutPrompts(messageOf(cause), this.#job.input)}` : "";
+      return { type: "failed", job, fault, message: withoutPrompts(message, this.#job.input) + detail };
     }
     if (this.#interruption === "released") {
       await this.#send({ status: "released" }, { signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) }).catch(
@@ -129,10 +124,8 @@ export class Attempt {
     return this.#lease.result(result, options);
   }
 
-  #step(from: number, to: number): RenderContext {
-    const onProgress = ({ fraction, stage }: Progress) =>
-      this.#heartbeats.report({ fraction: from + Math.min(1, fraction) * (to - from), stage });
-    return { signal: this.#abort.signal, onProgress };
+  #progressed(progress: Progress): void {
+    this.#report({ type: "progress", job: this.#job.id, ...this.#heartbeats.report(progress) });
   }
 
   #patiently(): CallOptions {

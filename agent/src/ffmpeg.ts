@@ -11,23 +11,48 @@ export interface FfmpegOptions {
   onFrames?: (frames: number) => void;
 }
 
-async function locate(): Promise<string> {
-  const { stdout } = spawnSync("ffmpeg", ["-hide_banner", "-encoders"], { encoding: "utf8" });
-  if (stdout?.includes("libx264")) return "ffmpeg";
+/** For a file that will be encoded again. */
+export const NEAR_LOSSLESS = [
+  ...["-c:v", "libx264", "-preset", "ultrafast", "-crf", "10", "-pix_fmt", "yuv420p"],
+  ...["-c:a", "aac", "-b:a", "256k"],
+];
+
+export class FfmpegError extends Error {
+  override readonly name = "FfmpegError";
+  /** By a signal, as when the machine runs out of memory. */
+  readonly wasKilled: boolean;
+
+  constructor(message: string, wasKilled: boolean) {
+    super(`ffmpeg failed: ${message}`);
+    this.wasKilled = wasKilled;
+  }
+}
+
+async function locate(): Promise<{ path: string; isCurrent: boolean }> {
+  const { stdout, stderr } = spawnSync("ffmpeg", ["-encoders"], { encoding: "utf8" });
+  // The library's version, since a build from git has no number of its own. 58.76 came with ffmpeg 4.4.
+  const [, major = 0, minor = 0] = /libavformat\s+(\d+)\.\s*(\d+)/.exec(stderr ?? "")?.map(Number) ?? [];
+  if (stdout?.includes("libx264"))
+    return { path: "ffmpeg", isCurrent: major > 58 || (major === 58 && minor >= 76) };
   try {
-    return (await import("@ffmpeg-installer/ffmpeg")).default.path;
+    return { path: (await import("@ffmpeg-installer/ffmpeg")).default.path, isCurrent: false };
   } catch {
     throw new Error("No ffmpeg with libx264 was found. Install one and put it on PATH.");
   }
 }
 
-let located: Promise<string> | undefined;
+let located: ReturnType<typeof locate> | undefined;
 
-/** The ffmpeg on PATH, or else the bundled one. That dates from 2018, so never let it decode a buyer's file. */
-export function ffmpegPath(): Promise<string> {
+function installed(): ReturnType<typeof locate> {
   located ??= locate();
   return located;
 }
+
+/** The ffmpeg on PATH, or else the bundled one. */
+export const ffmpegPath = async (): Promise<string> => (await installed()).path;
+
+/** Whether it is 4.4 or later. The bundled one dates from 2018, and must never decode a buyer's file. */
+export const hasCurrentFfmpeg = async (): Promise<boolean> => (await installed()).isCurrent;
 
 /** Runs ffmpeg without a shell. On abort it kills the process and waits for it to go. */
 export async function ffmpeg(args: string[], { folder, signal, onFrames }: FfmpegOptions): Promise<void> {
@@ -52,5 +77,5 @@ export async function ffmpeg(args: string[], { folder, signal, onFrames }: Ffmpe
 
   const [code] = await once(child, "close").finally(() => signal.removeEventListener("abort", kill));
   signal.throwIfAborted();
-  if (code !== 0) throw new Error(`ffmpeg failed: ${errors.trim() || `exit code ${code}`}`);
+  if (code !== 0) throw new FfmpegError(errors.trim() || `exit code ${code}`, code === null);
 }

@@ -1,49 +1,72 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
-import { ffmpeg } from "./ffmpeg.ts";
-import { finish } from "./finish.ts";
+import { expect, test } from "vitest";
+import { encode, mp4Of, produceWith } from "../test/studio.ts";
 import { probe } from "./probe.ts";
 
-const PLAN = { width: 100, height: 60, frames: 9, fps: 25, render_width: 128, render_height: 64 };
-const context = { signal: new AbortController().signal, onProgress() {} };
+/** A runtime that hands back these bytes, whatever it is asked for. */
+const delivering = (bytes: Buffer) => ({
+  describe: async () => ({ capabilities: [{ model: "lightricks/ltx-2", modes: ["text_to_video"] }] }),
+  async run({ folder }) {
+    writeFileSync(join(folder, "raw.mp4"), bytes);
+    return { path: "raw.mp4" };
+  },
+});
 
-async function finished(source: string | undefined, pixelFormat = "yuv420p") {
-  const folder = mkdtempSync(join(tmpdir(), "capstan 100%d: "));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  if (source)
-    await ffmpeg(["-f", "lavfi", "-i", source, "-pix_fmt", pixelFormat, "raw.mp4"], { folder, ...context });
-  else writeFileSync(join(folder, "raw.mp4"), "not a video");
-  return probe(
-    (await finish({ path: "raw.mp4" }, { plan: PLAN, input: { audio: true }, folder }, context)).videoPath,
-  );
-}
+const EXACT = { width: 200, height: 120, frames: 25, fps: 24 };
 
 test.each([
-  ["larger, longer and at another rate", "testsrc2=size=128x64:rate=24,trim=end_frame=17", "yuv420p"],
-  [
-    "right, but in a profile that browsers cannot play",
-    "testsrc2=size=100x60:rate=25,trim=end_frame=9",
-    "yuv444p",
-  ],
-])("a render that is %s becomes exactly the plan", async (_, source, pixelFormat) => {
-  expect(await finished(source, pixelFormat)).toEqual({
-    width: 100,
-    height: 60,
-    frames: 9,
-    fps: expect.closeTo(25),
+  ["larger, longer and at another rate", { width: 256, height: 128, frames: 33, fps: 30 }, []],
+  ["right, but in a profile that browsers cannot play", EXACT, ["-pix_fmt", "yuv444p"]],
+  ["already exact", EXACT, []],
+])("a render that is %s becomes exactly the plan", async (_, shape, extra) => {
+  const { videoPath } = await produceWith(delivering(await mp4Of(shape, { extra })));
+  expect(await probe(videoPath)).toEqual({
+    ...EXACT,
+    fps: expect.closeTo(24),
     playable: true,
+    hasSound: true,
   });
 });
 
 test.each([
-  ["testsrc2=size=64x64:rate=25,trim=end_frame=9", "rendered 64x64 with 9 frames"],
-  ["testsrc2=size=128x64:rate=25,trim=end_frame=8", "rendered 128x64 with 8 frames"],
-  [undefined, "not a readable video"],
-])("%s is the provider's fault", async (source, message) => {
-  await expect(finished(source)).rejects.toMatchObject({
+  [{ ...EXACT, width: 64 }, "rendered 64x120 with 25 frames"],
+  [{ ...EXACT, frames: 17 }, "rendered 200x120 with 17 frames"],
+])("a render of %j is the provider's fault", async (shape, message) => {
+  await expect(produceWith(delivering(await mp4Of(shape)))).rejects.toMatchObject({
     fault: "provider",
     message: expect.stringContaining(message),
   });
+});
+
+test("a video that only starts from black is not taken for an all-black one", async () => {
+  const picture = "testsrc2=size=200x120:rate=24,trim=end_frame=25,fade=in:10:10";
+  const fadingIn = await encode(
+    "video.mp4",
+    "-filter_complex",
+    picture,
+    "-preset",
+    "ultrafast",
+    "-pix_fmt",
+    "yuv420p",
+  );
+  expect((await probe((await produceWith(delivering(fadingIn))).videoPath)).hasSound).toBe(false);
+});
+
+test("the output says that it is machine generated, keeps provenance tags, and loses an embedded graph", async () => {
+  const tags = [
+    "workflow=SECRET-GRAPH",
+    "prompt=SECRET-GRAPH",
+    "comment=SECRET-GRAPH",
+    "provenance=kept-by-licence",
+  ];
+  const extra = ["-movflags", "use_metadata_tags", ...tags.flatMap((tag) => ["-metadata", tag])];
+  const bytes = readFileSync((await produceWith(delivering(await mp4Of(EXACT, { extra })))).videoPath);
+  const expected = [
+    "Machine-generated video (lightricks/ltx-2)",
+    "trainedAlgorithmicMedia",
+    "kept-by-licence",
+    "SECRET-GRAPH",
+  ];
+  expect(expected.map((text) => bytes.includes(text))).toEqual([true, true, true, false]);
 });

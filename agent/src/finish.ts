@@ -1,21 +1,30 @@
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import type { RenderPlan } from "@capstan/protocol";
+import { refuseBlack } from "./blackness.ts";
+import type { Piece } from "./clips.ts";
 import { ffmpeg } from "./ffmpeg.ts";
-import { type Probe, probe } from "./probe.ts";
-import { type Render, type RenderContext, RenderError, type RenderJob } from "./runtime.ts";
+import type { Order } from "./inputs/prepare.ts";
+import { soundOf } from "./inputs/recording.ts";
+import { type Probe, probeRender } from "./probe.ts";
+import type { RenderContext } from "./runtime.ts";
 
 const VIDEO = "finished.mp4";
 const THUMBNAIL = "finished.jpg";
 const THUMBNAIL_SIDE = 640;
 /** Visually lossless, at a fraction of the size. */
 const QUALITY = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "18", "-pix_fmt", "yuv420p"];
+/** IPTC's term for media made by a trained model. */
+const SOURCE_TYPE = "http://cv.iptc.org/newscodes/digitalsourcetype/trainedAlgorithmicMedia";
 
 export interface Finished {
   videoPath: string;
   thumbnailPath: string;
 }
 
-const matches = (found: Probe, plan: RenderPlan): boolean =>
+type Probed = Piece & { found: Probe };
+
+const isExact = ({ found, intermediate }: Probed, plan: RenderPlan): boolean =>
+  !intermediate &&
   found.playable &&
   found.width === plan.width &&
   found.height === plan.height &&
@@ -23,14 +32,34 @@ const matches = (found: Probe, plan: RenderPlan): boolean =>
   Math.abs(found.fps - plan.fps) < 0.01;
 
 /** Timing comes from the frame count alone, so a runtime's idea of the rate drops and repeats nothing. */
-const encoding = ({ width, height, frames, fps }: RenderPlan): string[] => [
-  ...["-vf", `trim=end_frame=${frames},setpts=N/${fps}/TB,crop=${width}:${height},setsar=1`],
-  ...["-r", String(fps), ...QUALITY],
-];
+function pictureFilters(pieces: Probed[], { width, height, fps }: RenderPlan): string[] {
+  const cut = pieces.map(
+    ({ overlap, frames }, index) =>
+      `[${index}:v:0]trim=start_frame=${overlap}:end_frame=${frames},setpts=N/${fps}/TB,crop=${width}:${height},setsar=1[v${index}]`,
+  );
+  const labels = pieces.map((_, index) => `[v${index}]`).join("");
+  return [...cut, `${labels}concat=n=${pieces.length},setpts=N/${fps}/TB[picture]`];
+}
 
-const sound = ({ frames, fps }: RenderPlan): string[] => [
-  ...["-map", "0:a:0?", "-af", `atrim=end=${frames / fps}`],
-  ...["-c:a", "aac", "-b:a", "192k"],
+/** Where two pieces show the same frames, their sound fades from one to the other, so a join has no click or gap. */
+function soundFilters(pieces: Probed[], { fps }: RenderPlan): string[] {
+  return pieces.flatMap(({ found, frames, overlap }, index) => {
+    const own = soundOf(found.hasSound, frames / fps, index);
+    const soFar = index === pieces.length - 1 ? "[sound]" : `[s${index}]`;
+    if (index === 0) return [own + soFar];
+    return [`${own}[a${index}]`, `[s${index - 1}][a${index}]acrossfade=d=${overlap / fps}${soFar}`];
+  });
+}
+
+/** A runtime's own tags stay, as LTX's licence requires, except those in which ComfyUI embeds the owner's graph. */
+const tags = (model: string, source: number): string[] => [
+  ...["-map_metadata", String(source)],
+  ...[
+    `comment=Machine-generated video (${model})`,
+    `digital_source_type=${SOURCE_TYPE}`,
+    "prompt=",
+    "workflow=",
+  ].flatMap((tag) => ["-metadata", tag]),
 ];
 
 function thumbnailSize({ width, height }: RenderPlan): string {
@@ -38,44 +67,41 @@ function thumbnailSize({ width, height }: RenderPlan): string {
   return [width, height].map((side) => Math.max(2, Math.round(side * scale))).join("x");
 }
 
-/** Turns any runtime's render into exactly what was asked for: a faststart MP4, and a thumbnail. */
+/** Turns any runtime's renders into exactly what was asked for: one faststart MP4, and a thumbnail. */
 export async function finish(
-  render: Render,
-  job: RenderJob,
-  { signal, onProgress }: RenderContext,
+  rendered: Piece[],
+  { model, input, plan }: Order,
+  folder: string,
+  context: RenderContext,
 ): Promise<Finished> {
-  const { plan, folder } = job;
-  const path = resolve(folder, render.path);
-  const found = await probe(path);
-  if (found.width < plan.width || found.height < plan.height || found.frames < plan.frames) {
-    const [made, wanted] = [found, plan].map(
-      ({ width, height, frames }) => `${width}x${height} with ${frames} frames`,
-    );
-    throw new RenderError("provider", `The runtime rendered ${made}, less than the ${wanted} asked for.`);
+  const options = { folder, signal: context.signal };
+  const pieces: Probed[] = [];
+  for (const piece of rendered) {
+    pieces.push({ ...piece, found: await probeRender(piece.path, { ...plan, frames: piece.frames }) });
+    if (!piece.isSource) await refuseBlack(piece.path, options);
   }
 
-  const picture = matches(found, plan) && !render.intermediate ? ["-c:v", "copy"] : encoding(plan);
+  const copies = pieces.length === 1 && pieces.every((piece) => isExact(piece, plan));
+  const sounds = input.audio && pieces.some(({ found }) => found.hasSound);
+  const filters = [
+    ...(copies ? [] : pictureFilters(pieces, plan)),
+    ...(sounds ? soundFilters(pieces, plan) : []),
+  ];
   await ffmpeg(
     [
-      "-i",
-      `file:${path}`,
-      "-map",
-      "0:v:0",
-      ...picture,
-      ...(job.input.audio ? sound(plan) : []),
-      "-movflags",
-      "+faststart",
-      VIDEO,
+      ...pieces.flatMap(({ path }) => ["-i", `file:${path}`]),
+      ...(filters.length > 0 ? ["-filter_complex", filters.join(";")] : []),
+      ...(copies
+        ? ["-map", "0:v:0", "-c:v", "copy"]
+        : ["-map", "[picture]", "-r", String(plan.fps), ...QUALITY]),
+      ...(sounds ? ["-map", "[sound]", "-c:a", "aac", "-b:a", "192k"] : []),
+      ...[...tags(model, pieces.length - 1), "-movflags", "+faststart+use_metadata_tags", VIDEO],
     ],
     {
-      folder,
-      signal,
-      onFrames: (frames) => onProgress({ fraction: frames / plan.frames, stage: "finishing" }),
+      ...options,
+      onFrames: (frames) => context.onProgress({ fraction: frames / plan.frames, stage: "finishing" }),
     },
   );
-  await ffmpeg(["-i", VIDEO, "-frames:v", "1", "-s", thumbnailSize(plan), "-q:v", "4", THUMBNAIL], {
-    folder,
-    signal,
-  });
+  await ffmpeg(["-i", VIDEO, "-frames:v", "1", "-s", thumbnailSize(plan), "-q:v", "4", THUMBNAIL], options);
   return { videoPath: join(folder, VIDEO), thumbnailPath: join(folder, THUMBNAIL) };
 }

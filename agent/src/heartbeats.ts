@@ -13,8 +13,8 @@ export class Heartbeats {
     this.#beat(lease, intervalMs).then(onEnd, () => {});
   }
 
-  /** Progress never runs backwards, whatever a runtime says. */
-  report({ fraction, stage }: Progress): void {
+  /** Returns what the buyer will see, which never runs backwards, whatever a runtime says. */
+  report({ fraction, stage }: Progress): Progress {
     const bounded = Math.min(1, Math.max(this.#progress.fraction, fraction || 0));
     // The gateway would refuse a heartbeat whose stage it cannot show, and the lease would lapse.
     const shown =
@@ -23,6 +23,7 @@ export class Heartbeats {
         .trim()
         .slice(0, 50) || this.#progress.stage;
     this.#progress = { fraction: Number(bounded.toFixed(3)), stage: shown };
+    return this.#progress;
   }
 
   stop(): void {

@@ -1,5 +1,6 @@
-import { FilePathSource, Input, MP4, QTFF } from "mediabunny";
-import { RenderError } from "./runtime.ts";
+import type { RenderPlan } from "@capstan/protocol";
+import { FilePathSource, Input, MATROSKA, MP4, QTFF, WEBM } from "mediabunny";
+import { RenderError } from "./failure.ts";
 
 /** The Baseline, Main and High profiles of H.264, which are 8-bit 4:2:0 and play everywhere. */
 const PLAYABLE_CODEC = /^avc1\.(42|4d|64)/i;
@@ -10,23 +11,47 @@ export interface Probe {
   frames: number;
   fps: number;
   playable: boolean;
+  hasSound: boolean;
 }
 
-/** Reads a render's index, and none of its frames. */
+const open = (path: string) =>
+  new Input({ source: new FilePathSource(path), formats: [MP4, QTFF, WEBM, MATROSKA] });
+
+/** Reads a video's index, and none of its frames. */
 export async function probe(path: string): Promise<Probe> {
-  using input = new Input({ source: new FilePathSource(path), formats: [MP4, QTFF] });
-  try {
-    const track = await input.getPrimaryVideoTrack();
-    if (!track) throw new Error("it has no video track");
-    const { packetCount, averagePacketRate } = await track.computePacketStats();
-    return {
-      width: await track.getDisplayWidth(),
-      height: await track.getDisplayHeight(),
-      frames: packetCount,
-      fps: averagePacketRate,
-      playable: PLAYABLE_CODEC.test((await track.getCodecParameterString()) ?? ""),
-    };
-  } catch (cause) {
+  using input = open(path);
+  const track = await input.getPrimaryVideoTrack();
+  if (!track) throw new Error("it has no video track");
+  const { packetCount, averagePacketRate } = await track.computePacketStats();
+  return {
+    width: await track.getDisplayWidth(),
+    height: await track.getDisplayHeight(),
+    frames: packetCount,
+    fps: averagePacketRate,
+    playable: PLAYABLE_CODEC.test((await track.getCodecParameterString()) ?? ""),
+    hasSound: (await input.getPrimaryAudioTrack()) !== null,
+  };
+}
+
+/** False for a file that cannot be read, which its decoder is left to report. */
+export async function hasSound(path: string): Promise<boolean> {
+  using input = open(path);
+  return Boolean(await input.getPrimaryAudioTrack().catch(() => null));
+}
+
+/** Throws the provider's fault unless a runtime's output is a video with at least what was wanted. */
+export async function probeRender(
+  path: string,
+  wanted: Pick<RenderPlan, "width" | "height" | "frames">,
+): Promise<Probe> {
+  const found = await probe(path).catch((cause) => {
     throw new RenderError("provider", "The runtime's output is not a readable video.", { cause });
+  });
+  if (found.width < wanted.width || found.height < wanted.height || found.frames < wanted.frames) {
+    const [made, asked] = [found, wanted].map(
+      ({ width, height, frames }) => `${width}x${height} with ${frames} frames`,
+    );
+    throw new RenderError("provider", `The runtime rendered ${made}, less than the ${asked} asked for.`);
   }
+  return found;
 }

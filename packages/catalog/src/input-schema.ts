@@ -1,4 +1,4 @@
-import { VideoInput } from "@capstan/protocol";
+import { type Mode, VideoInput } from "@capstan/protocol";
 import { z } from "zod";
 import type { ModelSpec, Range } from "./spec.ts";
 
@@ -9,11 +9,18 @@ const rangedWhole = (range: Range) => z.int().min(range.min).max(range.max).defa
 export function inputSchemaOf(model: ModelSpec): Record<string, unknown> {
   const { shape } = VideoInput;
   const { recipe } = model;
+  const can = (mode: Mode) => model.modes.includes(mode);
   const like = (field: z.ZodType, narrowed: z.ZodType) => narrowed.describe(field.description ?? "");
 
   const schema = z.strictObject({
-    prompt: shape.prompt,
-    ...(model.modes.includes("image_to_video") && { image: shape.image }),
+    prompt: like(shape.prompt, shape.prompt.unwrap()),
+    ...(can("image_to_video") && { image: shape.image }),
+    ...(can("keyframes") && { last_frame: shape.last_frame, keyframes: shape.keyframes }),
+    ...((can("extend") || can("video_to_video") || can("retake")) && { source_video: shape.source_video }),
+    ...(can("audio_to_video") && { source_audio: shape.source_audio }),
+    ...(can("retake") && { retake: shape.retake }),
+    loras: shape.loras,
+    segments: shape.segments,
     duration: like(shape.duration, ranged(model.duration)),
     size: shape.size,
     aspect_ratio: shape.aspect_ratio,

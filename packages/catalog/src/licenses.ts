@@ -16,6 +16,13 @@ export const LTX_2_COMMUNITY: License = {
   summary: LTX_TERMS,
 };
 
+export const LTX_VIDEO_WEIGHTS: License = {
+  name: "LTX-Video model licence",
+  url: "https://huggingface.co/Lightricks/LTX-Video",
+  summary:
+    "The terms differ between releases of LTX-Video. Read those on the model's page before selling its output.",
+};
+
 export const APACHE_2: License = {
   name: "Apache-2.0",
   url: "https://www.apache.org/licenses/LICENSE-2.0",

@@ -1,15 +1,16 @@
-import { toMicros } from "@capstan/protocol";
-import { APACHE_2, LTX_2_COMMUNITY, LTX_2X_COMMUNITY } from "./licenses.ts";
+import { LIMITS, Mode, toMicros } from "@capstan/protocol";
+import { APACHE_2, LTX_2_COMMUNITY, LTX_2X_COMMUNITY, LTX_VIDEO_WEIGHTS } from "./licenses.ts";
 import type { ModelSpec } from "./spec.ts";
 
 const LTX = {
   listed: "2026-12-20",
   kind: "video",
   pool: "media",
-  modes: ["text_to_video", "image_to_video"],
+  modes: Mode.options,
   unit: "second_720p",
   size: { minSide: 64, maxSide: 4096, maxPixels: 3840 * 2160 },
-  duration: { min: 0.25, max: 20, default: 5 },
+  duration: { min: 0.25, max: LIMITS.durationSeconds, default: 5 },
+  clipSeconds: 20,
   fps: { min: 8, max: 50, default: 24 },
   audio: true,
 } as const satisfies Partial<ModelSpec>;
@@ -33,6 +34,17 @@ const guided = (steps: number) =>
     grid: { pixels: 32, frames: 8 },
     typicalSecondsPerUnit: 60,
   }) as const satisfies Partial<ModelSpec>;
+
+// The older, smaller and silent family. Its clips stay within 257 frames.
+const LTX_VIDEO = {
+  modes: ["text_to_video", "image_to_video", "extend"],
+  license: LTX_VIDEO_WEIGHTS,
+  size: { minSide: 64, maxSide: 1920, maxPixels: 1280 * 720 },
+  grid: { pixels: 32, frames: 8 },
+  clipSeconds: 8,
+  fps: { min: 8, max: 30, default: 24 },
+  audio: false,
+} as const satisfies Partial<ModelSpec>;
 
 export const TEST_VIDEO_MODEL = "capstan/test-video";
 
@@ -94,6 +106,30 @@ export const MODELS: readonly ModelSpec[] = [
     license: LTX_2_COMMUNITY,
     listPriceMicros: toMicros(0.025),
     diffusers: { checkpoint: "Lightricks/LTX-2" },
+  },
+  {
+    ...distilled,
+    ...LTX_VIDEO,
+    id: "lightricks/ltx-video-0.9.8-2b-distilled",
+    name: "LTX-Video 0.9.8 2B Distilled",
+    description: "The smallest LTX, for small GPUs: silent video up to 720p.",
+    listPriceMicros: toMicros(0.004),
+  },
+  {
+    ...distilled,
+    ...LTX_VIDEO,
+    id: "lightricks/ltx-video-0.9.8-13b-distilled",
+    name: "LTX-Video 0.9.8 13B Distilled",
+    description: "LTX-Video (13B) in ten steps: silent video up to 720p.",
+    listPriceMicros: toMicros(0.008),
+  },
+  {
+    ...guided(30),
+    ...LTX_VIDEO,
+    id: "lightricks/ltx-video-0.9.8-13b",
+    name: "LTX-Video 0.9.8 13B",
+    description: "LTX-Video (13B) in full, with guidance: silent video up to 720p.",
+    listPriceMicros: toMicros(0.012),
   },
   {
     ...guided(30),

@@ -1,89 +1,106 @@
-import {
-  CapstanError,
-  type Mode,
-  type RenderPlan,
-  type ResolvedVideoInput,
-  type VideoInput,
-} from "@capstan/protocol";
+import type { JobInput, Mode, RenderPlan, VideoInput } from "@capstan/protocol";
+import { modeOf, refusal } from "./mode.ts";
 import { quantityOf } from "./price.ts";
 import { formatSize, nearestSize, requestedSize, type Size } from "./size.ts";
-import type { ModelSpec, Range } from "./spec.ts";
+import type { ModelSpec } from "./spec.ts";
+import { roundUp, timelineOf } from "./timeline.ts";
+import { Warnings } from "./warnings.ts";
 
 export interface PlannedVideo {
   mode: Mode;
-  /** Without its media, which the gateway keeps as files. */
-  input: Omit<ResolvedVideoInput, "image">;
+  input: JobInput;
   plan: RenderPlan;
   /** In the model's unit, to six decimals. */
   quantity: number;
   warnings: string[];
 }
 
+/** Sizes are as displayed, after any rotation. */
 export interface PlanFacts {
   /** Used when the input names no seed. */
   randomSeed: number;
-  /** The input image's size as it is displayed, after any EXIF rotation. */
+  /** The first of the input's images. */
   image?: Size;
+  video?: Size & { durationSeconds: number; fps: number };
+  audio?: { durationSeconds: number };
 }
 
-// The epsilon keeps a product such as 0.32 * 25 from spilling into the next multiple.
-const roundUp = (value: number, multiple: number): number => Math.ceil(value / multiple - 1e-9) * multiple;
+function guidanceOf({ recipe }: ModelSpec, input: VideoInput, warnings: Warnings): Partial<JobInput> {
+  if (recipe.name === "guided") {
+    return {
+      steps: warnings.within("steps", input.steps, recipe.steps),
+      guidance: warnings.within("guidance", input.guidance, recipe.guidance),
+      ...(input.negative_prompt !== undefined && { negative_prompt: input.negative_prompt }),
+    };
+  }
+  for (const field of ["negative_prompt", "steps", "guidance"] as const) {
+    if (input[field] !== undefined)
+      warnings.add(`${field} is ignored: a distilled model has a fixed recipe.`);
+  }
+  return {};
+}
+
+function keyframesOf(input: VideoInput, { frames, fps }: RenderPlan): Partial<JobInput> {
+  if (!input.keyframes?.length) return {};
+  const taken = new Set([input.image && 0, input.last_frame && frames - 1]);
+  const keyframes = input.keyframes.map(
+    ({ time = 0, frame = Math.round(time * fps), strength = 1 }, index) => {
+      if (frame >= frames)
+        throw refusal(`keyframes.${index}`, `is at frame ${frame}, and the last is ${frames - 1}`);
+      if (taken.has(frame))
+        throw refusal(`keyframes.${index}`, `is at frame ${frame}, which already has an image`);
+      taken.add(frame);
+      return { frame, strength };
+    },
+  );
+  return { keyframes };
+}
+
+function lorasOf({ loras = [] }: VideoInput): Partial<JobInput> {
+  if (new Set(loras.map(({ name }) => name)).size < loras.length)
+    throw refusal("loras", "names a LoRA twice");
+  return loras.length > 0 ? { loras: loras.map(({ name, scale = 1 }) => ({ name, scale })) } : {};
+}
 
 /** Turns a request into the smallest shape on the model's grid that covers it. */
 export function planVideo(model: ModelSpec, input: VideoInput, facts: PlanFacts): PlannedVideo {
-  const mode: Mode = input.image === undefined ? "text_to_video" : "image_to_video";
-  if (!model.modes.includes(mode)) {
-    const message = `${model.id} cannot do ${mode}. Its modes are: ${model.modes.join(", ")}.`;
-    throw new CapstanError("invalid_input", message, { param: "input" });
-  }
+  const mode = modeOf(model, input);
+  const warnings = new Warnings();
+  const prompt = input.prompt ?? input.segments?.[0]?.prompt ?? "";
+  const fps = warnings.within(
+    "fps",
+    input.fps,
+    { ...model.fps, default: facts.video?.fps ?? model.fps.default },
+    Math.round,
+  );
+  const sourceSeconds = (facts.video ?? facts.audio)?.durationSeconds;
+  const timeline = timelineOf({ model, mode, input: { ...input, prompt }, fps, sourceSeconds }, warnings);
 
-  const warnings: string[] = [];
-  const settle = <Value>(field: string, wanted: Value, used: Value): Value => {
-    if (wanted !== used) warnings.push(`${field} ${wanted} is not possible on this model; ${used} is used.`);
-    return used;
-  };
-  const within = (field: string, wanted: number | undefined, range: Range, round = (n: number) => n) =>
-    wanted === undefined
-      ? range.default
-      : settle(field, wanted, Math.min(range.max, Math.max(range.min, round(wanted))));
-
-  const wantedSize = requestedSize(input, facts.image);
+  const wantedSize = requestedSize(input, facts);
   const size = nearestSize(wantedSize, model.size);
-  const resolved: PlannedVideo["input"] = {
-    prompt: input.prompt,
-    duration: within("duration", input.duration, model.duration),
-    fps: within("fps", input.fps, model.fps, Math.round),
-    size: settle("size", formatSize(wantedSize), formatSize(size)),
-    seed: input.seed ?? facts.randomSeed,
-    audio: settle("audio", input.audio ?? model.audio, model.audio && input.audio !== false),
-  };
-
-  if (model.recipe.name === "guided") {
-    resolved.steps = within("steps", input.steps, model.recipe.steps);
-    resolved.guidance = within("guidance", input.guidance, model.recipe.guidance);
-    if (input.negative_prompt !== undefined) resolved.negative_prompt = input.negative_prompt;
-  } else {
-    for (const field of ["negative_prompt", "steps", "guidance"] as const) {
-      if (input[field] !== undefined)
-        warnings.push(`${field} is ignored: a distilled model has a fixed recipe.`);
-    }
-  }
-
-  const wantedFrames = resolved.duration * resolved.fps;
-  const frames = roundUp(wantedFrames, model.grid.frames) + 1;
-  if (frames - 1 - wantedFrames > 1e-6) {
-    warnings.push(
-      `duration ${resolved.duration} is off this model's frame grid; the video lasts ` +
-        `${(frames / resolved.fps).toFixed(2)} s, and only the duration asked for is charged.`,
-    );
-  }
-
   const plan: RenderPlan = {
     ...size,
-    frames,
-    fps: resolved.fps,
+    ...timeline.plan,
+    fps,
     render_width: roundUp(size.width, model.grid.pixels),
     render_height: roundUp(size.height, model.grid.pixels),
   };
-  return { mode, input: resolved, plan, quantity: quantityOf(model, { ...resolved, ...size }), warnings };
+  const resolved: JobInput = {
+    prompt,
+    ...timeline.input,
+    fps,
+    size: warnings.settle("size", formatSize(wantedSize), formatSize(size)),
+    seed: input.seed ?? facts.randomSeed,
+    audio: warnings.settle("audio", input.audio ?? model.audio, model.audio && input.audio !== false),
+    ...guidanceOf(model, input, warnings),
+    ...keyframesOf(input, plan),
+    ...lorasOf(input),
+  };
+  return {
+    mode,
+    input: resolved,
+    plan,
+    quantity: quantityOf(model, { ...resolved, ...size }),
+    warnings: warnings.all,
+  };
 }

@@ -7,6 +7,8 @@ export interface Size {
 }
 
 const DEFAULT_RESOLUTION = "720p";
+/** A phone's 4K clip should not quietly cost nine times what 720p does. */
+const MAX_INHERITED_RESOLUTION = "1080p";
 const DEFAULT_SHAPE: Size = { width: 16, height: 9 };
 
 export const formatSize = ({ width, height }: Size): string => `${width}x${height}`;
@@ -20,12 +22,16 @@ function parsePair(text: string, separator: string): Size {
 const nearestEven = (side: number): number => 2 * Math.round(side / 2);
 const evenBelow = (side: number): number => 2 * Math.floor(side / 2 + 1e-9);
 
-/** The size that the input asks for, whether or not a model can render it. */
-export function requestedSize(input: VideoInput, image: Size | undefined): Size {
+/** The size that the input asks for, whether or not a model can render it. A source video beats an image. */
+export function requestedSize(input: VideoInput, { image, video }: { image?: Size; video?: Size }): Size {
   if (input.size !== undefined) return parsePair(input.size, "x");
   const shape =
-    input.aspect_ratio === undefined ? (image ?? DEFAULT_SHAPE) : parsePair(input.aspect_ratio, ":");
-  const scale = RESOLUTIONS[input.resolution ?? DEFAULT_RESOLUTION] / Math.min(shape.width, shape.height);
+    input.aspect_ratio === undefined ? (video ?? image ?? DEFAULT_SHAPE) : parsePair(input.aspect_ratio, ":");
+  const sourceSide = video && Math.min(video.width, video.height, RESOLUTIONS[MAX_INHERITED_RESOLUTION]);
+  const shortSide = input.resolution
+    ? RESOLUTIONS[input.resolution]
+    : (sourceSide ?? RESOLUTIONS[DEFAULT_RESOLUTION]);
+  const scale = shortSide / Math.min(shape.width, shape.height);
   return { width: nearestEven(shape.width * scale), height: nearestEven(shape.height * scale) };
 }
 

@@ -41,6 +41,8 @@ export interface ModelSpec {
   grid: { pixels: number; frames: number };
   size: { minSide: number; maxSide: number; maxPixels: number };
   duration: Range;
+  /** The longest that one render can be. A longer video is made of clips. */
+  clipSeconds: number;
   fps: Range;
   audio: boolean;
   diffusers?: DiffusersWeights;

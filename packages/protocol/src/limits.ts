@@ -4,6 +4,11 @@ const MIB = 1024 * 1024;
 export const LIMITS = {
   promptCharacters: 8000,
   durationSeconds: 60,
+  segments: 12,
+  keyframes: 8,
+  loras: 4,
+  lorasPerOffer: 256,
+  sourceSeconds: 60,
   sidePixels: 8192,
   metadataBytes: 4096,
   idempotencyKeyCharacters: 255,

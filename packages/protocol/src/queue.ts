@@ -3,7 +3,7 @@ import { label } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
 import { Kind } from "./model.ts";
 import { UsdPrice } from "./money.ts";
-import { Mode, RenderPlan, ResolvedVideoInput } from "./video.ts";
+import { JobInput, LoraName, Mode, RenderPlan } from "./video.ts";
 
 export const AgentIdentity = z.strictObject({
   id: label(100).describe("Unique among the provider's agents."),
@@ -19,7 +19,13 @@ export const Offer = z
     warm: z.boolean().optional().describe("Whether the weights are loaded."),
     modes: z.array(Mode).min(1).max(16).optional().describe("Defaults to all of the model's modes."),
     max_pixels: z.int().positive().optional().describe("The largest `plan.width` x `plan.height`."),
-    max_frames: z.int().positive().optional(),
+    max_frames: z.int().positive().optional().describe("Of one clip."),
+    max_clips: z
+      .int()
+      .positive()
+      .optional()
+      .describe("How many clips it can join into one video. Defaults to any number."),
+    loras: z.array(LoraName).max(LIMITS.lorasPerOffer).optional().describe("The LoRAs that are installed."),
   })
   .meta({ id: "Offer" });
 export type Offer = z.infer<typeof Offer>;
@@ -42,7 +48,8 @@ export const LeaveRequest = z.strictObject({ agent: AgentIdentity });
 /** Counts waiting jobs that a poll was passed over for, as in `price=2, size=1`. */
 export const SKIPPED_HEADER = "Capstan-Skipped";
 
-export type SkipReason = "model" | "mode" | "size" | "frames" | "price" | "provider" | "retry";
+export type SkipReason =
+  "model" | "mode" | "size" | "frames" | "clips" | "loras" | "price" | "provider" | "retry";
 export type Skipped = Partial<Record<SkipReason, number>>;
 
 export const formatSkipped = (skipped: Skipped): string =>
@@ -69,7 +76,7 @@ export const LeasedJob = z
     model: z.string(),
     kind: Kind,
     mode: Mode,
-    input: ResolvedVideoInput.omit({ image: true }),
+    input: JobInput,
     plan: RenderPlan,
     files: z.array(InputFile),
     heartbeat_seconds: z.number(),

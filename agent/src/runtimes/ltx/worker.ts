@@ -5,7 +5,8 @@ import type { Readable, Writable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { Fault } from "@capstan/protocol";
 import { z } from "zod";
-import { type RenderContext, RenderError } from "../../runtime.ts";
+import { RenderError } from "../../failure.ts";
+import type { RenderContext } from "../../runtime.ts";
 
 export const PYTHON_FOLDER = fileURLToPath(new URL("../../../python", import.meta.url));
 

@@ -1,48 +1,71 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { TEST_VIDEO_MODEL } from "@capstan/catalog";
-import { ffmpeg } from "../../ffmpeg.ts";
-import type { Capability, Render, RenderContext, RenderJob, Runtime } from "../../runtime.ts";
+import { Mode } from "@capstan/protocol";
+import { z } from "zod";
+import { ffmpeg, NEAR_LOSSLESS } from "../../ffmpeg.ts";
+import {
+  type Description,
+  defineRuntime,
+  type Render,
+  type RenderContext,
+  type RenderJob,
+  type Runtime,
+} from "../../runtime.ts";
 
-const OVERLAY = "overlay.png";
+const CAPTION = "caption.png";
 const RENDER = "render.mp4";
 /** The golden angle, which gives neighbouring seeds distant hues. */
 const HUE_DEGREES_PER_SEED = 137.5;
+/** An image is shown for this long either side of its frame. */
+const IMAGE_SECONDS = 0.4;
 
-/** Draws a test pattern on the CPU, on LTX's grid, so that the whole market runs with no GPU. */
+/** Each of the job's media, and the frames in which it covers the pattern. */
+function layersOf({
+  mode,
+  input: { retake },
+  plan: { fps },
+  images,
+  sourceVideo,
+}: RenderJob): { path: string; shown: string }[] {
+  const reach = Math.round(IMAGE_SECONDS * fps);
+  const layers = images.map(({ path, frame }) => ({
+    path,
+    shown: `between(n,${frame - reach},${frame + reach})`,
+  }));
+  if (!sourceVideo) return layers;
+  const outsideRetake = retake ? `not(between(t,${retake.start},${retake.end}))` : "1";
+  return [
+    { path: sourceVideo.path, shown: mode === "extend" ? `lt(n,${sourceVideo.frames})` : outsideRetake },
+    ...layers,
+  ];
+}
+
+/** Draws a test pattern on the CPU, on LTX's grid and in every mode, so that the whole market runs with no GPU. */
 export class TestVideoRuntime implements Runtime {
-  async describe(): Promise<{ capabilities: Capability[] }> {
-    return {
-      capabilities: [{ model: TEST_VIDEO_MODEL, modes: ["text_to_video", "image_to_video"], warm: true }],
-    };
+  async describe(): Promise<Description> {
+    return { capabilities: [{ model: TEST_VIDEO_MODEL, modes: Mode.options, loras: ["test"], warm: true }] };
   }
 
   async run(job: RenderJob, { signal, onProgress }: RenderContext): Promise<Render> {
-    const { plan, input, folder } = job;
+    const { plan, input, folder, sourceAudio } = job;
     // Loaded here, so that an agent with another runtime never loads the graphics library.
     const { drawOverlay } = await import("./overlay.ts");
-    await writeFile(join(folder, OVERLAY), await drawOverlay(job));
+    await writeFile(join(folder, CAPTION), await drawOverlay(job));
 
-    const pattern = `testsrc2=size=${plan.render_width}x${plan.render_height}:rate=${plan.fps}`;
+    const layers = [...layersOf(job), { path: CAPTION, shown: "1" }];
     const hue = (input.seed * HUE_DEGREES_PER_SEED) % 360;
-    const picture = `${pattern},trim=end_frame=${plan.frames},hue=h=${hue}[pattern];[pattern][0]overlay=(W-w)/2:(H-h)/2`;
+    const picture = layers.reduce(
+      (below, { shown }, index) =>
+        `${below}[v${index}];[v${index}][${index}:v]overlay=(W-w)/2:(H-h)/2:enable='${shown}'`,
+      `testsrc2=size=${plan.render_width}x${plan.render_height}:rate=${plan.fps},trim=end_frame=${plan.frames},hue=h=${hue}`,
+    );
     const tone = `sine=frequency=${220 + hue}:sample_rate=48000:duration=${plan.frames / plan.fps}`;
     await ffmpeg(
       [
-        ...["-i", OVERLAY, "-filter_complex", input.audio ? `${picture};${tone}` : picture],
-        ...[
-          "-r",
-          String(plan.fps),
-          "-c:v",
-          "libx264",
-          "-preset",
-          "ultrafast",
-          "-crf",
-          "12",
-          "-pix_fmt",
-          "yuv420p",
-        ],
-        ...["-c:a", "aac", "-ac", "2", RENDER],
+        ...[...layers, ...(sourceAudio ? [sourceAudio] : [])].flatMap(({ path }) => ["-i", `file:${path}`]),
+        ...["-filter_complex", `${picture};${sourceAudio ? `[${layers.length}:a]anull` : tone}`],
+        ...["-r", String(plan.fps), ...NEAR_LOSSLESS, "-ac", "2", RENDER],
       ],
       {
         folder,
@@ -53,3 +76,8 @@ export class TestVideoRuntime implements Runtime {
     return { path: join(folder, RENDER), intermediate: true };
   }
 }
+
+export const testRuntime = defineRuntime({
+  options: z.strictObject({}),
+  create: () => new TestVideoRuntime(),
+});

@@ -1,0 +1,139 @@
+import { mkdtemp } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { ffmpeg, NEAR_LOSSLESS } from "./ffmpeg.ts";
+import type { Order, Prepared } from "./inputs/prepare.ts";
+import { soundOf } from "./inputs/recording.ts";
+import { probeRender } from "./probe.ts";
+import type { Capability, Clip, Render, RenderContext, RenderJob, Runtime } from "./runtime.ts";
+import { type Patience, supervise } from "./supervise.ts";
+
+const GRID_FRAMES = 8;
+/** Enough of the last clip to carry its motion and sound on. */
+const MAX_TAIL_FRAMES = 2 * GRID_FRAMES + 1;
+const SEEDS = 2 ** 32;
+
+/** Part of the final video. Its first `overlap` frames repeat the end of the piece before. */
+export interface Piece extends Render {
+  frames: number;
+  overlap: number;
+  /** Whether it is the buyer's own source, which is not the runtime's to answer for. */
+  isSource?: boolean;
+}
+
+export interface Studio {
+  runtime: Runtime;
+  capability: Capability;
+  patience: Patience;
+  folder: string;
+}
+
+type Start = Pick<RenderJob, "mode"> & Prepared;
+
+/** Maps a step's own progress, from 0 to 1, onto its share of the whole. */
+export const within = ({ signal, onProgress }: RenderContext, from: number, to: number): RenderContext => ({
+  signal,
+  onProgress: ({ fraction, stage }) =>
+    onProgress({ fraction: from + Math.min(1, fraction) * (to - from), stage }),
+});
+
+/** Built field by field, so that a runtime gets nothing that this agent does not know of. */
+async function renderJobOf(
+  { id, model, input, plan }: Order,
+  start: Start,
+  clip: Clip,
+  seed: number,
+  folder: string,
+): Promise<RenderJob> {
+  const { negative_prompt, steps, guidance, audio, loras, retake } = input;
+  const { width, height, fps, render_width, render_height } = plan;
+  return {
+    id,
+    model,
+    ...start,
+    input: { prompt: clip.prompt, negative_prompt, seed, steps, guidance, audio, loras, retake },
+    plan: { width, height, frames: clip.frames, fps, render_width, render_height },
+    folder: await mkdtemp(join(folder, "render-")),
+  };
+}
+
+/** How the next clip starts: from the last one's tail where the runtime can extend, and else from its last frame. */
+async function continuation(
+  last: Piece,
+  next: Clip,
+  { plan }: Order,
+  studio: Studio,
+  signal: AbortSignal,
+): Promise<Start> {
+  const { capability } = studio;
+  const folder = await mkdtemp(join(studio.folder, "tail-"));
+  const found = await probeRender(last.path, { ...plan, frames: last.frames });
+  const tail = (frames: number) =>
+    `[0:v:0]trim=start_frame=${last.frames - frames}:end_frame=${last.frames},setpts=N/${plan.fps}/TB,` +
+    `scale=${plan.render_width}:${plan.render_height}`;
+  const cut = (filters: string, ...output: string[]) =>
+    ffmpeg(["-i", `file:${last.path}`, "-filter_complex", filters, ...output], { folder, signal });
+
+  if (!capability.modes.includes("extend")) {
+    await cut(tail(1), "-an", "-frames:v", "1", "-pix_fmt", "rgb24", "tail.png");
+    return { mode: "image_to_video", images: [{ path: join(folder, "tail.png"), frame: 0, strength: 1 }] };
+  }
+  const room = Math.min(MAX_TAIL_FRAMES, last.frames, (capability.max_frames ?? Infinity) - next.frames);
+  const frames = Math.floor((room - 1) / GRID_FRAMES) * GRID_FRAMES + 1;
+  const sound = `${soundOf(found.hasSound, last.frames / plan.fps)},atrim=start=${(last.frames - frames) / plan.fps},asetpts=PTS-STARTPTS`;
+  await cut(`${tail(frames)};${sound}`, "-r", String(plan.fps), ...NEAR_LOSSLESS, "tail.mp4");
+  return { mode: "extend", images: [], sourceVideo: { path: join(folder, "tail.mp4"), frames } };
+}
+
+/** Has the runtime render a job: in one go, as a chain of its own, or clip by clip. */
+export async function renderPieces(
+  order: Order,
+  prepared: Prepared,
+  studio: Studio,
+  context: RenderContext,
+): Promise<Piece[]> {
+  const { runtime, patience, folder } = studio;
+  const { mode, input, plan } = order;
+  const clips = (plan.clips ?? [{ segment: 0, frames: plan.frames }]).map(({ segment, frames }) => ({
+    prompt: input.segments?.[segment]?.prompt ?? input.prompt,
+    frames,
+  }));
+  const pieces: Piece[] =
+    mode === "extend" && prepared.sourceVideo
+      ? [{ ...prepared.sourceVideo, overlap: 0, isSource: true }]
+      : [];
+
+  if (runtime.runChain && clips.length > 1 && pieces.length === 0) {
+    const job = await renderJobOf(
+      order,
+      { mode, ...prepared },
+      { prompt: input.prompt, frames: plan.frames },
+      input.seed,
+      folder,
+    );
+    const chain = await supervise(
+      runtime,
+      async (inner) => runtime.runChain?.(job, clips, inner),
+      context,
+      patience,
+    );
+    if (chain) return [{ ...chain, path: resolve(job.folder, chain.path), frames: plan.frames, overlap: 0 }];
+  }
+
+  const newFrames = plan.frames - (plan.source_frames ?? 0);
+  let doneFrames = 0;
+  for (const [index, clip] of clips.entries()) {
+    const last = pieces.at(-1);
+    const start = last
+      ? await continuation(last, clip, order, studio, context.signal)
+      : { mode, ...prepared };
+    const overlap = last ? (start.sourceVideo?.frames ?? 1) : 0;
+    const frames = overlap + clip.frames;
+    // The same noise in every clip would repeat the same motion.
+    const job = await renderJobOf(order, start, { ...clip, frames }, (input.seed + index) % SEEDS, folder);
+    const share = within(context, doneFrames / newFrames, (doneFrames + clip.frames) / newFrames);
+    const render = await supervise(runtime, (inner) => runtime.run(job, inner), share, patience);
+    pieces.push({ ...render, path: resolve(job.folder, render.path), frames, overlap });
+    doneFrames += clip.frames;
+  }
+  return pieces;
+}

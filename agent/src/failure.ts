@@ -1,0 +1,40 @@
+import type { Fault } from "@capstan/protocol";
+
+/** A failure whose message the buyer may see. Any other error reaches the buyer as a bare "The runtime failed." */
+export class RenderError extends Error {
+  override readonly name = "RenderError";
+  readonly fault: Fault;
+
+  constructor(fault: Fault, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.fault = fault;
+  }
+}
+
+/** The runtime could not be reached, and no work was begun. The agent waits for it, and then hands the job back. */
+export class RuntimeDownError extends Error {
+  override readonly name = "RuntimeDownError";
+}
+
+/** A mistake in a runtime's options. `key` is its path within the runtime's table, which gives the owner a line number. */
+export class OptionError extends Error {
+  override readonly name = "OptionError";
+  readonly key: (string | number)[];
+
+  constructor(key: (string | number)[], message: string) {
+    super(message);
+    this.key = key;
+  }
+}
+
+/** As PyTorch, ComfyUI and mold word it. */
+const OUT_OF_MEMORY = /out[ _]?of[ _]?memory|INSUFFICIENT_MEMORY|Allocation on device/i;
+
+/**
+ * A runtime's own account of a failure, as an error. That text may name the owner's paths, so the buyer gets
+ * only its class. The owner's log gets the text, which the agent first clears of the job's prompts.
+ */
+export function runtimeFailure(detail: string): RenderError {
+  const message = OUT_OF_MEMORY.test(detail) ? "The provider ran out of memory." : "The runtime failed.";
+  return new RenderError("provider", message, { cause: detail });
+}

@@ -1,0 +1,28 @@
+const FREE_FAILURES = 2;
+const FIRST_PAUSE_MS = 30_000;
+const MAX_PAUSE_MS = 10 * 60_000;
+
+/** Counts failures in a row, so that a broken machine stops taking jobs that others could do. */
+export class Strikes {
+  #failures = 0;
+  #answered = 0;
+
+  get failures(): number {
+    return this.#failures;
+  }
+
+  failed(): void {
+    this.#failures++;
+  }
+
+  succeeded(): void {
+    this.#failures = this.#answered = 0;
+  }
+
+  /** The pause that is now owed, if any. After it one more job is tried, and each further failure doubles it. */
+  takePauseMs(): number {
+    if (this.#failures <= Math.max(FREE_FAILURES, this.#answered)) return 0;
+    this.#answered = this.#failures;
+    return Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (this.#failures - FREE_FAILURES - 1));
+  }
+}

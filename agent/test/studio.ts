@@ -1,0 +1,95 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { findModel, planVideo } from "@capstan/catalog";
+import { parseInput, VideoInput } from "@capstan/protocol";
+import { onTestFinished } from "vitest";
+import { ffmpeg } from "../src/ffmpeg.ts";
+import { produce } from "../src/produce.ts";
+import type { Runtime } from "../src/runtime.ts";
+import { DEFAULT_PATIENCE } from "../src/supervise.ts";
+
+/** A folder that lasts as long as the current test. Its name would break careless quoting. */
+export function testFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "capstan 100%d: é "));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+  return folder;
+}
+
+/** Runs ffmpeg with `args` and an output file of this name, and returns the file's bytes. */
+export async function encode(name: string, ...args: string[]) {
+  const folder = mkdtempSync(join(tmpdir(), "capstan-encode-"));
+  try {
+    await ffmpeg([...args, name], { folder, signal: new AbortController().signal });
+    return readFileSync(join(folder, name));
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** What a stand-in for a runtime hands back: H.264 with sound, its index at the end. `source` may be "color" for black. */
+export function mp4Of(
+  { width, height, frames, fps },
+  { source = "testsrc2", sound = true, extra = [] } = {},
+) {
+  const picture = `${source}=size=${width}x${height}:rate=${fps},trim=end_frame=${frames}`;
+  const filters = sound ? `${picture};sine=duration=${frames / fps}` : picture;
+  return encode(
+    "video.mp4",
+    "-filter_complex",
+    filters,
+    "-r",
+    String(fps),
+    "-preset",
+    "ultrafast",
+    "-pix_fmt",
+    "yuv420p",
+    ...extra,
+  );
+}
+
+export interface Attempting {
+  model?: string;
+  /** As a buyer sends it. Media fields may be any reference, such as "file_x", with their bytes in `files`. */
+  input?: object;
+  files?: Record<string, Buffer>;
+  /** What the gateway would have found in the files. */
+  facts?: object;
+  patience?: object;
+  signal?: AbortSignal;
+  onProgress?: (progress: { fraction: number; stage: string }) => void;
+}
+
+/** Takes a job through the agent's whole path except the gateway: inputs, runtime, finishing. */
+export async function produceWith(runtime: Runtime, attempting: Attempting = {}) {
+  const {
+    input,
+    files = {},
+    facts,
+    patience,
+    signal = new AbortController().signal,
+    onProgress = () => {},
+  } = attempting;
+  const { capabilities } = await runtime.describe(signal);
+  const capability = capabilities.find(({ model }) => model === (attempting.model ?? model));
+  const asked = parseInput(VideoInput, {
+    prompt: "a kite over dunes",
+    size: "200x120",
+    duration: 1,
+    seed: 0,
+    ...input,
+  });
+  const order = {
+    id: "gen_test",
+    model: capability.model,
+    ...planVideo(findModel(capability.model), asked, { randomSeed: 7, ...facts }),
+  };
+
+  const folder = testFolder();
+  const paths = Object.entries(files).map(([name, bytes], index) => {
+    writeFileSync(join(folder, `input-${index}`), bytes);
+    return [name, join(folder, `input-${index}`)];
+  });
+  const studio = { runtime, capability, folder, patience: { ...DEFAULT_PATIENCE, ...patience } };
+  return { order, ...(await produce(order, Object.fromEntries(paths), studio, { signal, onProgress })) };
+}
