@@ -1,12 +1,16 @@
 import type { AgentEvent } from "@capstan/agent";
-import { formatSkipped, formatUsd } from "@capstan/protocol";
+import { formatUsd } from "@capstan/protocol";
 
-export function describeEvent(event: AgentEvent): string {
+/** Undefined for an event that is not worth a line. */
+export function describeEvent(event: AgentEvent): string | undefined {
   switch (event.type) {
     case "online":
-      return `Serving ${event.models.join(", ")}${event.gpu ? ` on ${event.gpu}` : ""}. Waiting for jobs.`;
-    case "skipped":
-      return `Waiting jobs that these offers do not fit: ${formatSkipped(event.skipped)}`;
+      return `Serving ${event.offers.map(({ model }) => model).join(", ")}${event.gpu ? ` on ${event.gpu}` : ""}. Waiting for jobs.`;
+    case "offline":
+      return `Off the queue. ${event.reason}`;
+    case "idle":
+    case "progress":
+      return undefined;
     case "retrying":
       return `Retrying. ${event.message}`;
     case "started":

@@ -1,4 +1,4 @@
-import type { AgentEvent, LtxOptions } from "@capstan/agent";
+import type { AgentEvent } from "@capstan/agent";
 import { findModel, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import { Command, Option } from "commander";
 import { describeEvent } from "../agent-log.ts";
@@ -7,7 +7,9 @@ import { clientFor, parseNumber, urlOption } from "../options.ts";
 import { note, printJson } from "../output.ts";
 import { onStopSignal } from "../signals.ts";
 
-interface Flags extends LtxOptions {
+interface Flags {
+  model: string;
+  checkpoint?: string;
   url: string;
   price?: number;
   id?: string;
@@ -16,15 +18,18 @@ interface Flags extends LtxOptions {
 
 async function work(flags: Flags, command: Command): Promise<void> {
   const client = clientFor(command, flags.url, "CAPSTAN_PROVIDER_KEY");
-  const { Agent, LtxRuntime, TestVideoRuntime } = await import("@capstan/agent");
+  const { Agent, TestVideoRuntime } = await import("@capstan/agent");
   const isTest = findModel(flags.model).id === TEST_VIDEO_MODEL;
   if (isTest && flags.checkpoint !== undefined)
     command.error("error: --checkpoint needs --model, to say which LTX it is.");
-  if (!isTest) note(`Loading ${flags.model}. The first start downloads its weights.`);
+  if (!isTest) command.error(`error: This agent serves only ${TEST_VIDEO_MODEL}.`);
 
-  const report = (event: AgentEvent) =>
-    flags.json ? printJson({ time: new Date().toISOString(), ...event }) : note(describeEvent(event));
-  const runtime = isTest ? new TestVideoRuntime() : new LtxRuntime(flags);
+  const report = (event: AgentEvent) => {
+    const line = describeEvent(event);
+    if (line && flags.json) printJson({ time: new Date().toISOString(), ...event });
+    else if (line) note(line);
+  };
+  const runtime = new TestVideoRuntime();
   const agent = new Agent({ client, runtime, id: flags.id, priceUsd: flags.price, report });
 
   onStopSignal((count) => {

@@ -30,8 +30,11 @@ async function startDemoAgent({
   const { Agent, TestVideoRuntime } = await import("@capstan/agent");
   const client = new Capstan({ url, key: providerKey });
   const online = Promise.withResolvers<void>();
-  const report = (event: AgentEvent) =>
-    event.type === "online" ? online.resolve() : note(describeEvent(event));
+  const report = (event: AgentEvent) => {
+    const line = describeEvent(event);
+    if (event.type === "online") online.resolve();
+    else if (line) note(line);
+  };
   const agent = new Agent({ client, runtime: new TestVideoRuntime(), id: "demo", report });
   const stopped = agent.run().catch((error) => note(`The demo agent has stopped: ${error.message}`));
   await Promise.race([online.promise, stopped]);
