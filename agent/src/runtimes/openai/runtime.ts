@@ -1,0 +1,10 @@
+import { z } from "zod";
+import { defineRuntime } from "../../runtime.ts";
+import { serverOptions } from "../server.ts";
+
+export const openaiRuntime = defineRuntime({
+  options: z.strictObject(serverOptions),
+  create() {
+    throw new Error("The openai runtime is not available in this build.");
+  },
+});
