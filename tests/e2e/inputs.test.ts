@@ -50,7 +50,7 @@ test.each([
 });
 
 test.each([
-  ["text", () => dataUri(Buffer.from("hello")), "is not a JPEG, PNG or WebP image"],
+  ["text", () => dataUri(Buffer.from("hello")), "is not a JPEG, PNG, WebP, GIF, AVIF or HEIC image"],
   ["broken base64", () => "data:image/png;base64,!!!", "is not a valid data URI"],
   ["a path", () => "/etc/passwd", "must be a file_ id"],
   ["a missing page", () => siteUrl("/missing"), "its server answered 404"],
@@ -80,7 +80,7 @@ test("a generation's video is not taken for an image", async () => {
   await deliver(await provider.take());
   const submitting = buyer.generations.create(jobFor(NOBODY, { input: { ...SMALL, image: id } }));
   await expect(submitting).rejects.toMatchObject({
-    message: "`input.image` is not a JPEG, PNG or WebP image.",
+    message: "`input.image` is not a JPEG, PNG, WebP, GIF, AVIF or HEIC image.",
   });
 });
 

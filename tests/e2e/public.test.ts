@@ -18,7 +18,7 @@ test("the catalog is open to anyone, in OpenAI's list shape", async () => {
       object: "model",
       owned_by: "lightricks",
       kind: "video",
-      modes: ["text_to_video", "image_to_video"],
+      modes: expect.arrayContaining(["text_to_video", "image_to_video", "extend"]),
       pricing: { unit: "second_720p", price_usd: 0.02, lowest_ask_usd: null },
       license: { name: "LTX-2 Community License" },
       offers: [],
@@ -33,7 +33,7 @@ test("each model's input schema is JSON Schema that tells the recipes apart", as
     const accepts = ajv().compile(input_schema);
     expect(accepts({ prompt: "a kite", duration: 5, size: "1280x720", resolution: "720p" }), id).toBe(true);
     expect(accepts({ duration: 5 }), id).toBe(false);
-    expect(accepts({ prompt: "a kite", duration: 21 }), id).toBe(false);
+    expect(accepts({ prompt: "a kite", duration: 61 }), id).toBe(false);
     expect(accepts({ prompt: "a kite", steps: 20 }), id).toBe(!id.endsWith("distilled"));
   }
 });

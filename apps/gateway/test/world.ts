@@ -138,6 +138,8 @@ export class World {
           modes: MODEL.modes,
           maxPixels: null,
           maxFrames: null,
+          maxClips: null,
+          loras: [],
         };
         return this.queue.poll(
           { provider: id, providerName: "Test", agent, slot: 0, gpu: null, offers: [{ ...terms, ...offer }] },

@@ -37,7 +37,7 @@ test.each([
   [{ size: "1281x721" }, { size: "1282x722" }],
   [{ size: "7680x4320" }, { size: "3840x2160" }],
   [{ size: "32x16" }, { size: "128x64" }],
-  [{ duration: 30 }, { duration: 20 }],
+  [{ duration: 30, last_frame: "file_a" }, { duration: 20 }],
   [{ fps: 23.976 }, { fps: 24 }],
   [{ fps: 60, duration: 4 }, { fps: 50 }],
   [{ fps: 25 }, { duration: 5 }],

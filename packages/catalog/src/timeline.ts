@@ -90,6 +90,10 @@ function chained(request: Request, warnings: Warnings): Timeline {
   if (segments) warnings.settle("duration", input.duration ?? duration, duration);
 
   const extending = mode === "extend";
+  // An earlier generation of the full length is a frame or so over it.
+  if (sourceSeconds > LIMITS.sourceSeconds + 1) {
+    throw refusal("source_video", `may last at most ${LIMITS.sourceSeconds} s to be extended`);
+  }
   const clips = shots
     .flatMap((seconds, segment) => clipsOf(model, seconds, fps).map((frames) => ({ segment, frames })))
     .map((clip, index) => (index === 0 && !extending ? { ...clip, frames: clip.frames + 1 } : clip));

@@ -1,5 +1,6 @@
 import { CapstanError, formatUsd, type LimitStatus, type Refusal, toUsd } from "@capstan/protocol";
-import { jobPrefix, type StoredMedia } from "../media/keys.ts";
+import type { KnownMedia } from "../media/ingest.ts";
+import { jobPrefix } from "../media/keys.ts";
 import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
 import { checkModel, narrow, type Rule } from "../policy/access.ts";
 import { appliesTo, type Gauge, refusalBy, statusOf, tightest } from "../policy/limits.ts";
@@ -91,11 +92,15 @@ export const admissionOperations = {
   },
 
   /** The stored media behind a `file_` or `gen_` id that was given as `param`. */
-  locateMedia(scope: Scope, hash: KeyHash, id: string, param: string): StoredMedia {
+  locateMedia(scope: Scope, hash: KeyHash, id: string, param: string): KnownMedia {
     const caller = authenticate(scope, hash);
     if (!id.startsWith("gen_")) return visibleFile(scope, caller, id, param);
     const job = visibleJob(scope, caller, id, param);
-    if (isIn(job, "completed")) return job.state.output.video;
+    if (isIn(job, "completed")) {
+      const { video, hasAudio } = job.state.output;
+      const { width, height, frames, fps } = job.order.plan;
+      return { ...video, type: "video", width, height, fps, durationSeconds: frames / fps, hasAudio };
+    }
     throw new CapstanError("invalid_input", `Generation ${id} has no output to use as \`${param}\`.`, {
       param,
     });

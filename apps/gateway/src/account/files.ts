@@ -1,5 +1,5 @@
 import { CapstanError, type PageQuery } from "@capstan/protocol";
-import type { ImageFacts } from "../media/image.ts";
+import type { KnownMedia } from "../media/ingest.ts";
 import { fileKey } from "../media/keys.ts";
 import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
 import { type Page, readPage } from "../objects/page.ts";
@@ -9,18 +9,9 @@ import type { KeyHash } from "./keys.ts";
 import type { Scope } from "./scope.ts";
 import { keep, stage } from "./staging.ts";
 
-export interface NewFile extends ImageFacts {
-  id: string;
-  filename: string | null;
-  sizeBytes: number;
-}
+export type NewFile = KnownMedia & { id: string; filename: string | null };
 
-export interface FileRecord extends NewFile {
-  key: string;
-  customer: CustomerRef | null;
-  createdMs: number;
-  expiresMs: number;
-}
+export type FileRecord = NewFile & { customer: CustomerRef | null; createdMs: number; expiresMs: number };
 
 type Row = { seq: number; file: string };
 
@@ -59,7 +50,7 @@ export const fileOperations = {
     const { db, nowMs, organizationId, settings } = scope;
     const { customer } = caller.key;
     const key = fileKey(organizationId, draft.id);
-    const file = { ...draft, key, customer, createdMs: nowMs, expiresMs: nowMs + settings.retentionMs };
+    const file = { ...draft, customer, createdMs: nowMs, expiresMs: nowMs + settings.retentionMs };
     keep(scope, key);
     const sql = "INSERT INTO files (id, customer, due_ms, file) VALUES (?, ?, ?, ?)";
     db.run(sql, file.id, customer?.id ?? null, file.expiresMs, JSON.stringify(file));

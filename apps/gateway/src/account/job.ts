@@ -1,12 +1,13 @@
-import type { Pool } from "@capstan/catalog";
+import { longestClipFrames, type Pool } from "@capstan/catalog";
 import type {
   AttemptOutcome,
   ErrorCode,
   GenerationStatus,
+  InputName,
+  JobInput,
   Metadata,
   Mode,
   RenderPlan,
-  ResolvedVideoInput,
   Unit,
 } from "@capstan/protocol";
 import type { StoredMedia } from "../media/keys.ts";
@@ -20,8 +21,8 @@ export interface CustomerRef {
   externalId: string;
 }
 
-export interface JobInput extends StoredMedia {
-  name: "image";
+export interface JobFile extends StoredMedia {
+  name: InputName;
   /** The id or URL that the buyer gave. Null for a data URI. */
   reference: string | null;
 }
@@ -31,8 +32,8 @@ export interface Order {
   model: string;
   pool: Pool;
   mode: Mode;
-  input: Omit<ResolvedVideoInput, "image">;
-  files: JobInput[];
+  input: JobInput;
+  files: JobFile[];
   plan: RenderPlan;
   quantity: number;
   unit: Unit;
@@ -141,7 +142,7 @@ export function ticketOf(
   job: Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">,
   queuedMs: number,
 ): Ticket {
-  const { model, mode, plan, ceilingMicros, providers, deniedProviders, quantity } = job.order;
+  const { model, mode, input, plan, ceilingMicros, providers, deniedProviders, quantity } = job.order;
   const pixels = plan.width * plan.height;
   const avoid = job.attempts.map(({ provider, agent }) => ({ provider, agent }));
   return {
@@ -156,7 +157,9 @@ export function ticketOf(
       model,
       mode,
       pixels,
-      frames: plan.frames,
+      frames: longestClipFrames(plan),
+      clips: plan.clips?.length ?? 1,
+      loras: (input.loras ?? []).map(({ name }) => name).sort(),
       ceilingMicros,
       providers,
       deniedProviders,

@@ -1,6 +1,6 @@
 import { CapstanError, type Heartbeat, type HeartbeatReply } from "@capstan/protocol";
 import type { SlotRef } from "../queue/ticket.ts";
-import { isIn, type Job, type JobIn, type JobInput, type Order } from "./job.ts";
+import { isIn, type Job, type JobFile, type JobIn, type Order } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
 import { heardFrom, offer, retract } from "./transitions.ts";
@@ -19,7 +19,7 @@ export interface Claim extends LeaseRef {
 
 /** A new lease, with only what its holder may know of the job. */
 export interface Grant extends LeaseRef, Pick<Order, "model" | "mode" | "input" | "plan"> {
-  files: Pick<JobInput, "name" | "contentType" | "sizeBytes">[];
+  files: Pick<JobFile, "name" | "contentType" | "sizeBytes">[];
 }
 
 /** The job, if this attempt is still the current one. Any call counts as a heartbeat. */
@@ -74,7 +74,7 @@ export const leaseOperations = {
     return { cancel: false };
   },
 
-  findInput(scope: Scope, lease: LeaseRef, name: string): JobInput {
+  findInput(scope: Scope, lease: LeaseRef, name: string): JobFile {
     const file = heldJob(scope, lease).order.files.find((input) => input.name === name);
     if (!file)
       throw new CapstanError("not_found", "This job has no input of that name. Its `files` lists them.");

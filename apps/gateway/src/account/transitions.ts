@@ -185,7 +185,7 @@ export function cancel(job: Job, at: Moment): Job {
 
 /** Drops everything that the buyer wrote, or that a provider could have quoted. */
 export function redact(job: Job): Job {
-  const input = { ...job.order.input, prompt: "", negative_prompt: undefined };
+  const input = { ...job.order.input, prompt: "", negative_prompt: undefined, segments: undefined };
   return {
     ...job,
     deleted: true,

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { incomingBytes } from "./bytes.ts";
-import { admitImage, inspectImage } from "./image.ts";
+import { inspectImage } from "./image.ts";
+import { ingest } from "./ingest.ts";
 
 const hex = (number: number) => number.toString(16).padStart(4, "0");
 
@@ -17,6 +18,7 @@ test.each([1, 2, 3, 4, 5, 6, 7, 8])(
   (orientation) => {
     const [width, height] = orientation >= 5 ? [3000, 4000] : [4000, 3000];
     expect(inspectImage(jpegHead(4000, 3000, orientation))).toEqual({
+      type: "image",
       contentType: "image/jpeg",
       width,
       height,
@@ -30,8 +32,8 @@ test("an SVG, which can carry a script, is not an image", () => {
   ).toBeUndefined();
 });
 
-test("a small file that claims too many pixels is refused", async () => {
-  await expect(admitImage(incomingBytes(jpegHead(60_000, 60_000, 1)), "file")).rejects.toThrow(
+test("a small file that claims too many pixels is refused before anything is stored", async () => {
+  await expect(ingest(undefined, "key", incomingBytes(jpegHead(60_000, 60_000, 1)), "file")).rejects.toThrow(
     "the limit is 100 megapixels",
   );
 });

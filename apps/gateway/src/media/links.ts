@@ -7,7 +7,25 @@ const LINK_MS = 3600_000;
 const SIGNATURE_CHARACTERS = 32;
 
 /** A link's extension decides the type it is served as. The uploader has no say in it. */
-const EXTENSIONS = { mp4: "video/mp4", jpg: "image/jpeg", png: "image/png", webp: "image/webp" };
+const EXTENSIONS = {
+  mp4: "video/mp4",
+  mov: "video/quicktime",
+  webm: "video/webm",
+  mkv: "video/x-matroska",
+  jpg: "image/jpeg",
+  png: "image/png",
+  webp: "image/webp",
+  gif: "image/gif",
+  avif: "image/avif",
+  heic: "image/heic",
+  mp3: "audio/mpeg",
+  wav: "audio/wav",
+  m4a: "audio/mp4",
+  flac: "audio/flac",
+  ogg: "audio/ogg",
+  weba: "audio/webm",
+  bin: "application/octet-stream",
+};
 
 const signatureOf = async (tokenSecret: string, path: string, expires: string): Promise<string> =>
   spell(await hmac(tokenSecret, "media link", `${path}\n${expires}`), SIGNATURE_CHARACTERS);
@@ -17,7 +35,7 @@ export type Linker = (media: StoredMedia, name: string, expiresMs?: number) => P
 
 export function linkerOf(tokenSecret: string, origin: string, nowMs: number): Linker {
   return async ({ key, contentType }, name, expiresMs = Infinity) => {
-    const extension = Object.entries(EXTENSIONS).find(([, type]) => type === contentType)?.[0];
+    const extension = Object.entries(EXTENSIONS).find(([, type]) => type === contentType)?.[0] ?? "bin";
     const path = `${key}/${name}.${extension}`;
     const expires = String(Math.ceil(Math.min(nowMs + LINK_MS, expiresMs) / 1000));
     return `${origin}/media/${path}?expires=${expires}&signature=${await signatureOf(tokenSecret, path, expires)}`;

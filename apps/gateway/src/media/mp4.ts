@@ -1,4 +1,5 @@
-import { CustomSource, EncodedPacketSink, Input, MP4 } from "mediabunny";
+import { type Input, MP4 } from "mediabunny";
+import { examine, isWhole, type ReadBytes } from "./container.ts";
 
 /** Far more than the index of the longest video needs, and far less than an isolate's memory. */
 const MAX_INDEX_BYTES = 4 * 1024 * 1024;
@@ -6,9 +7,6 @@ const MAX_BOXES = 512;
 const BOX_HEADER_BYTES = 16;
 /** Counting stops here, so an index that claims billions of frames costs nothing. */
 const MAX_FRAMES = 100_000;
-
-/** Returns the bytes from `start` up to but not including `end`. */
-export type ReadBytes = (start: number, end: number) => Promise<Uint8Array>;
 
 export interface VideoFacts {
   codec: string | null;
@@ -46,8 +44,7 @@ async function readFacts(input: Input): Promise<VideoFacts | Unreadable> {
   const track = await input.getPrimaryVideoTrack();
   if (!track) return { problem: "has no video track" };
   const { packetCount } = await track.computePacketStats(MAX_FRAMES);
-  // Reading a frame's bytes shows that the index points at data which is there.
-  if (!(await new EncodedPacketSink(track).getPacket(Infinity))) return { problem: "is truncated" };
+  if (!(await isWhole(track))) return { problem: "is truncated" };
   return {
     codec: await track.getCodec(),
     width: await track.getDisplayWidth(),
@@ -58,29 +55,9 @@ async function readFacts(input: Input): Promise<VideoFacts | Unreadable> {
   };
 }
 
-/** Reads an MP4's index and its last frame. A failure of `read` is thrown, since it is not the file's fault. */
+/** Reads an MP4's index and its last frame. */
 export async function inspectMp4(read: ReadBytes, sizeBytes: number): Promise<VideoFacts | Unreadable> {
-  const unsound = await checkBoxes(read, sizeBytes);
-  if (unsound) return unsound;
-
-  let readFailure: unknown;
-  const source = new CustomSource({
-    getSize: () => sizeBytes,
-    read: (start, end) => {
-      if (end - start > 4 * MAX_INDEX_BYTES) throw new RangeError("A frame is implausibly large");
-      return read(start, end).catch((error) => {
-        readFailure = error;
-        throw error;
-      });
-    },
-  });
-  const input = new Input({ source, formats: [MP4] });
-  try {
-    return await readFacts(input);
-  } catch {
-    if (readFailure) throw readFailure;
-    return { problem: "is not a readable MP4 file" };
-  } finally {
-    input.dispose();
-  }
+  const facts =
+    (await checkBoxes(read, sizeBytes)) ?? (await examine({ read, sizeBytes, formats: [MP4] }, readFacts));
+  return facts ?? { problem: "is not a readable MP4 file" };
 }

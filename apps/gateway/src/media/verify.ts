@@ -2,29 +2,16 @@ import { type JobResult, LIMITS, type RenderPlan } from "@capstan/protocol";
 import type { Verdict } from "../account/settlement.ts";
 import type { KnownUpload } from "../account/uploads.ts";
 import { formatBytes } from "./bytes.ts";
+import { readerOf } from "./container.ts";
 import { inspectImage } from "./image.ts";
 import type { StoredMedia } from "./keys.ts";
-import { inspectMp4, type ReadBytes, type VideoFacts } from "./mp4.ts";
+import { inspectMp4, type VideoFacts } from "./mp4.ts";
 
-/** Each read fetches at least this much, which serves the many small reads near it. */
-const READ_AHEAD_BYTES = 256 * 1024;
+const THUMBNAIL_TYPES = ["image/jpeg", "image/png", "image/webp"];
 /** Muxers differ on how long the last frame lasts. */
 const DURATION_TOLERANCE_FRAMES = 1.5;
 
 type NamedOutputs = Extract<JobResult, { status: "completed" }>["outputs"];
-
-function readerOf(bucket: R2Bucket, { key, sizeBytes }: KnownUpload): ReadBytes {
-  let window = { offset: 0, bytes: new Uint8Array() };
-  return async (start, end) => {
-    if (start < window.offset || end > window.offset + window.bytes.length) {
-      const length = Math.min(sizeBytes - start, Math.max(end - start, READ_AHEAD_BYTES));
-      const object = await bucket.get(key, { range: { offset: start, length } });
-      if (!object) throw new Error("A stored output has disappeared");
-      window = { offset: start, bytes: new Uint8Array(await object.arrayBuffer()) };
-    }
-    return window.bytes.subarray(start - window.offset, end - window.offset);
-  };
-}
 
 /** How a video differs from its plan, as the end of a sentence that starts "The output". */
 export function departureFrom(plan: RenderPlan, video: VideoFacts): string | undefined {
@@ -45,7 +32,8 @@ async function checkThumbnail(
 ): Promise<StoredMedia | undefined> {
   if (!upload || upload.sizeBytes === 0 || upload.sizeBytes > LIMITS.thumbnailBytes) return undefined;
   const image = inspectImage(await readerOf(bucket, upload)(0, upload.sizeBytes));
-  return image && { key: upload.key, contentType: image.contentType, sizeBytes: upload.sizeBytes };
+  if (!image || !THUMBNAIL_TYPES.includes(image.contentType)) return undefined;
+  return { key: upload.key, contentType: image.contentType, sizeBytes: upload.sizeBytes };
 }
 
 /** Checks what a provider stored against the job's plan, before anyone is paid. */

@@ -1,8 +1,30 @@
-import { errorDetail, type Generation, type Media, type QueueOutlook, toUsd } from "@capstan/protocol";
+import {
+  errorDetail,
+  type Generation,
+  type InputName,
+  type JobInput,
+  type Media,
+  type QueueOutlook,
+  type ResolvedVideoInput,
+  toUsd,
+} from "@capstan/protocol";
 import type { JobView } from "../account/generations.ts";
 import { isEnded, isIn, type JobIn, publicStatus } from "../account/job.ts";
 import type { Linker } from "../media/links.ts";
 import { isoTime, isoTimeOrNull } from "./time.ts";
+
+/** Puts each media reference back into the field that it came from. */
+export function resolvedInputOf(
+  input: JobInput,
+  references: Partial<Record<InputName, string>>,
+): ResolvedVideoInput {
+  const { image, last_frame, source_video, source_audio } = references;
+  const keyframes = input.keyframes?.map((keyframe, index) => ({
+    ...keyframe,
+    image: references[`keyframe_${index}`],
+  }));
+  return { ...input, image, last_frame, keyframes, source_video, source_audio };
+}
 
 async function mediaOf({ id, order, state }: JobIn<"completed">, link: Linker): Promise<Media> {
   const { video, thumbnail } = state.output;
@@ -27,9 +49,11 @@ export async function generationOf(
   const { order } = job;
   const ending = isEnded(job) ? job.state : undefined;
   const sale = isIn(job, "completed") ? job.state : undefined;
-  const input: Generation["input"] = { ...order.input };
-  for (const file of order.files)
-    input[file.name] = file.reference ?? (await link(file, file.name, ending?.expiresMs));
+  const references = order.files.map(async (file) => [
+    file.name,
+    file.reference ?? (await link(file, file.name, ending?.expiresMs)),
+  ]);
+  const input = resolvedInputOf(order.input, Object.fromEntries(await Promise.all(references)));
   const isSilent = sale && order.input.audio && !sale.output.hasAudio;
 
   return {

@@ -24,6 +24,8 @@ export function marketOf(online: OnlineSlot[], lanes: Iterable<Lane>, assignment
         modes: terms.modes,
         max_pixels: terms.maxPixels,
         max_frames: terms.maxFrames,
+        max_clips: terms.maxClips,
+        loras: terms.loras,
         warm: terms.warm,
         slots: 0,
         busy_slots: 0,

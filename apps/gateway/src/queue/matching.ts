@@ -8,6 +8,8 @@ export interface Terms {
   modes: Mode[];
   maxPixels: number | null;
   maxFrames: number | null;
+  maxClips: number | null;
+  loras: string[];
 }
 
 /** One slot of one agent, as its latest poll described it. */
@@ -19,7 +21,16 @@ export interface Slot extends SlotRef {
 }
 
 /** The checks in the order they are made, so a later reason is a nearer miss. */
-export const MISS_ORDER: readonly SkipReason[] = ["model", "provider", "mode", "size", "frames", "price"];
+export const MISS_ORDER: readonly SkipReason[] = [
+  "model",
+  "provider",
+  "mode",
+  "size",
+  "frames",
+  "clips",
+  "loras",
+  "price",
+];
 
 export type Fit = { terms: Terms; miss?: undefined } | { miss: SkipReason; terms?: Terms };
 
@@ -29,6 +40,8 @@ function missOf(needs: Requirements, provider: string, terms: Terms): SkipReason
   if (!terms.modes.includes(needs.mode)) return "mode";
   if (needs.pixels > (terms.maxPixels ?? Infinity)) return "size";
   if (needs.frames > (terms.maxFrames ?? Infinity)) return "frames";
+  if (needs.clips > (terms.maxClips ?? Infinity)) return "clips";
+  if (!needs.loras.every((name) => terms.loras.includes(name))) return "loras";
   return terms.askMicros > needs.ceilingMicros ? "price" : undefined;
 }
 

@@ -22,7 +22,11 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
         `price ceiling of ${usd(needs.ceilingMicros)}. Raise routing.max_price_usd, or the policy that caps it.`
       );
     case "frames":
-      return `No provider online renders ${needs.frames} frames. Try a shorter duration.`;
+      return `No provider online renders ${needs.frames} frames at once. Try a shorter duration, or segments.`;
+    case "clips":
+      return `No provider online joins ${needs.clips} clips into one video. Try a shorter duration.`;
+    case "loras":
+      return `No provider online has ${needs.loras.join(" and ")}. The model's offers list the LoRAs that there are.`;
     case "size":
       return "No provider online renders at this size. Try a smaller one.";
     case "mode":

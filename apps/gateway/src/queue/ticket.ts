@@ -15,7 +15,10 @@ export interface Requirements {
   model: string;
   mode: Mode;
   pixels: number;
+  /** Of the longest clip. */
   frames: number;
+  clips: number;
+  loras: string[];
   ceilingMicros: number;
   /** Empty allows any. */
   providers: string[];

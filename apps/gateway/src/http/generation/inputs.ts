@@ -1,24 +1,74 @@
-import { CapstanError } from "@capstan/protocol";
-import { type Incoming, incomingBytes } from "../../media/bytes.ts";
+import type { PlanFacts } from "@capstan/catalog";
+import { CapstanError, type InputName, type VideoInput } from "@capstan/protocol";
+import { incomingBytes } from "../../media/bytes.ts";
 import { decodeDataUri } from "../../media/data-uri.ts";
+import { checkType, ingest, type KnownMedia, type MediaType } from "../../media/ingest.ts";
+import { erased, readPieces } from "../../media/read.ts";
 import { download } from "../../outbound/download.ts";
 import type { KeyCaller } from "../access.ts";
 import type { Exchange } from "../route.ts";
 
+/** One media field of a request. */
+export interface MediaField {
+  name: InputName;
+  param: string;
+  type: MediaType;
+  reference: string;
+}
+
+export type Received = MediaField & { media: KnownMedia };
+
 export const isDataUri = (reference: string): boolean => /^data:/i.test(reference);
 
-/** Opens the media that a buyer named in `param`: a data URI, a URL, or the id of a file or a generation. */
-export async function openInput(
-  { env, settings }: Exchange,
-  { account, key }: KeyCaller,
-  reference: string,
-  param: string,
-): Promise<Incoming> {
-  if (isDataUri(reference)) return incomingBytes(decodeDataUri(reference, param));
-  if (/^https?:/i.test(reference)) return download(reference, param, settings);
+export const isStored = ({ reference }: MediaField): boolean => /^(file|gen)_/i.test(reference);
 
-  const stored = await account.locateMedia(key, reference.slice(0, 64), param);
-  const object = await env.MEDIA.get(stored.key);
-  if (!object) throw new CapstanError("gone", `The media in \`${param}\` was deleted.`, { param });
-  return { stream: object.body, sizeBytes: object.size };
+/** The first frame comes first, because the first image sets the video's shape. */
+export function mediaFieldsOf(input: VideoInput): MediaField[] {
+  const field = (name: InputName, type: MediaType, reference: string | undefined, path: string = name) =>
+    reference === undefined ? [] : [{ name, type, reference, param: `input.${path}` }];
+  return [
+    ...field("image", "image", input.image),
+    ...(input.keyframes ?? []).flatMap(({ image }, index) =>
+      field(`keyframe_${index}`, "image", image, `keyframes.${index}.image`),
+    ),
+    ...field("last_frame", "image", input.last_frame),
+    ...field("source_video", "video", input.source_video),
+    ...field("source_audio", "audio", input.source_audio),
+  ];
+}
+
+/** Looks up a file or a generation where it is. A data URI or a URL is stored under `key`. */
+export async function receive(
+  { env, settings }: Exchange,
+  caller: KeyCaller,
+  field: MediaField,
+  key: string,
+): Promise<Received> {
+  const { reference, param, type } = field;
+  const open = () =>
+    isDataUri(reference)
+      ? incomingBytes(decodeDataUri(reference, param))
+      : download(reference, param, settings);
+  const media = isStored(field)
+    ? await caller.account.locateMedia(caller.key, reference.slice(0, 64), param)
+    : await ingest(env.MEDIA, key, await open(), param, type);
+  checkType(media, type, param);
+  return { ...field, media };
+}
+
+/** Gives a job a copy of its own, which neither the original's expiry nor its deletion can touch. */
+export async function copyTo(bucket: R2Bucket, { media, param }: Received, key: string): Promise<void> {
+  if (media.key === key) return;
+  if (!(await bucket.head(media.key))) throw new CapstanError("gone", erased().message, { param });
+  await bucket.put(key, await readPieces(bucket, media.key, [{ offset: 0, length: media.sizeBytes }]));
+}
+
+export function factsOf(received: Received[]): Omit<PlanFacts, "randomSeed"> {
+  const facts: Omit<PlanFacts, "randomSeed"> = {};
+  for (const { type, media } of received) {
+    if (media.type === "image") facts.image ??= media;
+    else if (media.type === "video" && type === "video") facts.video = media;
+    else facts.audio = media;
+  }
+  return facts;
 }

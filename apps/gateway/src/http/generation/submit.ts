@@ -1,27 +1,29 @@
-import { costMicros, findModel, type ModelSpec, planVideo, type Size } from "@capstan/catalog";
+import { costMicros, findModel, type ModelSpec, modeOf, planVideo } from "@capstan/catalog";
 import { CapstanError, type DryRun, type GenerationRequest, toMicros, toUsd } from "@capstan/protocol";
 import type { Admission } from "../../account/admission.ts";
 import type { JobView } from "../../account/generations.ts";
-import { type JobInput, type Order, ticketOf } from "../../account/job.ts";
+import { type JobFile, type Order, ticketOf } from "../../account/job.ts";
 import { newId } from "../../ids.ts";
 import { erase } from "../../media/erase.ts";
-import { admitImage, imageAllowance } from "../../media/image.ts";
 import { jobMediaKey, jobPrefix } from "../../media/keys.ts";
-import { store } from "../../media/store.ts";
 import { checkUrl } from "../../outbound/guard.ts";
 import { narrow } from "../../policy/access.ts";
 import { STEPS } from "../../policy/meter.ts";
+import { resolvedInputOf } from "../../present/generation.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { KeyCaller } from "../access.ts";
 import { idempotencyOf } from "../idempotency.ts";
 import type { Exchange } from "../route.ts";
-import { isDataUri, openInput } from "./inputs.ts";
+import { copyTo, factsOf, isDataUri, isStored, mediaFieldsOf, type Received, receive } from "./inputs.ts";
 
-const IMAGE = "input.image";
-
-function orderOf(exchange: Exchange, model: ModelSpec, request: GenerationRequest, image?: Size): Order {
+function orderOf(
+  exchange: Exchange,
+  model: ModelSpec,
+  request: GenerationRequest,
+  received: Received[] = [],
+): Order {
   const [randomSeed = 0] = crypto.getRandomValues(new Uint32Array(1));
-  const planned = planVideo(model, request.input, { randomSeed, image });
+  const planned = planVideo(model, request.input, { randomSeed, ...factsOf(received) });
   const { max_price_usd, providers = [] } = request.routing;
   const ceilingMicros = max_price_usd === undefined ? model.listPriceMicros : toMicros(max_price_usd);
   return {
@@ -45,7 +47,9 @@ function orderOf(exchange: Exchange, model: ModelSpec, request: GenerationReques
 /** Checks all that can be checked without the `Account`, and returns the request's model. */
 function checked(exchange: Exchange, request: GenerationRequest): ModelSpec {
   if (request.webhook_url !== undefined) checkUrl(request.webhook_url, "webhook_url", exchange.settings);
-  return findModel(request.model);
+  const model = findModel(request.model);
+  modeOf(model, request.input);
+  return model;
 }
 
 /** The limits go into the reply's headers either way. */
@@ -53,6 +57,27 @@ function jobOf({ context }: Exchange, admission: Admission): JobView {
   context.set("limits", admission.limits);
   if ("view" in admission) return admission.view;
   throw new CapstanError(admission.refusal.code, admission.refusal.message, admission.refusal);
+}
+
+/** One at a time, so that only one input's buffers are in memory. */
+async function receiveAll(
+  exchange: Exchange,
+  caller: KeyCaller,
+  request: GenerationRequest,
+  jobId: string,
+): Promise<Received[]> {
+  const received: Received[] = [];
+  for (const field of mediaFieldsOf(request.input)) {
+    received.push(
+      await receive(exchange, caller, field, jobMediaKey(caller.organizationId, jobId, field.name)),
+    );
+  }
+  return received;
+}
+
+/** Erases what was staged for a job that will not be. If this fails, the `Account` does it later. */
+function discard({ context, env }: Exchange, { organizationId }: KeyCaller, jobId: string): void {
+  context.executionCtx.waitUntil(erase(env.MEDIA, { prefix: jobPrefix(organizationId, jobId) }));
 }
 
 /** The one way in for a job. A repeat of an earlier request returns that request's job. */
@@ -68,44 +93,50 @@ export async function submit(
     jobId,
     idempotency: await idempotencyOf(exchange.request, { ...request, wait: undefined }),
   };
-  const reference = request.input.image;
-  if (reference === undefined) {
+  if (mediaFieldsOf(request.input).length === 0) {
     return jobOf(exchange, await account.admit(key, submission, orderOf(exchange, model, request)));
   }
 
   const earlier = await account.stageInputs(key, submission, model.id);
   if (earlier) return jobOf(exchange, earlier);
-  const { MEDIA } = exchange.env;
-  const discard = () =>
-    exchange.context.executionCtx.waitUntil(erase(MEDIA, { prefix: jobPrefix(organizationId, jobId) }));
   try {
-    // The job gets a copy of its own, which neither the file's expiry nor a changing URL can touch.
-    const { facts, body } = await admitImage(await openInput(exchange, caller, reference, IMAGE), IMAGE);
-    const order = orderOf(exchange, model, request, facts);
-    const stored = await store(
-      MEDIA,
-      jobMediaKey(organizationId, jobId, "image"),
-      body,
-      imageAllowance(IMAGE),
-    );
-    const image: JobInput = {
-      name: "image",
-      reference: isDataUri(reference) ? null : reference,
-      key: stored.key,
-      contentType: facts.contentType,
-      sizeBytes: stored.size,
-    };
-    const view = jobOf(exchange, await account.admit(key, submission, { ...order, files: [image] }));
-    if (view.job.id !== jobId) discard();
+    const received = await receiveAll(exchange, caller, request, jobId);
+    const order = orderOf(exchange, model, request, received);
+    const files: JobFile[] = [];
+    for (const input of received) {
+      const { name, reference, media } = input;
+      const own = {
+        key: jobMediaKey(organizationId, jobId, name),
+        contentType: media.contentType,
+        sizeBytes: media.sizeBytes,
+      };
+      await copyTo(exchange.env.MEDIA, input, own.key);
+      files.push({ ...own, name, reference: isDataUri(reference) ? null : reference });
+    }
+    const view = jobOf(exchange, await account.admit(key, submission, { ...order, files }));
+    if (view.job.id !== jobId) discard(exchange, caller, jobId);
     return view;
   } catch (error) {
-    // After any other failure the job may have been admitted. If it was not, the Account erases what was staged.
-    if (error instanceof CapstanError) discard();
+    // After any other failure the job may have been admitted.
+    if (error instanceof CapstanError) discard(exchange, caller, jobId);
     throw error;
   }
 }
 
-/** Resolves and prices a request under the key's policies. Nothing is stored, held or counted. */
+/** Media that is not yet stored has to be, for a moment, to be read. */
+async function examineInputs(
+  exchange: Exchange,
+  caller: KeyCaller,
+  request: GenerationRequest,
+  model: ModelSpec,
+): Promise<Received[]> {
+  const jobId = newId("gen");
+  if (mediaFieldsOf(request.input).every(isStored)) return receiveAll(exchange, caller, request, jobId);
+  await caller.account.stageInputs(caller.key, { jobId, idempotency: null }, model.id);
+  return receiveAll(exchange, caller, request, jobId).finally(() => discard(exchange, caller, jobId));
+}
+
+/** Resolves and prices a request under the key's policies. Nothing is kept, held or counted. */
 export async function dryRun(
   exchange: Exchange,
   caller: KeyCaller,
@@ -113,11 +144,11 @@ export async function dryRun(
 ): Promise<DryRun> {
   const model = checked(exchange, request);
   const rules = await caller.account.rules(caller.key);
-  const reference = request.input.image;
-  const image = reference && (await admitImage(await openInput(exchange, caller, reference, IMAGE), IMAGE));
-  if (image) await image.body.stream.cancel();
-
-  const order = narrow(orderOf(exchange, model, request, image ? image.facts : undefined), rules);
+  const received = await examineInputs(exchange, caller, request, model);
+  const order = narrow(orderOf(exchange, model, request, received), rules);
+  const references = received
+    .filter(({ reference }) => !isDataUri(reference))
+    .map(({ name, reference }) => [name, reference]);
   const nowMs = Date.now();
   const lastInLine = {
     id: "",
@@ -134,7 +165,7 @@ export async function dryRun(
     object: "dry_run",
     model: order.model,
     mode: order.mode,
-    input: { ...order.input, image: reference && !isDataUri(reference) ? reference : undefined },
+    input: resolvedInputOf(order.input, Object.fromEntries(references)),
     plan: order.plan,
     warnings: order.warnings,
     quantity: order.quantity,

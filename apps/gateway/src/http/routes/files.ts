@@ -11,9 +11,8 @@ import {
 import type { FileRecord } from "../../account/files.ts";
 import { newId } from "../../ids.ts";
 import { type Incoming, incomingBody, incomingBytes, readAll } from "../../media/bytes.ts";
-import { admitImage, imageAllowance } from "../../media/image.ts";
+import { ingest } from "../../media/ingest.ts";
 import { fileKey } from "../../media/keys.ts";
-import { store } from "../../media/store.ts";
 import { isoTime } from "../../present/time.ts";
 import { keyOf } from "../access.ts";
 import { linkerFor } from "../generation/present.ts";
@@ -53,8 +52,10 @@ const presentFile = async (exchange: Exchange, file: FileRecord): Promise<Stored
   customer_id: file.customer?.externalId ?? null,
   content_type: file.contentType,
   size_bytes: file.sizeBytes,
-  width: file.width,
-  height: file.height,
+  type: file.type,
+  width: file.type === "audio" ? null : file.width,
+  height: file.type === "audio" ? null : file.height,
+  duration_seconds: file.type === "image" ? null : Number(file.durationSeconds.toFixed(3)),
   url: await linkerFor(exchange)(file, file.id, file.expiresMs),
   created_at: isoTime(file.createdMs),
   expires_at: isoTime(file.expiresMs),
@@ -66,7 +67,8 @@ export const fileRoutes = [
     method: "POST",
     path: "/v1/files",
     summary: "Upload an input",
-    description: "A JPEG, PNG or WebP image, as the whole body or in a form. Use its id as `input.image`.",
+    description:
+      "An image, a video or a sound, as the whole body or in a form. Use its id in any media field of `input`.",
     access: keyOf("inference", "customer"),
     idempotent: true,
     query: FileUploadQuery,
@@ -77,18 +79,15 @@ export const fileRoutes = [
       const id = newId("file");
       await account.stageFile(key, id);
       const received = await receive(exchange.request);
-      const { facts, body } = await admitImage(received.incoming, "file");
-      const stored = await store(MEDIA, fileKey(organizationId, id), body, imageAllowance("file"));
+      const media = await ingest(MEDIA, fileKey(organizationId, id), received.incoming, "file");
 
-      const draft = {
-        ...facts,
-        id,
-        filename: query.filename ?? received.filename ?? null,
-        sizeBytes: stored.size,
-      };
-      const idempotency = await idempotencyOf(exchange.request, [draft.filename, stored.size, stored.etag]);
+      const draft = { ...media, id, filename: query.filename ?? received.filename ?? null };
+      const idempotency = await idempotencyOf(exchange.request, [
+        draft.filename,
+        (await MEDIA.head(media.key))?.etag,
+      ]);
       const file = await account.addFile(key, draft, idempotency);
-      if (file.id !== id) await MEDIA.delete(stored.key);
+      if (file.id !== id) await MEDIA.delete(media.key);
       return presentFile(exchange, file);
     },
   }),

@@ -47,6 +47,8 @@ function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
     modes: model.modes.filter((mode) => offer.modes?.includes(mode) ?? true),
     maxPixels: offer.max_pixels ?? null,
     maxFrames: offer.max_frames ?? null,
+    maxClips: offer.max_clips ?? null,
+    loras: offer.loras ?? [],
   }));
   return { pool, terms };
 }
