@@ -1,101 +1,99 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { type DiffusersWeights, findModel, type ModelSpec } from "@capstan/catalog";
+import { LoraName, type Mode } from "@capstan/protocol";
+import { RuntimeDownError } from "../../failure.ts";
 import {
-  type Capability,
+  type Description,
+  defineRuntime,
   type Render,
   type RenderContext,
-  RenderError,
   type RenderJob,
   type Runtime,
+  type RuntimeContext,
 } from "../../runtime.ts";
-import { LtxWorker, PYTHON_FOLDER } from "./worker.ts";
+import { DEFAULT_PATIENCE } from "../../supervise.ts";
+import { type Ready, requestOf } from "./messages.ts";
+import { type Launch, LtxOptions, launchOf } from "./options.ts";
+import { LtxWorker } from "./worker.ts";
 
-const PROJECT_PYTHON = join(
-  PYTHON_FOLDER,
-  ".venv",
-  process.platform === "win32" ? "Scripts/python.exe" : "bin/python",
-);
+const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes", "extend"];
 
-/** The weights default to the model's own. Each may be a hub id or a folder. */
-export interface LtxOptions extends Partial<DiffusersWeights> {
-  model: string;
-  /** Defaults to the virtual environment beside the worker if there is one, and otherwise `python3`. */
-  python?: string;
-  /** As PyTorch names it, such as `cuda:1`. */
-  device?: string;
+/** A cancel takes effect between steps. A worker that takes longer is killed, before the agent gives up on it. */
+const CANCEL_TIMEOUT_MS = 0.8 * DEFAULT_PATIENCE.stopMs;
+
+const isNameable = (lora: string): boolean => LoraName.safeParse(lora).success;
+
+function descriptionOf(model: string, { gpu, profile, loras: found }: Ready): Description {
+  const loras = found.filter(isNameable);
+  const capability = {
+    model,
+    // Without an IC-LoRA the model does not know what to do with a reference.
+    modes: MODES.concat(loras.length > 0 ? ["video_to_video"] : []),
+    loras,
+    max_pixels: profile.max_pixels ?? undefined,
+    max_frames: profile.max_frames ?? undefined,
+    warm: true,
+  };
+  return { capabilities: [capability], gpu: gpu ?? undefined };
 }
 
-export function workerArguments(model: ModelSpec, options: LtxOptions): string[] {
-  if (!model.diffusers) throw new Error(`The ltx runtime cannot serve ${model.id}.`);
-  const flags = {
-    checkpoint: options.checkpoint ?? model.diffusers.checkpoint,
-    recipe: model.recipe.name,
-    // Kept for an owner's own copy too: without it, a checkpoint with two transformers loads the wrong one.
-    "transformer-subfolder": options.transformerSubfolder ?? model.diffusers.transformerSubfolder,
-    // An owner who names a checkpoint does not expect a download from somewhere else.
-    upsampler:
-      options.upsampler ?? (options.checkpoint === undefined ? model.diffusers.upsampler : undefined),
-    device: options.device,
-  };
-  return Object.entries(flags).flatMap(([flag, value]) =>
-    value === undefined ? [] : [`--${flag}=${value}`],
-  );
+function noticesOf({ gpu, profile, loras, unusable_loras }: Ready): string[] {
+  const { offload, quantization, tiling, max_pixels, max_frames } = profile;
+  const bounds = max_pixels ? `, up to ${max_pixels} pixels and ${max_frames} frames` : "";
+  const misnamed = loras
+    .filter((name) => !isNameable(name))
+    .map((name) => [name, "buyers could not name it. Rename it with letters, digits, '.', '_' and '-'"]);
+  return [
+    `Memory profile for ${gpu ?? "the CPU"}: offload ${offload}, quantization ${quantization}, tiling ${tiling}${bounds}.`,
+    ...[...Object.entries(unusable_loras), ...misnamed].map(
+      ([name, reason]) => `The LoRA ${name} is not offered: ${reason}.`,
+    ),
+  ];
 }
 
 /** LTX-2 on diffusers, in a Python worker that stays alive between jobs so that the weights load once. */
 export class LtxRuntime implements Runtime {
-  readonly #model: ModelSpec;
-  readonly #python: string;
-  readonly #arguments: string[];
-  #worker: LtxWorker | undefined;
-  #gpu: string | undefined;
+  readonly #launch: Launch;
+  readonly #log: RuntimeContext["log"];
+  readonly #cancelTimeoutMs: number;
+  #current: { worker: LtxWorker; description: Promise<Description> } | undefined;
 
-  constructor(options: LtxOptions) {
-    this.#model = findModel(options.model);
-    this.#python = options.python ?? (existsSync(PROJECT_PYTHON) ? PROJECT_PYTHON : "python3");
-    this.#arguments = workerArguments(this.#model, options);
+  constructor(options: LtxOptions, context: RuntimeContext, cancelTimeoutMs = CANCEL_TIMEOUT_MS) {
+    this.#launch = launchOf(options, context.baseFolder);
+    this.#log = (message) => context.log(message);
+    this.#cancelTimeoutMs = cancelTimeoutMs;
   }
 
   /** Starts the worker if there is none, so the agent offers nothing until the weights are loaded. */
-  async describe(signal: AbortSignal): Promise<{ capabilities: Capability[]; gpu?: string }> {
-    if (!this.#worker?.alive) {
-      this.#worker = new LtxWorker(this.#python, this.#arguments);
-      this.#gpu = (await this.#worker.ready(signal)).gpu;
+  async describe(signal: AbortSignal): Promise<Description> {
+    if (!this.#current?.worker.alive) {
+      signal.throwIfAborted();
+      const worker = new LtxWorker(this.#launch, this.#cancelTimeoutMs);
+      this.#current = { worker, description: this.#load(worker, signal) };
     }
-    const capability: Capability = {
-      model: this.#model.id,
-      modes: ["text_to_video", "image_to_video"],
-      warm: true,
-    };
-    return { capabilities: [capability], gpu: this.#gpu };
+    return this.#current.description;
   }
 
-  async run({ id, input, plan, files, folder }: RenderJob, context: RenderContext): Promise<Render> {
-    if (!this.#worker) throw new RenderError("provider", "The LTX worker is not running.");
-    const output = join(folder, "render.mp4");
-    await this.#worker.render(
-      {
-        id,
-        prompt: input.prompt,
-        negative_prompt: input.negative_prompt ?? null,
-        seed: input.seed,
-        width: plan.render_width,
-        height: plan.render_height,
-        frames: plan.frames,
-        fps: plan.fps,
-        steps: input.steps ?? null,
-        guidance: input.guidance ?? null,
-        audio: input.audio,
-        image: files.image ?? null,
-        output,
-      },
-      context,
-    );
-    return { path: output, intermediate: true };
+  async run(job: RenderJob, context: RenderContext): Promise<Render> {
+    const worker = this.#current?.worker;
+    if (!worker?.alive) throw new RuntimeDownError("The LTX worker is not running.");
+    const path = join(job.folder, "render.mp4");
+    await worker.render(requestOf(job, path), context);
+    return { path, intermediate: true };
   }
 
   async close(): Promise<void> {
-    await this.#worker?.close();
+    await this.#current?.worker.close();
+  }
+
+  async #load(worker: LtxWorker, signal: AbortSignal): Promise<Description> {
+    this.#log(`Loading ${this.#launch.model}. The first start may download its weights.`);
+    const ready = await worker.ready(signal);
+    for (const notice of noticesOf(ready)) this.#log(notice);
+    return descriptionOf(this.#launch.model, ready);
   }
 }
+
+export const ltxRuntime = defineRuntime({
+  options: LtxOptions,
+  create: (options, context) => new LtxRuntime(options, context),
+});

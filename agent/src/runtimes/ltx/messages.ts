@@ -1,0 +1,61 @@
+import { Fault } from "@capstan/protocol";
+import { z } from "zod";
+import type { RenderJob } from "../../runtime.ts";
+
+const Ready = z.object({
+  event: z.literal("ready"),
+  gpu: z.string().nullable(),
+  profile: z.object({
+    offload: z.string(),
+    quantization: z.string(),
+    tiling: z.boolean(),
+    max_pixels: z.int().nullable(),
+    max_frames: z.int().nullable(),
+  }),
+  loras: z.array(z.string()),
+  /** Why each other file in the folder cannot be used, by its name. */
+  unusable_loras: z.record(z.string(), z.string()),
+});
+export type Ready = z.infer<typeof Ready>;
+
+/** `capstan_ltx/outbox.py` writes these. */
+const WorkerEvent = z.discriminatedUnion("event", [
+  Ready,
+  z.object({ event: z.literal("fatal"), message: z.string() }),
+  z.object({ event: z.literal("progress"), fraction: z.number(), stage: z.string() }),
+  z.object({ event: z.enum(["done", "cancelled"]) }),
+  z.object({ event: z.literal("failed"), fault: Fault, message: z.string() }),
+  z.object({ event: z.literal("broken"), detail: z.string() }),
+]);
+export type WorkerEvent = z.infer<typeof WorkerEvent>;
+
+export function parseEvent(line: string): WorkerEvent | undefined {
+  try {
+    return WorkerEvent.parse(JSON.parse(line));
+  } catch {
+    return undefined;
+  }
+}
+
+/** `capstan_ltx/request.py` reads this. */
+export function requestOf({ id, mode, input, plan, images, sourceVideo }: RenderJob, output: string) {
+  return {
+    id,
+    prompt: input.prompt,
+    negative_prompt: input.negative_prompt,
+    seed: input.seed,
+    width: plan.render_width,
+    height: plan.render_height,
+    frames: plan.frames,
+    fps: plan.fps,
+    steps: input.steps,
+    guidance: input.guidance,
+    audio: input.audio,
+    keyframes: images,
+    tail: mode === "extend" ? sourceVideo?.path : undefined,
+    reference: mode === "video_to_video" ? sourceVideo?.path : undefined,
+    loras: input.loras,
+    output,
+  };
+}
+export type RenderRequest = ReturnType<typeof requestOf>;

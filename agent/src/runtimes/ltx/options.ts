@@ -1,0 +1,92 @@
+import { existsSync, statSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { MODELS } from "@capstan/catalog";
+import { z } from "zod";
+import { OptionError } from "../../failure.ts";
+
+export const PYTHON_FOLDER = fileURLToPath(new URL("../../../python", import.meta.url));
+
+const PROJECT_PYTHON = join(
+  PYTHON_FOLDER,
+  ".venv",
+  process.platform === "win32" ? "Scripts/python.exe" : "bin/python",
+);
+
+const Text = z.string().min(1);
+
+export const LtxOptions = z.strictObject({
+  model: Text,
+  /** This and `upsampler` may each be a hub id or a folder. They default to the model's own. */
+  checkpoint: Text.optional(),
+  transformer_subfolder: Text.optional(),
+  upsampler: Text.optional(),
+  /** A folder of .safetensors files. */
+  loras: Text.optional(),
+  /** Defaults to the virtual environment beside the worker if there is one, and otherwise `python3`. */
+  python: Text.optional(),
+  /** As PyTorch names it, such as `cuda:1`. */
+  device: Text.optional(),
+  /** The worker chooses whichever of these three is left out, from the GPU's free memory. */
+  offload: z.enum(["none", "components", "layers"]).optional(),
+  quantization: z.enum(["none", "fp8"]).optional(),
+  tiling: z.boolean().optional(),
+});
+export type LtxOptions = z.infer<typeof LtxOptions>;
+
+/** How to start a worker, and the catalog id of what it serves. */
+export interface Launch {
+  model: string;
+  python: string;
+  flags: string[];
+}
+
+/** A hub id looks like a relative path, so it is a folder only if it exists or starts with a dot. */
+function weightsSource(source: string | undefined, baseFolder: string): string | undefined {
+  if (source === undefined) return undefined;
+  const folder = resolve(baseFolder, source);
+  return source.startsWith(".") || existsSync(folder) ? folder : source;
+}
+
+function loraFolder(loras: string | undefined, baseFolder: string): string | undefined {
+  if (loras === undefined) return undefined;
+  const folder = resolve(baseFolder, loras);
+  if (statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return folder;
+  throw new OptionError(["loras"], `There is no folder ${folder}. Name the one that holds your LoRA files.`);
+}
+
+function pythonProgram(python: string | undefined, baseFolder: string): string {
+  if (python === undefined) return existsSync(PROJECT_PYTHON) ? PROJECT_PYTHON : "python3";
+  return basename(python) === python ? python : resolve(baseFolder, python);
+}
+
+export function launchOf(options: LtxOptions, baseFolder: string): Launch {
+  const model = MODELS.find(({ id }) => id === options.model.toLowerCase());
+  if (!model?.diffusers) {
+    const served = MODELS.filter(({ diffusers }) => diffusers).map(({ id }) => id);
+    const message = `The ltx runtime cannot serve ${options.model}. Choose from: ${served.join(", ")}.`;
+    throw new OptionError(["model"], message);
+  }
+  const flags = {
+    checkpoint: weightsSource(options.checkpoint, baseFolder) ?? model.diffusers.checkpoint,
+    recipe: model.recipe.name,
+    // Kept for an owner's own copy too: without it, a checkpoint with two transformers loads the wrong one.
+    "transformer-subfolder": options.transformer_subfolder ?? model.diffusers.transformerSubfolder,
+    // An owner who names a checkpoint does not expect a download from somewhere else.
+    upsampler:
+      weightsSource(options.upsampler, baseFolder) ??
+      (options.checkpoint === undefined ? model.diffusers.upsampler : undefined),
+    loras: loraFolder(options.loras, baseFolder),
+    device: options.device,
+    offload: options.offload,
+    quantization: options.quantization,
+    tiling: options.tiling === undefined ? undefined : options.tiling ? "on" : "off",
+  };
+  return {
+    model: model.id,
+    python: pythonProgram(options.python, baseFolder),
+    flags: Object.entries(flags).flatMap(([flag, value]) =>
+      value === undefined ? [] : [`--${flag}=${value}`],
+    ),
+  };
+}
