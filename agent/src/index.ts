@@ -1,4 +1,12 @@
-export { Agent, type AgentOptions } from "./agent.ts";
+export { Agent, type AgentOptions, randomAgentId } from "./agent.ts";
+export { configure } from "./config/configure.ts";
+export type { Toolkit } from "./config/custom.ts";
+export type { Config } from "./config/file.ts";
+export type { Setting } from "./config/settings.ts";
+export type { Slot } from "./config/slot.ts";
+export { examine } from "./doctor/examine.ts";
+export type { Finding } from "./doctor/finding.ts";
+export { proveKey } from "./doctor/gateway.ts";
 export type { AgentEvent } from "./events.ts";
 export { OptionError, RenderError, RuntimeDownError, runtimeFailure } from "./failure.ts";
 export { ffmpegPath, hasCurrentFfmpeg } from "./ffmpeg.ts";

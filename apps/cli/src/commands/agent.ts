@@ -1,68 +1,100 @@
-import type { AgentEvent } from "@capstan/agent";
-import { findModel, TEST_VIDEO_MODEL } from "@capstan/catalog";
-import { Command, Option } from "commander";
-import { describeEvent } from "../agent-log.ts";
+import type { Agent, Config } from "@capstan/agent";
+import { type Capstan, CapstanError, isTransient } from "@capstan/sdk";
+import { Command } from "commander";
+import { type AgentFlags, addAgentOptions, configOf, gatewayUrlOf } from "../agent/flags.ts";
+import { publishHealth } from "../agent/health.ts";
+import { Reporter } from "../agent/reporter.ts";
 import { EXIT } from "../exit.ts";
-import { clientFor, parseNumber, urlOption } from "../options.ts";
-import { note, printJson } from "../output.ts";
+import { clientFor } from "../options.ts";
 import { onStopSignal } from "../signals.ts";
+import { doctorCommand } from "./agent-doctor.ts";
+import { healthCommand } from "./agent-health.ts";
 
-interface Flags {
-  model: string;
-  checkpoint?: string;
-  url: string;
-  price?: number;
-  id?: string;
-  json?: boolean;
+const KEY_VARIABLE = "CAPSTAN_PROVIDER_KEY";
+
+/** A gateway that is down is no reason to stop: the agent waits for it. */
+async function refuseWrongKey(client: Capstan): Promise<void> {
+  const { proveKey } = await import("@capstan/agent");
+  await proveKey(client).catch((error) => {
+    if (error instanceof CapstanError && !isTransient(error)) throw error;
+  });
 }
 
-async function work(flags: Flags, command: Command): Promise<void> {
-  const client = clientFor(command, flags.url, "CAPSTAN_PROVIDER_KEY");
-  const { Agent, TestVideoRuntime } = await import("@capstan/agent");
-  const isTest = findModel(flags.model).id === TEST_VIDEO_MODEL;
-  if (isTest && flags.checkpoint !== undefined)
-    command.error("error: --checkpoint needs --model, to say which LTX it is.");
-  if (!isTest) command.error(`error: This agent serves only ${TEST_VIDEO_MODEL}.`);
+async function agentsOf(config: Config, client: Capstan, reporter: Reporter): Promise<Map<string, Agent>> {
+  const { Agent, randomAgentId } = await import("@capstan/agent");
+  const base = config.id ?? randomAgentId();
+  return new Map(
+    config.slots.map(({ name, runtime, terms, patience }) => {
+      const id = config.slots.length > 1 ? `${base}-${name}` : base;
+      const report = reporter.report.bind(reporter, name);
+      reporter.board.add(name);
+      return [name, new Agent({ client, runtime, id, patience, report, ...terms })];
+    }),
+  );
+}
 
-  const report = (event: AgentEvent) => {
-    const line = describeEvent(event);
-    if (line && flags.json) printJson({ time: new Date().toISOString(), ...event });
-    else if (line) note(line);
-  };
-  const runtime = new TestVideoRuntime();
-  const agent = new Agent({ client, runtime, id: flags.id, priceUsd: flags.price, report });
-
+function stopOnSignals(agents: Agent[], reporter: Reporter): void {
   onStopSignal((count) => {
     if (count === 1) {
-      note("Stopping after the current job. Press Ctrl-C again to hand it back instead.");
-      agent.drain();
+      reporter.say("Stopping after the current job. Press Ctrl-C again to hand it back instead.");
+      for (const agent of agents) agent.drain();
     } else if (count === 2) {
-      agent.release();
+      for (const agent of agents) agent.release();
     } else {
       process.exit(EXIT.interrupted);
     }
   });
-  await agent.run();
 }
 
-export const agentCommand = new Command("agent")
-  .description("Sell this machine's time: pull jobs, render them and get paid. Reads CAPSTAN_PROVIDER_KEY.")
-  .addOption(new Option("--model <id>", "the model to serve").env("CAPSTAN_MODEL").default(TEST_VIDEO_MODEL))
-  .option("--price <usd>", "your ask per unit (default: the list price)", parseNumber)
-  .option("--id <name>", "this agent's name, unique among yours")
-  .addOption(urlOption())
-  .option("--json", "print events as JSON lines on stdout")
-  .optionsGroup("LTX options:")
-  .option("--checkpoint <id-or-folder>", "weights in the diffusers layout (default: the model's own)")
-  .option("--transformer-subfolder <name>", "the checkpoint's folder with the transformer to use")
-  .option("--upsampler <id-or-folder>", "the latent upsampler, if a distilled checkpoint has none")
-  .option("--device <name>", "such as cuda:1 (default: the first GPU, or else the CPU)")
-  .addOption(new Option("--python <path>", "the Python that has the worker's packages").env("CAPSTAN_PYTHON"))
+/** One slot's failure leaves the others earning. It is thrown once they have all ended. */
+async function runAll(agents: Map<string, Agent>, reporter: Reporter): Promise<void> {
+  const errors: unknown[] = [];
+  await Promise.all(
+    [...agents].map(([name, agent]) =>
+      agent.run().catch((error) => {
+        errors.push(error);
+        reporter.report(name, {
+          type: "stopped",
+          message: error instanceof Error ? error.message : String(error),
+        });
+      }),
+    ),
+  );
+  if (errors.length > 0) throw errors[0];
+}
+
+async function work(flags: AgentFlags, command: Command): Promise<void> {
+  // Without a file the gateway is known already, and a wrong key is worth hearing of before any search.
+  if (!flags.config) await refuseWrongKey(clientFor(command, flags.url, KEY_VARIABLE));
+
+  using reporter = new Reporter(flags.json === true);
+  const config = await configOf(command, {
+    say: (message) => reporter.say(message),
+    log: (name, message) => reporter.report(name, { type: "log", message }),
+  });
+  const client = clientFor(command, gatewayUrlOf(command, config), KEY_VARIABLE);
+  const agents = await agentsOf({ ...config, id: flags.id || config.id }, client, reporter);
+
+  stopOnSignals([...agents.values()], reporter);
+  using _health = flags.healthFile ? publishHealth(flags.healthFile, reporter.board) : undefined;
+  await runAll(agents, reporter);
+}
+
+export const agentCommand = addAgentOptions(new Command("agent"))
+  .description(`Sell this machine's time: pull jobs, render them and get paid. Reads ${KEY_VARIABLE}.`)
   .addHelpText(
     "after",
     `
+With no runtime named, it looks for ComfyUI, mold and OpenAI-compatible servers on their usual local ports.
+A server's own key goes in CAPSTAN_RUNTIME_API_KEY.
+
 Examples:
   capstan agent
-  capstan agent --model lightricks/ltx-2.3-distilled --price 0.015`,
+  capstan agent --model lightricks/ltx-2.3-distilled --price 0.015
+  capstan agent --runtime mold --runtime-url http://127.0.0.1:7680
+  capstan agent doctor --config capstan.toml`,
   )
   .action(work);
+
+for (const command of [doctorCommand, healthCommand])
+  agentCommand.addCommand(command.exitOverride().configureHelp({ showGlobalOptions: true }));

@@ -2,7 +2,7 @@ import type { Agent, AgentEvent } from "@capstan/agent";
 import type { LocalGateway } from "@capstan/local";
 import { Capstan } from "@capstan/sdk";
 import { Command, InvalidArgumentError } from "commander";
-import { describeEvent } from "../agent-log.ts";
+import { describeEvent } from "../agent/events.ts";
 import { EXIT } from "../exit.ts";
 import { note, printJson } from "../output.ts";
 import { onStopSignal } from "../signals.ts";

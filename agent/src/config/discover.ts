@@ -1,0 +1,48 @@
+import { messageOf } from "../events.ts";
+import { RuntimeDownError } from "../failure.ts";
+import type { RuntimeDefinition } from "../runtime.ts";
+import { BUILT_IN } from "./definitions.ts";
+import { createSlot, type SlotContext, type Table } from "./slot.ts";
+
+const PROBE_TIMEOUT_MS = 10_000;
+
+export interface Address {
+  type: string;
+  url: string;
+}
+
+/** What one address holds: `models` that can be sold, or else the `reason` that there are none. */
+export type Sighting = Address & ({ models: string[] } | { reason: string });
+
+/** Where each kind of server usually listens. With `url`, each kind at that address instead. */
+export async function usualAddresses(url?: string): Promise<Address[]> {
+  const addresses: Address[] = [];
+  for (const [type, load] of Object.entries(BUILT_IN)) {
+    const { usualUrls = [] }: RuntimeDefinition = await load();
+    const urls = url !== undefined && usualUrls.length > 0 ? [url] : usualUrls;
+    addresses.push(...urls.map((each) => ({ type, url: each })));
+  }
+  return addresses;
+}
+
+async function look(address: Address, extra: Table, baseFolder: string): Promise<Sighting> {
+  const { runtime } = await createSlot({ ...extra, ...address }, { baseFolder, log: () => {} });
+  const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
+  try {
+    const { capabilities } = await runtime.describe(signal);
+    if (capabilities.length === 0) throw new RuntimeDownError("It has no model that can be sold.");
+    return { ...address, models: capabilities.map(({ model }) => model) };
+  } catch (error) {
+    const reason = signal.aborted ? `No answer in ${PROBE_TIMEOUT_MS / 1000} s.` : messageOf(error);
+    return { ...address, reason };
+  } finally {
+    await runtime.close?.();
+  }
+}
+
+/** Asks each address what it serves, and renders nothing. `extra` holds options that every kind takes. */
+export const discover = (
+  addresses: Address[],
+  extra: Table,
+  { baseFolder }: SlotContext,
+): Promise<Sighting[]> => Promise.all(addresses.map((address) => look(address, extra, baseFolder)));

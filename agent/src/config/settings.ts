@@ -1,0 +1,94 @@
+import { TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { OptionError } from "../failure.ts";
+import { keysOf } from "./definitions.ts";
+import { type Address, discover, usualAddresses } from "./discover.ts";
+import { describeMistake } from "./mistake.ts";
+import { createSlot, definitionOf, modelId, type Slot, type SlotContext, type Table } from "./slot.ts";
+
+/** One key of a `[[runtime]]` table, given as a flag or a variable. */
+export interface Setting {
+  key: string;
+  value: unknown;
+  /** As the owner typed it, such as `--model` or `CAPSTAN_MODEL`. */
+  spelling: string;
+  /** A variable may be meant for another run, so one that does not apply is ignored. A flag is refused. */
+  isVariable: boolean;
+}
+
+export interface SettingsContext extends SlotContext {
+  /** Tells the owner how the settings were understood. */
+  say(message: string): void;
+  /** Where to look when no runtime is named. */
+  addresses?: Address[];
+}
+
+const HOW_TO_START = `Start ComfyUI, mold or an OpenAI-compatible video server, or say what to run:
+  --model lightricks/ltx-2.3-distilled        the built-in LTX worker
+  --runtime mold --runtime-url http://HOST    a server, which the agent waits for
+  --config capstan.toml                       several GPUs, or your own runtime
+  --runtime test                              a test pattern, with no GPU`;
+
+export function setAside(settings: Setting[], why: string, say: SettingsContext["say"]): void {
+  for (const { spelling, isVariable } of settings) {
+    if (!isVariable) throw new Error(`${spelling} does not apply ${why}.`);
+    say(`Ignoring ${spelling}, which does not apply ${why}.`);
+  }
+}
+
+/** Servers on one machine most likely share its GPU, so only one of them gets jobs. */
+async function findServer({ url, api_key, model }: Table, context: SettingsContext): Promise<Address> {
+  const addresses = context.addresses ?? (await usualAddresses(url === undefined ? undefined : String(url)));
+  const sightings = await discover(addresses, api_key === undefined ? {} : { api_key }, context);
+  const found = sightings.filter((sighting) => "models" in sighting);
+  const chosen = found.find(({ models }) => models.includes(String(model))) ?? found[0];
+  if (!chosen) {
+    const tried = sightings.flatMap((each) =>
+      "reason" in each ? [`  ${each.type} at ${each.url}: ${each.reason}`] : [],
+    );
+    throw new Error(["Found no runtime to serve.", ...tried, HOW_TO_START].join("\n"));
+  }
+  for (const { type, url, models } of found)
+    context.say(`Found ${type} at ${url}, with ${models.join(", ")}.`);
+  if (found.length > 1)
+    context.say(`Serving only ${chosen.url}, since they may share a GPU. Use --config to serve several.`);
+  return { type: chosen.type, url: chosen.url };
+}
+
+async function impliedRuntime(table: Table, context: SettingsContext): Promise<Table> {
+  if (table.type !== undefined) return {};
+  if (table.model === undefined || table.url !== undefined) return { ...(await findServer(table, context)) };
+  return { type: table.model === TEST_VIDEO_MODEL ? "test" : "ltx" };
+}
+
+async function slotOf(settings: Setting[], context: SettingsContext): Promise<Slot> {
+  const given: Table = Object.fromEntries(settings.map(({ key, value }) => [key, value]));
+  if (given.model !== undefined) given.model = modelId(String(given.model), ["model"]);
+  if (given.type === "custom" || given.type === "command")
+    throw new OptionError(["type"], `A ${given.type} runtime is set up in a file. Name it with --config.`);
+  const needsModel = settings.find(({ key, isVariable }) => key === "checkpoint" && !isVariable);
+  if (needsModel && given.model === undefined)
+    throw new Error(`${needsModel.spelling} needs --model, to say which LTX it is.`);
+
+  const { model, ...table } = { ...given, ...(await impliedRuntime(given, context)) };
+  const { definition, agentKeys } = await definitionOf(table, context.baseFolder);
+  const known = [...agentKeys, ...(keysOf(definition) ?? [])];
+  const foreign = settings.filter(({ key }) => key !== "model" && !known.includes(key));
+  setAside(foreign, `to the ${table.type} runtime`, context.say);
+  for (const { key } of foreign) delete table[key];
+
+  if (model !== undefined) Object.assign(table, known.includes("model") ? { model } : { models: [model] });
+  if (definition.usualUrls) table.url ??= definition.usualUrls[0];
+  return createSlot(table, context);
+}
+
+/** The one slot that flags and variables describe. If they name no runtime, it looks for one. */
+export async function slotFromSettings(settings: Setting[], context: SettingsContext): Promise<Slot> {
+  try {
+    return await slotOf(settings, context);
+  } catch (error) {
+    if (!(error instanceof OptionError)) throw error;
+    const [key] = error.key;
+    const spelling = settings.find((setting) => setting.key === key)?.spelling;
+    throw new Error(describeMistake(error, spelling ?? (key === "model" ? "--model" : undefined)));
+  }
+}

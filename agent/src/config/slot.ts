@@ -1,0 +1,108 @@
+import { findModel } from "@capstan/catalog";
+import { UsdPrice } from "@capstan/protocol";
+import { z } from "zod";
+import { messageOf } from "../events.ts";
+import { OptionError } from "../failure.ts";
+import type { Terms } from "../offers.ts";
+import type { Runtime, RuntimeDefinition } from "../runtime.ts";
+import type { Patience } from "../supervise.ts";
+import { loadCustom } from "./custom.ts";
+import { BUILT_IN, isBuiltIn, keysOf } from "./definitions.ts";
+import { parseOptions } from "./mistake.ts";
+
+const MAX_STALL_SECONDS = 24 * 3600;
+
+/** One runtime and the owner's terms for it: what one `Agent` runs. */
+export interface Slot {
+  name: string;
+  type: string;
+  runtime: Runtime;
+  terms: Terms;
+  patience: Partial<Patience>;
+}
+
+export type Table = Record<string, unknown>;
+
+export interface SlotContext {
+  /** What relative paths start from. */
+  baseFolder: string;
+  log(slot: string, message: string): void;
+}
+
+/** The keys of a table that are the agent's. The rest are its runtime's. */
+const AgentKeys = z.object({
+  type: z.enum([...Object.keys(BUILT_IN), "custom"]),
+  name: z
+    .string()
+    .regex(
+      /^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._-]{0,39}$/u,
+      "must be 1 to 40 letters, digits, spaces, dots or dashes",
+    )
+    .optional(),
+  price: UsdPrice.optional(),
+  prices: z.record(z.string(), UsdPrice).optional(),
+  models: z.array(z.string()).min(1).optional(),
+  max_pixels: z.int().positive().optional(),
+  max_frames: z.int().positive().optional(),
+  stall_seconds: z.number().positive().max(MAX_STALL_SECONDS).optional(),
+});
+const AGENT_KEYS = Object.keys(AgentKeys.shape);
+
+/** One list of both kinds of key, so that a misspelling finds its nearest in either. */
+function refuseUnknownKeys(table: Table, known: string[]): void {
+  parseOptions(z.strictObject(Object.fromEntries(known.map((key) => [key, z.unknown().optional()]))), table);
+}
+
+export function modelId(typed: string, key: (string | number)[]): string {
+  try {
+    return findModel(typed).id;
+  } catch (error) {
+    throw new OptionError(key, messageOf(error));
+  }
+}
+
+/** `agentKeys` are the ones that the runtime does not get. */
+export async function definitionOf(
+  table: Table,
+  baseFolder: string,
+): Promise<{ definition: RuntimeDefinition; agentKeys: string[] }> {
+  const { type } = parseOptions(AgentKeys.pick({ type: true }), table);
+  if (isBuiltIn(type)) return { definition: await BUILT_IN[type](), agentKeys: AGENT_KEYS };
+  const { module } = parseOptions(z.object({ module: z.string().min(1) }), table);
+  return { definition: await loadCustom(module, baseFolder), agentKeys: [...AGENT_KEYS, "module"] };
+}
+
+function termsOf({ price, prices = {}, models, max_pixels, max_frames }: z.infer<typeof AgentKeys>): Terms {
+  return {
+    models: models?.map((model, index) => modelId(model, ["models", index])),
+    priceUsd: price,
+    pricesUsd: Object.fromEntries(
+      Object.entries(prices).map(([model, usd]) => [modelId(model, ["prices", model]), usd]),
+    ),
+    maxPixels: max_pixels,
+    maxFrames: max_frames,
+  };
+}
+
+/** Throws `OptionError` for any mistake in the table. It contacts and starts nothing. */
+export async function createSlot(table: Table, context: SlotContext, defaultName?: string): Promise<Slot> {
+  const { baseFolder } = context;
+  const { definition, agentKeys } = await definitionOf(table, baseFolder);
+  const runtimeKeys = keysOf(definition);
+  if (runtimeKeys) refuseUnknownKeys(table, [...agentKeys, ...runtimeKeys]);
+
+  const own = parseOptions(AgentKeys, table);
+  const terms = termsOf(own);
+  const rest = Object.fromEntries(Object.entries(table).filter(([key]) => !agentKeys.includes(key)));
+  if (isBuiltIn(own.type) && typeof rest.model === "string") rest.model = modelId(rest.model, ["model"]);
+  const options = parseOptions(definition.options, rest);
+
+  const name = own.name ?? defaultName ?? own.type;
+  const patience = own.stall_seconds === undefined ? {} : { stallMs: own.stall_seconds * 1000 };
+  try {
+    const runtime = await definition.create(options, { baseFolder, log: (text) => context.log(name, text) });
+    return { name, type: own.type, runtime, terms, patience };
+  } catch (error) {
+    throw error instanceof OptionError ? error : new OptionError([], messageOf(error));
+  }
+}

@@ -1,0 +1,61 @@
+import { styleText } from "node:util";
+import type { Finding } from "@capstan/agent";
+import { Command } from "commander";
+import { createLogUpdate } from "log-update";
+import { type AgentFlags, configOf, gatewayUrlOf } from "../agent/flags.ts";
+import { EXIT } from "../exit.ts";
+import { note, printable, printJson } from "../output.ts";
+import { onStopSignal } from "../signals.ts";
+
+const COLOURS = { ok: "green", warning: "yellow", failed: "red" } as const;
+const STATUS_COLUMNS = 9;
+
+function describeFinding(finding: Finding): string {
+  const { status, check, runtime, message } = finding;
+  const text = printable(status === "ok" ? message : `${message}\nFix: ${finding.fix}`);
+  const subject = styleText("bold", runtime ? `${check} (${runtime})` : check);
+  const indented = text.replaceAll("\n", `\n${" ".repeat(STATUS_COLUMNS)}`);
+  return `${styleText(COLOURS[status], status.padEnd(STATUS_COLUMNS))}${subject}: ${indented}`;
+}
+
+async function doctor({ output }: { output: string }, command: Command): Promise<void> {
+  const { examine } = await import("@capstan/agent");
+  const { json } = command.optsWithGlobals<AgentFlags>();
+  const stop = new AbortController();
+  onStopSignal((count) => (count === 1 ? stop.abort() : process.exit(EXIT.interrupted)));
+
+  const activity = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
+  const say = (message: string) => {
+    activity?.clear();
+    note(message);
+  };
+  const findings: Finding[] = [];
+  try {
+    for await (const finding of examine({
+      key: process.env.CAPSTAN_PROVIDER_KEY,
+      configure: () => configOf(command, { say, log: (name, message) => say(`${name}: ${message}`) }),
+      urlOf: (config) => gatewayUrlOf(command, config),
+      outputFolder: output,
+      signal: stop.signal,
+      onActivity: (text) => activity?.(printable(text)),
+    })) {
+      activity?.clear();
+      findings.push(finding);
+      if (!json) console.log(describeFinding(finding));
+    }
+  } catch (error) {
+    if (!stop.signal.aborted) throw error;
+    process.exitCode = EXIT.interrupted;
+    return;
+  }
+
+  const ok = findings.every(({ status }) => status !== "failed");
+  if (json) printJson({ ok, checks: findings });
+  else console.log(ok ? "\nReady. Run the same command without `doctor` to start." : "\nNot ready.");
+  if (!ok) process.exitCode = EXIT.failure;
+}
+
+export const doctorCommand = new Command("doctor")
+  .description("Check the key, gateway, GPU, ffmpeg and runtimes, and render a test clip with each.")
+  .option("--output <folder>", "where the test clips are saved", ".")
+  .action(doctor);
