@@ -2,9 +2,11 @@ import { Market } from "../support/market.ts";
 import { cleanUp } from "../support/process.ts";
 import { benchDispatch } from "./dispatch.ts";
 import { benchLargeOutput } from "./large-output.ts";
+import { benchUtilization } from "./utilization.ts";
 
 const BENCHMARKS = {
   dispatch: benchDispatch,
+  utilization: benchUtilization,
   ...(process.platform === "linux" && { output: benchLargeOutput }),
 };
 const chosen = process.argv.slice(2);

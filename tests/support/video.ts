@@ -88,6 +88,7 @@ export async function play(bytes: Buffer) {
     soundSeconds: samples.length / 8000,
     peak: samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), 0),
     pixels,
+    samples,
     /** Of the first frame. */
     pixelAt: (x: number, y: number) => [...pixels.subarray((y * width + x) * 3, (y * width + x + 1) * 3)],
   };

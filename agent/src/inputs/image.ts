@@ -8,7 +8,7 @@ import { marginsOf } from "./margins.ts";
 // libvips reads many more formats, among them SVG, which can name other files.
 sharp.block({ operation: ["VipsForeignLoad"] });
 sharp.unblock({
-  operation: ["Jpeg", "Png", "Webp", "Heif", "Nsgif"].map((format) => `VipsForeignLoad${format}Buffer`),
+  operation: ["Jpeg", "Png", "Webp", "Heif", "Nsgif"].map((format) => `VipsForeignLoad${format}`),
 });
 sharp.cache(false);
 
