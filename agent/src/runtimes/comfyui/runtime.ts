@@ -1,16 +1,119 @@
+import { randomUUID } from "node:crypto";
+import { join, resolve } from "node:path";
+import { findModel, type ModelSpec } from "@capstan/catalog";
 import { z } from "zod";
-import { defineRuntime } from "../../runtime.ts";
+import { messageOf } from "../../events.ts";
+import { OptionError } from "../../failure.ts";
+import {
+  type Description,
+  defineRuntime,
+  type Keyframe,
+  type Render,
+  type RenderContext,
+  type RenderJob,
+  type Runtime,
+} from "../../runtime.ts";
 import { serverOptions } from "../server.ts";
+import { Api, SUBFOLDER } from "./api.ts";
+import { builtInFinder } from "./built-in.ts";
+import type { Repertoire } from "./graph.ts";
+import { InputsOption } from "./inputs-map.ts";
+import { Prompts } from "./prompts.ts";
+import { rehearse } from "./rehearsal.ts";
+import { loadWorkflow } from "./workflow.ts";
+
+/** Gives the same object for as long as nothing has changed. */
+type FindRepertoire = (signal: AbortSignal) => Repertoire | Promise<Repertoire>;
+
+/** ComfyUI's text encoders read "embedding:NAME" as a file to load. */
+const defused = (text: string): string => text.replaceAll("embedding:", "embedding :");
+
+class ComfyuiRuntime implements Runtime {
+  readonly #api: Api;
+  readonly #prompts: Prompts;
+  readonly #find: FindRepertoire;
+  /** Dropped after any failure, since the server may have come back with other nodes. */
+  #rehearsed: Repertoire | undefined;
+
+  constructor(api: Api, find: FindRepertoire) {
+    this.#api = api;
+    this.#prompts = new Prompts(api);
+    this.#find = find;
+  }
+
+  async describe(signal: AbortSignal): Promise<Description> {
+    try {
+      const gpu = await this.#api.gpu(signal);
+      const repertoire = await this.#find(signal);
+      await this.#prompts.ensureIdle(signal);
+      if (repertoire !== this.#rehearsed) await rehearse(repertoire, this.#api, signal);
+      this.#rehearsed = repertoire;
+      return { capabilities: repertoire.capabilities, gpu };
+    } catch (error) {
+      this.#rehearsed = undefined;
+      throw error;
+    }
+  }
+
+  async run(job: RenderJob, context: RenderContext): Promise<Render> {
+    try {
+      return await this.#render(job, this.#rehearsed ?? (await this.#find(context.signal)), context);
+    } catch (error) {
+      this.#rehearsed = undefined;
+      throw error;
+    }
+  }
+
+  async #render(job: RenderJob, repertoire: Repertoire, context: RenderContext): Promise<Render> {
+    const name = randomUUID();
+    const images: Keyframe[] = [];
+    for (const [index, image] of job.images.entries()) {
+      images.push({
+        ...image,
+        path: await this.#api.upload(image.path, `${name}-${index}.png`, context.signal),
+      });
+    }
+    const { prompt, negative_prompt: negative } = job.input;
+    const input = { ...job.input, prompt: defused(prompt), negative_prompt: negative && defused(negative) };
+    const graph = repertoire.graphOf({ ...job, input, images });
+    // A new name also keeps ComfyUI from answering a repeated job out of its cache, with no file.
+    for (const { inputs } of Object.values(graph)) {
+      if ("filename_prefix" in inputs) inputs.filename_prefix = `${SUBFOLDER}/${name}`;
+    }
+    const path = join(job.folder, "render.mp4");
+    await this.#prompts.run(graph, path, context);
+    return { path };
+  }
+}
+
+function modelNamed(id: string): ModelSpec {
+  try {
+    return findModel(id);
+  } catch (error) {
+    throw new OptionError(["model"], messageOf(error));
+  }
+}
 
 export const comfyuiRuntime = defineRuntime({
   options: z.strictObject({
     ...serverOptions,
     model: z.string().optional(),
-    workflow: z.string().optional(),
-    inputs: z.record(z.string(), z.union([z.string(), z.array(z.string())])).optional(),
+    workflow: z.string().min(1).optional(),
+    inputs: InputsOption.optional(),
   }),
-  create() {
-    throw new Error("The comfyui runtime is not available in this build.");
+  async create({ url, api_key, model: id, workflow, inputs }, { baseFolder, log }) {
+    const api = new Api(url, api_key);
+    const model = id === undefined ? undefined : modelNamed(id);
+    if (workflow === undefined) {
+      if (inputs) throw new OptionError(["inputs"], "Set `workflow` to the file that these inputs are in.");
+      return new ComfyuiRuntime(api, builtInFinder(api, model?.id, log));
+    }
+    if (!model) {
+      const cure = 'such as model = "lightricks/ltx-2.3-distilled"';
+      throw new OptionError(["workflow"], `Set \`model\` to the model that this workflow runs, ${cure}.`);
+    }
+    const repertoire = await loadWorkflow(resolve(baseFolder, workflow), inputs ?? {}, model);
+    return new ComfyuiRuntime(api, () => repertoire);
   },
   usualUrls: ["http://127.0.0.1:8188"],
 });

@@ -1,0 +1,156 @@
+import { openAsBlob } from "node:fs";
+import { z } from "zod";
+import { runtimeFailure } from "../../failure.ts";
+import { bearer, detailOf, parseJson, readText, refusalOf, Server, TRANSFER_TIMEOUT_MS } from "../server.ts";
+import type { Graph } from "./graph.ts";
+
+/** Within ComfyUI's temp and output folders, where all that the agent leaves is kept. */
+export const SUBFOLDER = "capstan";
+
+const Stats = z.object({
+  system: z.object({}),
+  devices: z.array(z.object({ name: z.string(), type: z.string() })),
+});
+
+const QueuedIds = z.array(z.tuple([z.unknown(), z.string()], z.unknown()).transform(([, id]) => id));
+const Queue = z.object({ queue_running: QueuedIds, queue_pending: QueuedIds });
+
+const InputSpecs = z.record(z.string(), z.unknown()).default({});
+const NodeType = z.object({
+  input: z.object({ required: InputSpecs, optional: InputSpecs }),
+  output_node: z.boolean().default(false),
+});
+export type NodeType = z.infer<typeof NodeType>;
+
+const Outcome = z.object({
+  outputs: z.record(z.string(), z.record(z.string(), z.unknown())),
+  status: z.object({ status_str: z.string(), messages: z.array(z.tuple([z.string(), z.unknown()])) }),
+});
+export type Outcome = z.infer<typeof Outcome>;
+
+export const SavedFile = z.object({ filename: z.string(), subfolder: z.string(), type: z.string() });
+export type SavedFile = z.infer<typeof SavedFile>;
+
+const Uploaded = z.object({ name: z.string(), subfolder: z.string() });
+
+const Complaint = z.object({ message: z.string(), details: z.string() });
+const Verdict = z.object({
+  prompt_id: z.string().optional(),
+  error: Complaint.optional(),
+  node_errors: z.record(z.string(), z.object({ class_type: z.string(), errors: z.array(Complaint) })),
+});
+
+/** The files in ComfyUI's model folders, with their subfolders in the server's own notation. */
+export type Installed = Record<"checkpoints" | "textEncoders" | "upscalers" | "loras", string[]>;
+
+/** ComfyUI's routes. */
+export class Api {
+  readonly #server: Server;
+  readonly #headers: Record<string, string>;
+
+  constructor(url: string, apiKey: string | undefined) {
+    this.#headers = bearer(apiKey);
+    this.#server = new Server("ComfyUI", url, this.#headers);
+  }
+
+  get label(): string {
+    return this.#server.label;
+  }
+
+  async gpu(signal: AbortSignal): Promise<string | undefined> {
+    const { devices } = await this.#server.json("/system_stats", Stats, { signal });
+    // A name comes as "cuda:0 NVIDIA GeForce RTX 4090 : cudaMallocAsync".
+    return devices.find(({ type }) => type !== "cpu")?.name.replace(/^\w+:\d+ | : \w*$/g, "");
+  }
+
+  async queue(signal: AbortSignal): Promise<{ running: string[]; pending: string[] }> {
+    const queue = await this.#server.json("/queue", Queue, { signal });
+    return { running: queue.queue_running, pending: queue.queue_pending };
+  }
+
+  async installed(signal: AbortSignal): Promise<Installed> {
+    const list = (path: string) => this.#server.json(path, z.array(z.string()), { signal });
+    const folders = await list("/models");
+    // A folder that this version of ComfyUI does not know is a 404.
+    const filesIn = async (folder: string) => (folders.includes(folder) ? list(`/models/${folder}`) : []);
+    return {
+      checkpoints: await filesIn("checkpoints"),
+      textEncoders: await filesIn("text_encoders"),
+      upscalers: await filesIn("latent_upscale_models"),
+      loras: await filesIn("loras"),
+    };
+  }
+
+  /** Asked for one at a time, since the whole list is many megabytes on a server with custom nodes. */
+  async nodeType(name: string, signal: AbortSignal): Promise<NodeType | undefined> {
+    const path = `/object_info/${encodeURIComponent(name)}`;
+    return (await this.#server.json(path, z.record(z.string(), NodeType), { signal }))[name];
+  }
+
+  /** Puts an image in the temp folder, which ComfyUI empties when it starts. Returns what a graph calls it. */
+  async upload(path: string, name: string, signal: AbortSignal): Promise<string> {
+    const body = new FormData();
+    body.set("image", await openAsBlob(path), name);
+    body.set("type", "temp");
+    body.set("subfolder", SUBFOLDER);
+    const call = { body, signal, timeoutMs: TRANSFER_TIMEOUT_MS };
+    const response = await this.#server.request("/upload/image", call);
+    if (!response.ok) throw await refusalOf(response);
+    const stored = Uploaded.parse(await response.json());
+    return `${stored.subfolder}/${stored.name} [temp]`;
+  }
+
+  /** Takes no signal: a request dropped half-way might queue its prompt after the attempt to withdraw it. */
+  async submit(id: string, graph: Graph): Promise<void> {
+    const body = { prompt: graph, prompt_id: id, client_id: id };
+    const response = await this.#server.request("/prompt", { body });
+    const text = await readText(response);
+    const verdict = parseJson(Verdict, text);
+    if (!verdict) throw runtimeFailure(detailOf(response.status, text));
+    if (response.ok && verdict.prompt_id !== id) {
+      throw runtimeFailure("This ComfyUI is too old to take a prompt's id from its client. Update it.");
+    }
+    // A 200 has these too, when only some of the graph's outputs can run.
+    const complaints = Object.entries(verdict.node_errors).flatMap(([node, { class_type, errors }]) =>
+      errors.map(({ message, details }) => `Node ${node} (${class_type}): ${message}: ${details}`),
+    );
+    if (response.ok && complaints.length === 0) return;
+    throw runtimeFailure(
+      [`ComfyUI refused the graph. ${verdict.error?.message ?? ""}`, ...complaints].join("\n"),
+    );
+  }
+
+  /** Undefined while the prompt is queued or running, and also if the server has never heard of it. */
+  async outcome(id: string, signal: AbortSignal): Promise<Outcome | undefined> {
+    return (await this.#server.json(`/history/${id}`, z.record(z.string(), Outcome), { signal }))[id];
+  }
+
+  download(file: SavedFile, path: string, signal: AbortSignal): Promise<void> {
+    return this.#server.download(`/view?${new URLSearchParams(file)}`, path, signal);
+  }
+
+  dequeue(id: string, signal: AbortSignal): Promise<void> {
+    return this.#tell("/queue", { delete: [id] }, signal);
+  }
+
+  /** Without an id, this route stops whatever is running, the owner's own work included. */
+  interrupt(id: string, signal: AbortSignal): Promise<void> {
+    return this.#tell("/interrupt", { prompt_id: id }, signal);
+  }
+
+  forget(id: string, signal: AbortSignal): Promise<void> {
+    return this.#tell("/history", { delete: [id] }, signal);
+  }
+
+  /** The events of the prompt with this id, which is also its client id. */
+  socket(id: string): WebSocket {
+    const url = `${this.#server.url.replace(/^http/i, "ws")}/ws?clientId=${id}`;
+    return new WebSocket(url, { headers: this.#headers });
+  }
+
+  async #tell(path: string, body: object, signal: AbortSignal): Promise<void> {
+    const response = await this.#server.request(path, { body, signal });
+    if (!response.ok) throw await refusalOf(response);
+    await response.body?.cancel();
+  }
+}

@@ -1,0 +1,55 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Mode } from "@capstan/protocol";
+import { runtimeFailure } from "../../failure.ts";
+import type { Api } from "./api.ts";
+import type { Repertoire } from "./graph.ts";
+import { ltxGraph } from "./ltx-graph.ts";
+import { type Weights, weightsIn } from "./weights.ts";
+
+const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes"];
+/** The last 8k+1 within the 1000 frames that LTXVEmptyLatentAudio takes. */
+const MAX_FRAMES = 993;
+
+function repertoireOf(found: Weights[]): Repertoire {
+  return {
+    capabilities: found.map(({ model, loras }) => ({
+      model,
+      modes: MODES,
+      max_frames: MAX_FRAMES,
+      loras: [...loras.keys()],
+    })),
+    mapped: [],
+    graphOf(shot) {
+      const weights = found.find(({ model }) => model === shot.model);
+      if (!weights) throw runtimeFailure(`ComfyUI no longer has the files of ${shot.model}.`);
+      return ltxGraph(shot, weights);
+    },
+    explain: ({ node = "save", input, message }) =>
+      `In the built-in graph, \`${input ? `${node}.${input}` : node}\` ${message}. ` +
+      "Update ComfyUI, or set `workflow` to a graph that works on it.",
+  };
+}
+
+function summaryOf({ model, checkpoint, distilledLora, upscaler, textEncoder }: Weights): string {
+  return `${model} uses ${[checkpoint, distilledLora, upscaler, textEncoder].filter(Boolean).join(", ")}.`;
+}
+
+/** The agent's own graph, for each model whose files the server has at the time, or for `only` that one. */
+export function builtInFinder(api: Api, only: string | undefined, log: (message: string) => void) {
+  let last: { found: Weights[]; repertoire: Repertoire } | undefined;
+  return async (signal: AbortSignal): Promise<Repertoire> => {
+    const found = weightsIn(await api.installed(signal)).filter(({ model }) => model === (only ?? model));
+    if (found.length === 0) {
+      throw new Error(
+        `${api.label} has no files for ${only ?? "a model"} that the built-in graph can run. It needs an LTX-2 or ` +
+          "LTX-2.3 checkpoint in models/checkpoints and Gemma 3 12B in models/text_encoders, under their " +
+          "published names. For anything else, set `workflow`.",
+      );
+    }
+    if (!last || !isDeepStrictEqual(found, last.found)) {
+      last = { found, repertoire: repertoireOf(found) };
+      for (const weights of found) log(summaryOf(weights));
+    }
+    return last.repertoire;
+  };
+}

@@ -1,0 +1,38 @@
+import { z } from "zod";
+import { runtimeFailure } from "../../failure.ts";
+import { type Outcome, SavedFile } from "./api.ts";
+
+const VIDEO_FILE = /\.(mp4|mov|webm|mkv)$/i;
+
+/** The rest of an error holds the failed node's inputs, and so the buyer's prompt. */
+const NodeError = z.object({
+  node_id: z.string(),
+  node_type: z.string(),
+  exception_type: z.string(),
+  exception_message: z.string(),
+});
+
+function reasonOf({ messages }: Outcome["status"]): string {
+  const events = new Map(messages);
+  if (events.has("execution_interrupted")) return "The render was interrupted in ComfyUI.";
+  const error = NodeError.safeParse(events.get("execution_error")).data;
+  if (!error) return "ComfyUI gave no reason. See its log.";
+  return `Node ${error.node_id} (${error.node_type}) raised ${error.exception_type}: ${error.exception_message.trim()}`;
+}
+
+/** The video that a finished prompt made. Throws the provider's fault if it failed or made none. */
+export function videoOf({ status, outputs }: Outcome): SavedFile {
+  if (status.status_str !== "success") throw runtimeFailure(reasonOf(status));
+  // Each saver has its own key: SaveVideo's is `images`, and VideoHelperSuite's is `gifs`.
+  const videos = Object.values(outputs)
+    .flatMap((output) => Object.values(output).flat())
+    .flatMap((entry) => SavedFile.safeParse(entry).data ?? [])
+    .filter(({ filename }) => VIDEO_FILE.test(filename));
+  const { output, temp } = Object.groupBy(videos, ({ type }) => type);
+  const [video, ...others] = output ?? temp ?? [];
+  if (!video) throw runtimeFailure("The workflow saved no video. End it with a Save Video node.");
+  if (others.length > 0) {
+    throw runtimeFailure(`The workflow saved ${others.length + 1} videos. Remove all savers but one.`);
+  }
+  return video;
+}

@@ -1,0 +1,45 @@
+import type { Progress } from "@capstan/protocol";
+import type { Graph } from "./graph.ts";
+
+/** The nodes that take the time, by their type. The buyer sees the stage, and so never a node's own name. */
+const SLOW_NODES = [
+  { type: /Sampler(Custom)?(Advanced)?$/, stage: "denoising", weight: 100 },
+  { type: /Decode/, stage: "decoding", weight: 15 },
+  { type: /^Save|VideoCombine/, stage: "saving", weight: 5 },
+  { type: /Loader/, stage: "loading", weight: 2 },
+];
+const OTHER_NODE = { stage: "preparing", weight: 1 };
+
+/** ComfyUI counts from zero again in each node. This makes one figure of them all. */
+export class Tally {
+  readonly #nodes = new Map<string, { stage: string; weight: number; done: number }>();
+  #current: string | undefined;
+
+  constructor(graph: Graph) {
+    for (const [id, { class_type }] of Object.entries(graph)) {
+      const { stage, weight } = SLOW_NODES.find(({ type }) => type.test(class_type)) ?? OTHER_NODE;
+      this.#nodes.set(id, { stage, weight, done: 0 });
+    }
+  }
+
+  /** Notes how far a node is, from 0 to 1. The node that ran before it has then finished. */
+  advance(id: string, done: number): Progress {
+    if (this.#current !== undefined) this.#mark(this.#current, 1);
+    this.#current = id;
+    this.#mark(id, done);
+    const nodes = [...this.#nodes.values()];
+    const total = nodes.reduce((sum, { weight }) => sum + weight, 0);
+    const fraction = nodes.reduce((sum, node) => sum + node.weight * node.done, 0) / total;
+    return { fraction, stage: (this.#nodes.get(id) ?? OTHER_NODE).stage };
+  }
+
+  /** For nodes whose results ComfyUI has kept from an earlier run. */
+  skip(ids: string[]): void {
+    for (const id of ids) this.#mark(id, 1);
+  }
+
+  #mark(id: string, done: number): void {
+    const node = this.#nodes.get(id);
+    if (node) node.done = Math.min(1, done);
+  }
+}

@@ -1,0 +1,37 @@
+import type { ModelSpec } from "@capstan/catalog";
+import type { Mode } from "@capstan/protocol";
+import { OptionError } from "../../failure.ts";
+import type { Repertoire } from "./graph.ts";
+import { type InputsOption, patched, targetsOf } from "./inputs-map.ts";
+import { readWorkflowFile } from "./workflow-file.ts";
+
+/** A graph that loads an image uses one in every render, unless it has a switch to do without. */
+function modesOf(inputs: InputsOption): Mode[] {
+  if (!("image" in inputs)) return ["text_to_video"];
+  return "no_image" in inputs ? ["text_to_video", "image_to_video"] : ["image_to_video"];
+}
+
+/** The owner's own graph, serving one model. */
+export async function loadWorkflow(
+  path: string,
+  inputs: InputsOption,
+  model: ModelSpec,
+): Promise<Repertoire> {
+  const { graph, mistakeAt } = await readWorkflowFile(path).catch((error: Error) => {
+    throw new OptionError(["workflow"], error.message);
+  });
+  const targets = targetsOf(inputs, graph, model);
+  return {
+    capabilities: [{ model: model.id, modes: modesOf(inputs) }],
+    mapped: targets,
+    graphOf: (shot) => patched(graph, targets, shot),
+    explain({ node, input, message }) {
+      const key = node === undefined ? [] : [node, ...(input ? ["inputs", input] : [])];
+      const target = targets.find((each) => each.node === node && each.input === input);
+      const cure = target
+        ? `Map \`inputs.${target.field}\` to another input.`
+        : "Make the workflow run in ComfyUI, and export it again.";
+      return `${mistakeAt(key, message)} ${cure}`;
+    },
+  };
+}

@@ -1,0 +1,139 @@
+/** The node types that the stand-in has, and its validation of a graph. Names and bounds are ComfyUI 0.26's. */
+
+const int = (min, max) => ["INT", { min, max }];
+const float = (min, max) => ["FLOAT", { min, max }];
+const combo = (options) => ["COMBO", { options }];
+/** The older way to list choices, which the loaders still use. */
+const list = (options, extra = {}) => [options, extra];
+
+const specs = (inputs) =>
+  Object.fromEntries(
+    Object.entries(inputs).map(([name, spec]) => [name, typeof spec === "string" ? [spec] : spec]),
+  );
+const node = (required, output, optional = {}) => ({
+  input: { required: specs(required), optional: specs(optional) },
+  output,
+  output_node: "filename_prefix" in required,
+});
+
+export function nodeTypes({ checkpoints, text_encoders, latent_upscale_models = [], loras }) {
+  const text = { positive: "CONDITIONING", negative: "CONDITIONING" };
+  const guided = ["CONDITIONING", "CONDITIONING", "LATENT"];
+  const onLatent = { vae: "VAE", latent: "LATENT", image: "IMAGE" };
+  const side = int(64, 16384);
+  const batch_size = int(1, 4096);
+  const shift = float(0, 100);
+  return {
+    CheckpointLoaderSimple: node({ ckpt_name: list(checkpoints) }, ["MODEL", "CLIP", "VAE"]),
+    LoraLoaderModelOnly: node({ model: "MODEL", lora_name: list(loras), strength_model: float(-100, 100) }, [
+      "MODEL",
+    ]),
+    LTXVAudioVAELoader: node({ ckpt_name: combo(checkpoints) }, ["VAE"]),
+    LTXAVTextEncoderLoader: node(
+      {
+        text_encoder: combo(text_encoders),
+        ckpt_name: combo(checkpoints),
+        device: combo(["default", "cpu"]),
+      },
+      ["CLIP"],
+    ),
+    LatentUpscaleModelLoader: node({ model_name: combo(latent_upscale_models) }, ["LATENT_UPSCALE_MODEL"]),
+    LoadImage: node({ image: list(["example.png"], { image_upload: true }) }, ["IMAGE", "MASK"]),
+    CLIPTextEncode: node({ text: "STRING", clip: "CLIP" }, ["CONDITIONING"]),
+    LTXVConditioning: node({ ...text, frame_rate: float(0, 1000) }, ["CONDITIONING", "CONDITIONING"]),
+    EmptyLTXVLatentVideo: node({ width: side, height: side, length: int(1, 16384), batch_size }, ["LATENT"]),
+    LTXVEmptyLatentAudio: node(
+      { frames_number: int(1, 1000), frame_rate: int(1, 1000), batch_size, audio_vae: "VAE" },
+      ["LATENT"],
+    ),
+    LTXVPreprocess: node({ image: "IMAGE", img_compression: int(0, 100) }, ["IMAGE"]),
+    LTXVImgToVideoInplace: node({ ...onLatent, strength: float(0, 1), bypass: "BOOLEAN" }, ["LATENT"]),
+    LTXVAddGuide: node({ ...text, ...onLatent, frame_idx: int(-9999, 9999), strength: float(0, 10) }, guided),
+    LTXVCropGuides: node({ ...text, latent: "LATENT" }, guided),
+    LTXVConcatAVLatent: node({ video_latent: "LATENT", audio_latent: "LATENT" }, ["LATENT"]),
+    LTXVSeparateAVLatent: node({ av_latent: "LATENT" }, ["LATENT", "LATENT"]),
+    LTXVLatentUpsampler: node({ samples: "LATENT", upscale_model: "LATENT_UPSCALE_MODEL", vae: "VAE" }, [
+      "LATENT",
+    ]),
+    LTXVScheduler: node(
+      {
+        steps: int(1, 10000),
+        max_shift: shift,
+        base_shift: shift,
+        stretch: "BOOLEAN",
+        terminal: float(0, 0.99),
+      },
+      ["SIGMAS"],
+    ),
+    ManualSigmas: node({ sigmas: "STRING" }, ["SIGMAS"]),
+    RandomNoise: node({ noise_seed: int(0, 2 ** 64) }, ["NOISE"]),
+    KSamplerSelect: node({ sampler_name: combo(["euler", "euler_cfg_pp"]) }, ["SAMPLER"]),
+    CFGGuider: node({ model: "MODEL", ...text, cfg: float(0, 100) }, ["GUIDER"]),
+    SamplerCustomAdvanced: node(
+      { noise: "NOISE", guider: "GUIDER", sampler: "SAMPLER", sigmas: "SIGMAS", latent_image: "LATENT" },
+      ["LATENT", "LATENT"],
+    ),
+    VAEDecodeTiled: node(
+      {
+        ...{ samples: "LATENT", vae: "VAE", tile_size: int(64, 4096), overlap: int(0, 4096) },
+        ...{ temporal_size: int(8, 4096), temporal_overlap: int(4, 4096) },
+      },
+      ["IMAGE"],
+    ),
+    LTXVAudioVAEDecode: node({ samples: "LATENT", audio_vae: "VAE" }, ["AUDIO"]),
+    CreateVideo: node({ images: "IMAGE", fps: float(1, 120) }, ["VIDEO"], { audio: "AUDIO" }),
+    SaveVideo: node(
+      {
+        video: "VIDEO",
+        filename_prefix: "STRING",
+        format: combo(["auto", "mp4"]),
+        codec: combo(["auto", "h264"]),
+      },
+      ["VIDEO"],
+    ),
+    SaveWEBM: node({ images: "IMAGE", filename_prefix: "STRING", fps: float(0.01, 1000) }, ["IMAGE"]),
+    VHS_VideoCombine: node({ images: "IMAGE", filename_prefix: "STRING", frame_rate: float(1, 1000) }, []),
+  };
+}
+
+/** The ids of a node and of all that feeds it, each after its own inputs. */
+export function upstreamOf(graph, id, found = new Set<string>()) {
+  if (found.has(id)) return found;
+  for (const value of Object.values(graph[id].inputs)) {
+    if (Array.isArray(value)) upstreamOf(graph, value[0], found);
+  }
+  return found.add(id);
+}
+
+function errorIn(value, [type, { min, max, options, image_upload } = {}], { graph, types, hasFile }) {
+  if (value === undefined) return "required_input_missing";
+  if (Array.isArray(value)) {
+    return types[graph[value[0]].class_type].output[value[1]] !== type && "return_type_mismatch";
+  }
+  if (image_upload) return !hasFile(value) && "custom_validation_failed";
+  if (value < min) return "value_smaller_than_min";
+  if (value > max) return "value_bigger_than_max";
+  return (Array.isArray(type) ? type : options)?.includes(value) === false && "value_not_in_list";
+}
+
+/** A graph is refused only if none of its outputs can run. */
+export function validate(graph, types, hasFile) {
+  const node_errors = {};
+  const refusal = (type) => ({ error: { type, message: type, details: "" }, node_errors, outputs: [] });
+  if (Object.values(graph).some(({ class_type }) => !types[class_type])) return refusal("missing_node_type");
+  const savers = Object.keys(graph).filter((id) => types[graph[id].class_type].output_node);
+  if (savers.length === 0) return refusal("prompt_no_outputs");
+
+  for (const id of savers.flatMap((saver) => [...upstreamOf(graph, saver)])) {
+    const { class_type, inputs } = graph[id];
+    const { required, optional } = types[class_type].input;
+    const errors = Object.entries({ ...required, ...optional }).flatMap(([name, spec]) => {
+      const type =
+        (name in required || name in inputs) && errorIn(inputs[name], spec, { graph, types, hasFile });
+      return type ? [{ type, message: type, details: name }] : [];
+    });
+    if (errors.length > 0) node_errors[id] = { class_type, errors };
+  }
+  const outputs = savers.filter((saver) => ![...upstreamOf(graph, saver)].some((id) => node_errors[id]));
+  return outputs.length > 0 ? { node_errors, outputs } : refusal("prompt_outputs_failed_validation");
+}
