@@ -1,0 +1,64 @@
+import type { RenderJob } from "../../runtime.ts";
+import type { Media } from "./media.ts";
+import { isDistilled, isLtx2, type MoldModel, TWO_STAGE_GRID_PIXELS } from "./models.ts";
+import type { MoldOptions } from "./options.ts";
+
+const SECOND_STAGE_STEPS = 3;
+
+type Pipeline = "distilled" | "one-stage" | "a2-vid" | "retake" | "ic-lora";
+
+/** Always named: left to itself, mold runs a distilled model's keyframes through a guided pipeline. */
+function pipelineOf({ mode }: RenderJob, model: MoldModel): Pipeline {
+  if (mode === "audio_to_video") return "a2-vid";
+  if (mode === "video_to_video") return "ic-lora";
+  if (mode === "retake") return "retake";
+  return isDistilled(model) ? "distilled" : "one-stage";
+}
+
+/** The fields that a single render and a chain share. */
+export function baseRequest({ mode, input, plan }: RenderJob, model: MoldModel) {
+  // A guided model is planned on the one-stage grid, but the audio pipeline has two stages.
+  const grid = mode === "audio_to_video" ? TWO_STAGE_GRID_PIXELS : 1;
+  return {
+    model: model.name,
+    width: Math.ceil(plan.render_width / grid) * grid,
+    height: Math.ceil(plan.render_height / grid) * grid,
+    fps: plan.fps,
+    seed: input.seed,
+    steps: input.steps ?? model.default_steps,
+    guidance: input.guidance ?? model.default_guidance,
+    output_format: "mp4",
+  };
+}
+
+/** How many denoising steps one clip will report, over all its passes. */
+export function expectedSteps(job: RenderJob, model: MoldModel): number {
+  const isOneStage = isLtx2(model) && ["one-stage", "retake"].includes(pipelineOf(job, model));
+  return baseRequest(job, model).steps + (isOneStage ? 0 : SECOND_STAGE_STEPS);
+}
+
+export function clipRequest(job: RenderJob, model: MoldModel, media: Media, table: MoldOptions["loras"]) {
+  const { prompt, negative_prompt, audio, retake, loras = [] } = job.input;
+  const request = { ...baseRequest(job, model), prompt, negative_prompt, frames: job.plan.frames };
+  // For LTX-Video, mold refuses each of the remaining fields, whatever its value.
+  if (!isLtx2(model)) return request;
+
+  // Only `source_image` has a strength, and it defaults to 0.75.
+  const first = media.images.find(({ frame }) => frame === 0);
+  const keyframes = media.images
+    .filter((each) => each !== first)
+    .map(({ frame, image }) => ({ frame, image }));
+  return {
+    ...request,
+    pipeline: pipelineOf(job, model),
+    enable_audio: audio,
+    source_image: first?.image,
+    strength: first?.strength,
+    source_video: media.video,
+    audio_file: media.audio,
+    retake_range: retake && { start_seconds: retake.start, end_seconds: retake.end },
+    // An empty list is refused.
+    ...(keyframes.length > 0 && { keyframes }),
+    ...(loras.length > 0 && { loras: loras.map(({ name, scale }) => ({ path: table[name]?.path, scale })) }),
+  };
+}
