@@ -82,9 +82,18 @@ export class Server {
     schema: Schema,
     call: Call = {},
   ): Promise<z.output<Schema>> {
-    const response = await this.request(path, call);
+    return this.read(path, await this.request(path, call), schema, call.signal);
+  }
+
+  /** The second half of `json`, for a caller that looks at the status first. */
+  async read<Schema extends z.ZodType>(
+    path: string,
+    response: Response,
+    schema: Schema,
+    signal?: AbortSignal,
+  ): Promise<z.output<Schema>> {
     const text = await readText(response).catch((error) => {
-      throw this.#down(error, call.signal);
+      throw this.#down(error, signal);
     });
     const answer = `${this.label} answered ${path} with ${detailOf(response.status, text)}`;
     if (response.status >= 500) throw new RuntimeDownError(answer);

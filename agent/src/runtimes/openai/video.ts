@@ -1,0 +1,73 @@
+import { sleep } from "@capstan/sdk";
+import { z } from "zod";
+import { RuntimeDownError, runtimeFailure } from "../../failure.ts";
+import type { RenderContext } from "../../runtime.ts";
+import { detailOf, parseJson, readText, type Server } from "../server.ts";
+
+const POLL_MS = 250;
+/** A server that is encoding may drop a poll. This many in a row mean that it is gone. */
+const MAX_MISSED_POLLS = 4;
+const DELETE_TIMEOUT_MS = 10_000;
+/** Shows the buyer that work has begun, on a server whose own figure stays at 0. */
+const ACCEPTED_FRACTION = 0.02;
+const NOT_NOW_STATUSES = [429, 503];
+
+const Video = z.object({
+  id: z.string().regex(/^\w[\w.:-]*$/),
+  status: z.string(),
+  progress: z.number().nullish(),
+  error: z.object({ message: z.string() }).nullish(),
+});
+type Video = z.output<typeof Video>;
+
+/** Read whatever the status, since vLLM-Omni sends a failed video with an error status. */
+async function videoOf(response: Response): Promise<Video | string> {
+  const text = await readText(response).catch(() => "");
+  return parseJson(Video, text) ?? detailOf(response.status, text);
+}
+
+/** Gives the new video's path. It takes no signal: a request cut short could leave a render with no id to delete. */
+export async function createVideo(server: Server, body: object): Promise<string> {
+  const response = await server.request("/v1/videos", { body });
+  const video = await videoOf(response);
+  if (typeof video !== "string") return `/v1/videos/${video.id}`;
+  if (NOT_NOW_STATUSES.includes(response.status)) throw new RuntimeDownError(`${server.label}: ${video}`);
+  throw runtimeFailure(video);
+}
+
+async function poll(server: Server, path: string, signal: AbortSignal): Promise<Video> {
+  for (let missed = 1; ; missed++) {
+    await sleep(POLL_MS, signal);
+    try {
+      const response = await server.request(path, { signal });
+      const video = await videoOf(response);
+      if (typeof video !== "string") return video;
+      throw new Error(response.status === 404 ? "it has forgotten the video, as after a restart" : video);
+    } catch (error) {
+      if (missed >= MAX_MISSED_POLLS) throw error;
+    }
+  }
+}
+
+export async function awaitVideo(server: Server, path: string, context: RenderContext): Promise<void> {
+  for (;;) {
+    const { status, progress, error } = await poll(server, path, context.signal);
+    if (status === "completed") return;
+    if (["failed", "cancelled", "deleted"].includes(status))
+      throw runtimeFailure(error?.message ?? `The video's status is ${status}.`);
+    // Older builds of SGLang say "queued" until the end, so the status is no guide to the stage.
+    const fraction = Math.min(1, Math.max(ACCEPTED_FRACTION, (progress ?? 0) / 100));
+    context.onProgress({ fraction, stage: "rendering" });
+  }
+}
+
+/** Frees what the server keeps of a video, and stops it where the server can. False if the server did not agree. */
+export async function deleteVideo(server: Server, path: string): Promise<boolean> {
+  try {
+    const response = await server.request(path, { method: "DELETE", timeoutMs: DELETE_TIMEOUT_MS });
+    await response.body?.cancel();
+    return response.ok || response.status === 404;
+  } catch {
+    return false;
+  }
+}
