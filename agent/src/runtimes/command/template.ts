@@ -1,0 +1,104 @@
+import type { Mode } from "@capstan/protocol";
+import { OptionError } from "../../failure.ts";
+
+/** A string is one argument. A group is left out when it lacks a value, and repeats for each image or LoRA. */
+export type Template = (string | string[])[];
+
+const PLACEHOLDER = /\{([a-z_]+)\}/g;
+const ALWAYS = ["prompt", "output", "width", "height", "frames", "fps", "seconds", "seed"] as const;
+const SOMETIMES = [
+  "negative_prompt",
+  "steps",
+  "guidance",
+  "video",
+  "audio",
+  "retake_start",
+  "retake_end",
+] as const;
+const PER_IMAGE = ["image", "image_frame", "image_strength"] as const;
+const PER_LORA = ["lora", "lora_scale"] as const;
+const KNOWN: readonly string[] = [...ALWAYS, ...SOMETIMES, ...PER_IMAGE, ...PER_LORA];
+/** What a buyer writes. */
+const TEXTS = ["prompt", "negative_prompt"];
+/** Inside anything longer, a buyer's text could become part of a path or a script. */
+const WHOLE_VALUE = /^([\w.-]+=)?\{[a-z_]+\}$/;
+
+type Row<Names extends readonly string[]> = Record<Names[number], string | number>;
+type Lookup = Partial<Record<string, string | number>>;
+
+export interface Values {
+  once: Row<typeof ALWAYS> & Partial<Row<typeof SOMETIMES>>;
+  images: Row<typeof PER_IMAGE>[];
+  loras: Row<typeof PER_LORA>[];
+}
+
+const namesIn = (items: string[]): string[] =>
+  items.flatMap((item) => [...item.matchAll(PLACEHOLDER)].map(([, name = ""]) => name));
+
+const overlap = (names: string[], kind: readonly string[]) => names.some((name) => kind.includes(name));
+
+export const uses = (template: Template, name: string): boolean => namesIn(template.flat()).includes(name);
+
+function problemOf(entry: Template[number]): string | undefined {
+  const items = [entry].flat();
+  const names = namesIn(items);
+  const unknown = names.find((name) => !KNOWN.includes(name));
+  if (unknown) return `There is no placeholder {${unknown}}. There are: ${KNOWN.join(", ")}.`;
+  if (items.some((item) => overlap(namesIn([item]), TEXTS) && !WHOLE_VALUE.test(item)))
+    return 'A prompt must be a whole argument, or follow a name and "=", as in "--prompt={prompt}".';
+  if (overlap(names, PER_IMAGE) && overlap(names, PER_LORA))
+    return "A group repeats for each image or for each LoRA, not both. Split it in two.";
+  const optional = names.find((name) => !overlap([name], ALWAYS));
+  if (optional && typeof entry === "string")
+    return `Not every job has {${optional}}. Put it in a group with its flag, as in ["--flag", "{${optional}}"].`;
+  return undefined;
+}
+
+export function checkTemplate(template: Template): void {
+  for (const [index, entry] of template.entries()) {
+    const problem = problemOf(entry);
+    if (problem) throw new OptionError(["args", index], problem);
+  }
+}
+
+/** The modes whose every input the template passes on. */
+export function modesOf(template: Template): Mode[] {
+  const needs: [Mode, string[]][] = [
+    ["text_to_video", []],
+    ["image_to_video", ["image"]],
+    ["keyframes", ["image", "image_frame"]],
+    ["video_to_video", ["video", "lora"]],
+    ["audio_to_video", ["audio"]],
+    ["retake", ["video", "retake_start", "retake_end"]],
+  ];
+  return needs.filter(([, names]) => names.every((name) => uses(template, name))).map(([mode]) => mode);
+}
+
+/**
+ * A leading space keeps text from being read as a flag, or as `@file`. A bare "--" needs one even after "=",
+ * where argparse drops it. No argument can hold a NUL.
+ */
+function asText(text: string, startsArgument: boolean): string {
+  const isRisky = text === "--" || (startsArgument && /^[-@]/.test(text));
+  return (isRisky ? " " : "") + text.replaceAll("\0", " ");
+}
+
+/** One pass, so a value that looks like a placeholder stays as it is. */
+const fill = (item: string, values: Lookup): string =>
+  item.replace(PLACEHOLDER, (_, name: string, offset: number) =>
+    TEXTS.includes(name) ? asText(String(values[name]), offset === 0) : String(values[name]),
+  );
+
+export function expand(template: Template, { once, images, loras }: Values): string[] {
+  return template.flatMap((entry) => {
+    const items = [entry].flat();
+    const names = namesIn(items);
+    let rows: Lookup[] = [{}];
+    if (overlap(names, PER_IMAGE)) rows = images;
+    if (overlap(names, PER_LORA)) rows = loras;
+    return rows
+      .map((row): Lookup => ({ ...once, ...row }))
+      .filter((values) => names.every((name) => values[name] !== undefined))
+      .flatMap((values) => items.map((item) => fill(item, values)));
+  });
+}
