@@ -91,7 +91,16 @@ export function nodeTypes({ checkpoints, text_encoders, latent_upscale_models = 
       },
       ["VIDEO"],
     ),
-    SaveWEBM: node({ images: "IMAGE", filename_prefix: "STRING", fps: float(0.01, 1000) }, ["IMAGE"]),
+    SaveWEBM: node(
+      {
+        images: "IMAGE",
+        filename_prefix: "STRING",
+        codec: combo(["vp9", "av1"]),
+        fps: float(0.01, 1000),
+        crf: float(0, 63),
+      },
+      ["IMAGE"],
+    ),
     VHS_VideoCombine: node({ images: "IMAGE", filename_prefix: "STRING", frame_rate: float(1, 1000) }, []),
   };
 }

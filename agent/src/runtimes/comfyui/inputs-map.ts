@@ -56,6 +56,12 @@ function fieldNamed(name: string): Field {
   throw new OptionError(["inputs", name], `A job has no field \`${name}\`. ${cure}`);
 }
 
+/** Judges an input by what it holds now. A wire tells nothing, and ComfyUI reads "42" as a number. */
+function couldHold(value: unknown, type: FieldSpec["type"]): boolean {
+  if (isLink(value) || value === null || typeof value === type) return true;
+  return type === "number" && typeof value === "string" && /^\s*-?\d+(\.\d+)?\s*$/.test(value);
+}
+
 function targetIn(graph: Graph, field: Field, text: string, key: OptionError["key"]): Target {
   // An input's name may hold dots. A node's id may hold colons, but no dot.
   const [, node, input] = /^([^.]+)\.(.+)$/.exec(text.trim()) ?? [];
@@ -73,8 +79,11 @@ function targetIn(graph: Graph, field: Field, text: string, key: OptionError["ke
   }
   const value = found.inputs[input];
   const { type } = FIELDS[field];
-  if (!isLink(value) && typeof value !== type) {
-    throw new OptionError(key, `${name} holds a ${typeof value} in \`${input}\`, but ${field} is a ${type}.`);
+  if (!couldHold(value, type)) {
+    throw new OptionError(
+      key,
+      `${name} holds ${JSON.stringify(value)} in \`${input}\`, but ${field} is a ${type}.`,
+    );
   }
   return { field, node, input };
 }

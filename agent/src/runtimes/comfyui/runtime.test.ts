@@ -266,7 +266,10 @@ describe("following a prompt", () => {
 
 describe("an owner's workflow", () => {
   const images = ["12", 0];
-  const webm = { class_type: "SaveWEBM", inputs: { images, filename_prefix: "a", fps: 25 } };
+  const webm = {
+    class_type: "SaveWEBM",
+    inputs: { images, filename_prefix: "a", codec: "vp9", fps: 25, crf: 32 },
+  };
   const vhs = {
     class_type: "VHS_VideoCombine",
     inputs: { images, filename_prefix: "a", frame_rate: 25, save_output: false },

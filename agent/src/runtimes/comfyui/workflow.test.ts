@@ -25,6 +25,7 @@ describe("the file", () => {
     ["as UTF-16", utf16(`\ufeff${WORKFLOW}`)],
     ["as big-endian UTF-16 with no mark", utf16(WORKFLOW).swap16()],
     ["with escaped accents", WORKFLOW.replaceAll("é", "\\u00e9")],
+    ["with a number in quotes", WORKFLOW.replace("42", '"42"')],
     ["with a comment and a trailing comma", `// mine\n${WORKFLOW.replace("42", "42,")}`],
   ])("gives the same graph when saved %s", async (_, contents) => {
     const server = await ComfyuiStandIn.start({ behaviour: "garbage" });
@@ -90,7 +91,7 @@ describe("the options", () => {
       ["fps", 1],
       "Node 13 (CreateVideo) has no input `rate`. Its inputs are: images, fps.",
     ],
-    [{ prompt: "7.noise_seed" }, ["prompt"], "holds a number in `noise_seed`, but prompt is a string"],
+    [{ prompt: "7.noise_seed" }, ["prompt"], "holds 42 in `noise_seed`, but prompt is a string"],
     [{ height: "92:5.width" }, ["height"], "already takes width"],
     [{ no_image: "6.bypass" }, ["no_image"], "Map `image` too"],
   ])("place the mistake in inputs %j", async (change, key, message) => {
