@@ -69,6 +69,8 @@ async function continuation(
   const found = await probeRender(last.path, { ...plan, frames: last.frames });
   const tail = (frames: number) =>
     `[0:v:0]trim=start_frame=${last.frames - frames}:end_frame=${last.frames},setpts=N/${plan.fps}/TB,` +
+    // A runtime may have rendered more than was asked, or only the part that is delivered.
+    `crop=${Math.min(found.width, plan.render_width)}:${Math.min(found.height, plan.render_height)},` +
     `scale=${plan.render_width}:${plan.render_height}`;
   const cut = (filters: string, ...output: string[]) =>
     ffmpeg(["-i", `file:${last.path}`, "-filter_complex", filters, ...output], { folder, signal });

@@ -36,7 +36,7 @@ export function narrowed(capabilities: Capability[], terms: Terms): Capability[]
 /** What the agent can really deliver with a runtime, which is both more and less than the runtime does alone. */
 export function offersOf(capabilities: Capability[], terms: Terms, decodesRecordings: boolean): Offer[] {
   return capabilities
-    .map(({ model, modes, warm, max_pixels, max_frames, loras }) => {
+    .map(({ model, modes, warm, max_pixels, max_frames, loras, lora_modes }) => {
       const continues = modes.includes("image_to_video") || modes.includes("extend");
       const all = new Set<Mode>(continues ? [...modes, "extend"] : modes);
       return {
@@ -48,6 +48,7 @@ export function offersOf(capabilities: Capability[], terms: Terms, decodesRecord
         max_pixels,
         max_frames,
         loras,
+        lora_modes,
       };
     })
     .filter(({ modes }) => modes.length > 0);

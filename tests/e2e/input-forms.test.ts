@@ -53,7 +53,8 @@ describe("an image reaches the runtime upright and in its true colours, as", () 
       ["a WebP", () => portrait().webp().toBuffer()],
       ["an AVIF", () => portrait().avif({ effort: 0 }).toBuffer()],
       ["a GIF", () => portrait().gif().toBuffer()],
-      ["a CMYK JPEG", () => portrait().toColourspace("cmyk").jpeg().toBuffer()],
+      // The trip through a press profile shifts colours a little. A file read as inverted would be out by over 100.
+      ["a CMYK JPEG", () => portrait().toColourspace("cmyk").jpeg().toBuffer(), COLOURS, 25],
       [
         "a greyscale JPEG",
         () => portrait().toColourspace("b-w").jpeg().toBuffer(),
@@ -64,14 +65,14 @@ describe("an image reaches the runtime upright and in its true colours, as", () 
         () => transparent.png().toBuffer(),
         [[255, 255, 255], ...COLOURS.slice(1)],
       ],
-    ].map(([name, make, expected = COLOURS]) => ({ name, make, expected })),
-  )("$name", async ({ make, expected }) => {
+    ].map(([name, make, expected = COLOURS, tolerance = 12]) => ({ name, make, expected, tolerance })),
+  )("$name", async ({ make, expected, tolerance }) => {
     const { run, upload, jobs } = await startRecordingAgent(market);
     await run({ ...BRIEF, image: await upload(await make()) });
     expect(jobs[0].plan).toMatchObject(PORTRAIT);
     const { width, height, quarters } = await pixelsOf(jobs[0].images[0].path);
     expect([width, height]).toEqual([384, 512]);
-    expect(distance(quarters, expected), JSON.stringify(quarters)).toBeLessThanOrEqual(12);
+    expect(distance(quarters, expected), JSON.stringify(quarters)).toBeLessThanOrEqual(tolerance);
   });
 
   test("a data URI of several megabytes, pixel for pixel where it is delivered", async () => {

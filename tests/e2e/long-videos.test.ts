@@ -146,6 +146,13 @@ test.each([
     { loras: ["other", "claymation"] },
     "has claymation",
   ],
+  [
+    "loras",
+    { loras: [{ name: "depth", scale: 1 }] },
+    { loras: ["depth"], lora_modes: ["video_to_video"] },
+    { loras: ["depth"] },
+    "for text_to_video",
+  ],
   ["clips", { segments: SEGMENTS }, { max_clips: 1 }, { max_clips: 3, max_frames: 49 }, "joins 3 clips"],
 ])("a job reaches only an agent that has its %s", async (reason, input, lacking, able, explanation) => {
   const [buyer, provider] = [await market.organization(), await market.provider()];

@@ -2,7 +2,7 @@ import sharp from "sharp";
 
 /**
  * Top left, top right, bottom left, bottom right. No turn or mirror of this is the same as another, and all four
- * can be printed, so CMYK keeps them.
+ * can be printed.
  */
 export const COLOURS = [
   [190, 70, 60],

@@ -140,6 +140,7 @@ export class World {
           maxFrames: null,
           maxClips: null,
           loras: [],
+          loraModes: [],
         };
         return this.queue.poll(
           { provider: id, providerName: "Test", agent, slot: 0, gpu: null, offers: [{ ...terms, ...offer }] },

@@ -6,4 +6,4 @@ export { type PlanFacts, type PlannedVideo, planVideo } from "./plan.ts";
 export { costMicros } from "./price.ts";
 export type { Size } from "./size.ts";
 export type { DiffusersWeights, ModelSpec, Pool } from "./spec.ts";
-export { longestClipFrames } from "./timeline.ts";
+export { longestClipFrames, roundUp } from "./timeline.ts";

@@ -26,6 +26,7 @@ export const Offer = z
       .optional()
       .describe("How many clips it can join into one video. Defaults to any number."),
     loras: z.array(LoraName).max(LIMITS.lorasPerOffer).optional().describe("The LoRAs that are installed."),
+    lora_modes: z.array(Mode).max(16).optional().describe("The modes that they work in. Defaults to all."),
   })
   .meta({ id: "Offer" });
 export type Offer = z.infer<typeof Offer>;

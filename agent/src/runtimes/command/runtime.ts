@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { findModel } from "@capstan/catalog";
+import { findModel, roundUp } from "@capstan/catalog";
 import type { Mode } from "@capstan/protocol";
 import { OptionError, runtimeFailure } from "../../failure.ts";
 import {
@@ -91,8 +91,8 @@ class CommandRuntime implements Runtime {
     return {
       once: {
         ...{ prompt, negative_prompt, seed, steps, guidance, frames, fps, output },
-        width: Math.ceil(render_width / gridPixels) * gridPixels,
-        height: Math.ceil(render_height / gridPixels) * gridPixels,
+        width: roundUp(render_width, gridPixels),
+        height: roundUp(render_height, gridPixels),
         seconds: frames / fps,
         video: job.sourceVideo?.path,
         audio: job.sourceAudio?.path,

@@ -81,5 +81,7 @@ export function capabilityOf(model: MoldModel, table: MoldOptions["loras"]): Cap
     max_pixels: maxDeliveredPixels(model.spec),
     max_frames: MAX_FRAMES,
     loras,
+    // In any other mode, mold 0.9 answers a LoRA with a placeholder pattern.
+    ...(loras.length > 0 && { lora_modes: ["video_to_video"] }),
   };
 }

@@ -1,3 +1,4 @@
+import { roundUp } from "@capstan/catalog";
 import type { RenderJob } from "../../runtime.ts";
 import type { Media } from "./media.ts";
 import { isDistilled, isLtx2, type MoldModel, TWO_STAGE_GRID_PIXELS } from "./models.ts";
@@ -21,8 +22,8 @@ export function baseRequest({ mode, input, plan }: RenderJob, model: MoldModel) 
   const grid = mode === "audio_to_video" ? TWO_STAGE_GRID_PIXELS : 1;
   return {
     model: model.name,
-    width: Math.ceil(plan.render_width / grid) * grid,
-    height: Math.ceil(plan.render_height / grid) * grid,
+    width: roundUp(plan.render_width, grid),
+    height: roundUp(plan.render_height, grid),
     fps: plan.fps,
     seed: input.seed,
     steps: input.steps ?? model.default_steps,

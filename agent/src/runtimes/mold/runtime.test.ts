@@ -39,11 +39,18 @@ test("offers the downloaded catalog models, each in the modes that mold really d
   expect(await runtime.describe(signal)).toMatchObject({
     gpu: "RTX 4090",
     capabilities: [
-      { model: "lightricks/ltx-2.3", modes: [...plain, "audio_to_video"], warm: true, loras: ["depth"] },
+      {
+        model: "lightricks/ltx-2.3",
+        modes: [...plain, "audio_to_video"],
+        warm: true,
+        loras: ["depth"],
+        lora_modes: ["video_to_video"],
+      },
       {
         model: "lightricks/ltx-2-distilled",
         modes: [...plain, "retake", "video_to_video"],
         loras: ["depth", "pose"],
+        lora_modes: ["video_to_video"],
       },
       { model: "lightricks/ltx-video-0.9.8-2b-distilled", modes: ["text_to_video"], warm: false, loras: [] },
     ],

@@ -75,10 +75,7 @@ class MoldRuntime implements Runtime {
     const { bytes, steps } = await generate(this.#server, generation, context);
     // Given inputs that it cannot combine, mold draws a pattern and calls it a success. Only the steps tell.
     if (steps === 0) {
-      throw runtimeFailure(
-        "mold ran no denoising step, so its video is a placeholder. Version 0.9 does this when a LoRA is " +
-          "used outside video to video. Update mold, or remove loras.",
-      );
+      throw runtimeFailure("mold ran no denoising step, so its video is a placeholder. Update mold.");
     }
     const path = join(folder, "render.mp4");
     await writeFile(path, bytes);

@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { roundUp } from "@capstan/catalog";
 import type { RenderJob } from "../../runtime.ts";
 import type { Served } from "./served.ts";
 
@@ -12,7 +13,7 @@ function fieldsOf({ input, plan }: RenderJob, { name, dialect }: Served, isTwoSt
   return {
     model: name,
     prompt: input.prompt,
-    size: [plan.render_width, plan.render_height].map((side) => Math.ceil(side / grid) * grid).join("x"),
+    size: [plan.render_width, plan.render_height].map((side) => roundUp(side, grid)).join("x"),
     num_frames: plan.frames,
     fps: plan.fps,
     seed: input.seed,

@@ -20,6 +20,13 @@ const HUE_DEGREES_PER_SEED = 137.5;
 /** An image is shown for this long either side of its frame. */
 const IMAGE_SECONDS = 0.4;
 
+/** ffmpeg's usual reader of images would take a `%d` in the path for a numbered sequence. */
+const readArguments = (path: string): string[] => [
+  ...(path.endsWith(".png") ? ["-f", "png_pipe"] : []),
+  "-i",
+  `file:${path}`,
+];
+
 /** Each of the job's media, and the frames in which it covers the pattern. */
 function layersOf({
   mode,
@@ -63,7 +70,7 @@ export class TestVideoRuntime implements Runtime {
     const tone = `sine=frequency=${220 + hue}:sample_rate=48000:duration=${plan.frames / plan.fps}`;
     await ffmpeg(
       [
-        ...[...layers, ...(sourceAudio ? [sourceAudio] : [])].flatMap(({ path }) => ["-i", `file:${path}`]),
+        ...[...layers, ...(sourceAudio ? [sourceAudio] : [])].flatMap(({ path }) => readArguments(path)),
         ...["-filter_complex", `${picture};${sourceAudio ? `[${layers.length}:a]anull` : tone}`],
         ...["-r", String(plan.fps), ...NEAR_LOSSLESS, "-ac", "2", RENDER],
       ],

@@ -10,6 +10,7 @@ export interface Terms {
   maxFrames: number | null;
   maxClips: number | null;
   loras: string[];
+  loraModes: Mode[];
 }
 
 /** One slot of one agent, as its latest poll described it. */
@@ -41,7 +42,8 @@ function missOf(needs: Requirements, provider: string, terms: Terms): SkipReason
   if (needs.pixels > (terms.maxPixels ?? Infinity)) return "size";
   if (needs.frames > (terms.maxFrames ?? Infinity)) return "frames";
   if (needs.clips > (terms.maxClips ?? Infinity)) return "clips";
-  if (!needs.loras.every((name) => terms.loras.includes(name))) return "loras";
+  const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];
+  if (!needs.loras.every((name) => usable.includes(name))) return "loras";
   return terms.askMicros > needs.ceilingMicros ? "price" : undefined;
 }
 

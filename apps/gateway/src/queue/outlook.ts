@@ -26,7 +26,7 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
     case "clips":
       return `No provider online joins ${needs.clips} clips into one video. Try a shorter duration.`;
     case "loras":
-      return `No provider online has ${needs.loras.join(" and ")}. The model's offers list the LoRAs that there are.`;
+      return `No provider online has ${needs.loras.join(" and ")} for ${needs.mode}. The model's offers list the LoRAs that there are.`;
     case "size":
       return "No provider online renders at this size. Try a smaller one.";
     case "mode":

@@ -49,6 +49,7 @@ function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
     maxFrames: offer.max_frames ?? null,
     maxClips: offer.max_clips ?? null,
     loras: offer.loras ?? [],
+    loraModes: offer.lora_modes ?? [...model.modes],
   }));
   return { pool, terms };
 }
