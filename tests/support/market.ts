@@ -1,6 +1,8 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
+import { cpSync } from "node:fs";
 import { createServer } from "node:net";
+import { join } from "node:path";
 import { Capstan, type GenerationParams, type Policy } from "@capstan/sdk";
 import { capstan, type Program, scratchFolder } from "./process.ts";
 import { ManualProvider } from "./provider.ts";
@@ -23,6 +25,13 @@ export async function steadyPort(): Promise<number> {
   } catch {
     return steadyPort();
   }
+}
+
+function newDataFolder() {
+  const folder = scratchFolder();
+  if (process.env.EMPTY_POSTGRES)
+    cpSync(process.env.EMPTY_POSTGRES, join(folder, "postgres"), { recursive: true });
+  return folder;
 }
 
 export interface MarketOptions {
@@ -49,7 +58,7 @@ export class Market {
 
   /** Starts it, or starts it again on the same folder and port. */
   async start() {
-    this.folder ??= scratchFolder();
+    this.folder ??= newDataFolder();
     this.#port ??= await steadyPort();
     const flags = ["--json", "--port", String(this.#port), "--data", this.folder];
     this.server = capstan(["serve", ...flags, ...(this.#options.agent ? [] : ["--no-agent"])], this.#options);
