@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import time
 
 from capstan_ltx.errors import LoadError
 from capstan_ltx.inbox import Inbox
@@ -16,7 +15,6 @@ log = logging.getLogger("capstan_ltx")
 def main() -> None:
     # Ctrl-C reaches the whole process group, and the agent answers it by finishing the render.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    started = time.monotonic()
     options = parse_options()
     logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
     log.setLevel(logging.INFO)
@@ -32,14 +30,15 @@ def main() -> None:
         checkpoint = load_checkpoint(options)
     except Exception as error:
         log.exception("Loading failed")
-        outbox.fatal(_explain(error))
+        outbox.fatal(explain(error))
         raise SystemExit(1) from None
 
-    outbox.ready(str(checkpoint.device), checkpoint.gpu, time.monotonic() - started)
+    loras = checkpoint.loras
+    outbox.ready(checkpoint.gpu, checkpoint.profile, loras.usable, loras.unusable)
     serve(checkpoint, inbox, outbox)
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
     if isinstance(error, LoadError):
         return str(error)
     if isinstance(error, ImportError):

@@ -8,14 +8,16 @@ from pathlib import Path
 import torch
 from diffusers import (
     FlowMatchEulerDiscreteScheduler,
-    LTX2ConditionPipeline,
+    LTX2InContextPipeline,
     LTX2VideoTransformer3DModel,
 )
 from diffusers.pipelines.ltx2 import LTX2LatentUpsamplerModel
 
 from capstan_ltx.errors import LoadError
+from capstan_ltx.loras import Library, scan_loras
+from capstan_ltx.memory import Profile
 from capstan_ltx.options import Options, RecipeName
-from capstan_ltx.placement import choose_device, choose_dtype, place
+from capstan_ltx.placement import choose_device, choose_dtype, detect_profile, place
 from capstan_ltx.recipe import LTX_2, LTX_2_3_AND_LATER, Family
 
 CHECKPOINT_CURE = (
@@ -23,17 +25,19 @@ CHECKPOINT_CURE = (
     "model_index.json. For a gated repository, accept its licence and set HF_TOKEN."
 )
 UPSAMPLER_CURE = (
-    "The distilled recipe needs one: set --upsampler to a hub id or folder that holds "
+    "The distilled recipe needs one: set `upsampler` to a hub id or folder that holds "
     "latent_upsampler/ for this version of LTX."
 )
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    pipeline: LTX2ConditionPipeline
+    pipeline: LTX2InContextPipeline
     upsampler: LTX2LatentUpsamplerModel | None
     recipe: RecipeName
     device: torch.device
+    profile: Profile
+    loras: Library
 
     @property
     def family(self) -> Family:
@@ -56,8 +60,17 @@ def load_checkpoint(options: Options) -> Checkpoint:
         upsampler = _load_upsampler(options.upsampler or options.checkpoint, dtype).to(device)
 
     pipeline = _load_pipeline(options.checkpoint, options.transformer_subfolder, dtype)
-    place(pipeline, device)
-    return Checkpoint(pipeline, upsampler, options.recipe, device)
+    loras = scan_loras(options.loras, pipeline)
+    profile = detect_profile(pipeline, device, _token_copies(options, loras), options.overrides)
+    place(pipeline, device, profile)
+    return Checkpoint(pipeline, upsampler, options.recipe, device, profile, loras)
+
+
+def _token_copies(options: Options, loras: Library) -> int:
+    """Guidance doubles a batch, and a reference a sequence. Distilled, that is at half size."""
+    if options.recipe == "distilled":
+        return 1
+    return 4 if loras.usable else 2
 
 
 def _check_index(source: str) -> None:
@@ -65,7 +78,7 @@ def _check_index(source: str) -> None:
         # diffusers would take a mistyped folder for a hub id, and blame the network.
         if (Path(source).is_absolute() or source.startswith(".")) and not Path(source).is_dir():
             raise NotADirectoryError("there is no such folder")
-        LTX2ConditionPipeline.load_config(source)
+        LTX2InContextPipeline.load_config(source)
 
 
 def _load_upsampler(source: str, dtype: torch.dtype) -> LTX2LatentUpsamplerModel:
@@ -75,8 +88,8 @@ def _load_upsampler(source: str, dtype: torch.dtype) -> LTX2LatentUpsamplerModel
         )
 
 
-def _load_pipeline(source: str, subfolder: str, dtype: torch.dtype) -> LTX2ConditionPipeline:
-    """One pipeline serves text and image alike.
+def _load_pipeline(source: str, subfolder: str, dtype: torch.dtype) -> LTX2InContextPipeline:
+    """One pipeline serves every mode.
 
     The image-to-video pipeline would not do: given latents to refine it ignores the image, and the
     first frame would be an upsampled copy at half the resolution.
@@ -87,7 +100,7 @@ def _load_pipeline(source: str, subfolder: str, dtype: torch.dtype) -> LTX2Condi
             source, subfolder=subfolder, dtype=dtype, perturbed_attn=True
         )
     with _loading(f"the checkpoint {source}", CHECKPOINT_CURE):
-        pipeline = LTX2ConditionPipeline.from_pretrained(
+        pipeline = LTX2InContextPipeline.from_pretrained(
             source,
             transformer=transformer,
             # Recipes give final noise levels, which a checkpoint's own scheduler might shift.
@@ -96,7 +109,6 @@ def _load_pipeline(source: str, subfolder: str, dtype: torch.dtype) -> LTX2Condi
             dtype={"default": dtype, "vocoder": torch.float32},
             processor=None,
             prompt_enhancer=None,
-            duration_head=None,
         )
     pipeline.set_progress_bar_config(disable=True)
     return pipeline

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import torch
-from diffusers import LTX2ConditionPipeline
+from diffusers import LTX2InContextPipeline
 
 from capstan_ltx.errors import RenderError
 from capstan_ltx.mp4 import Frame, Sound
 
 
-def decode_frames(pipeline: LTX2ConditionPipeline, latents: torch.Tensor) -> Iterator[Frame]:
+def decode_frames(pipeline: LTX2InContextPipeline, latents: torch.Tensor) -> Iterator[Frame]:
     """Converts one frame at a time: a long HD clip is over 10 GB as float32."""
     vae = pipeline.vae
     latents = latents.to(vae.dtype)
@@ -20,7 +20,7 @@ def decode_frames(pipeline: LTX2ConditionPipeline, latents: torch.Tensor) -> Ite
         yield levels.round().byte().permute(1, 2, 0).contiguous().cpu().numpy()
 
 
-def decode_sound(pipeline: LTX2ConditionPipeline, latents: torch.Tensor, seconds: float) -> Sound:
+def decode_sound(pipeline: LTX2InContextPipeline, latents: torch.Tensor, seconds: float) -> Sound:
     """The model's sound ends a little before or after the picture, so it is padded or cut."""
     audio_vae, vocoder = pipeline.audio_vae, pipeline.vocoder
     spectrogram = audio_vae.decode(latents.to(audio_vae.dtype)).sample

@@ -1,10 +1,22 @@
 """The worker's command line."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, get_args
 
 RecipeName = Literal["distilled", "guided"]
+Offload = Literal["none", "components", "layers"]
+Quantization = Literal["none", "fp8"]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """The parts of the memory profile that the owner has set."""
+
+    offload: Offload | None = None
+    quantization: Quantization | None = None
+    tiling: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -14,6 +26,8 @@ class Options:
     upsampler: str | None
     transformer_subfolder: str
     device: str | None
+    loras: Path | None = None
+    overrides: Overrides = field(default_factory=Overrides)
 
 
 def parse_options() -> Options:
@@ -45,4 +59,13 @@ def parse_options() -> Options:
         help="LTX-2.5 keeps its full weights in transformer_full (default: %(default)s)",
     )
     parser.add_argument("--device", help="cpu, cuda or cuda:N (default: cuda if there is one)")
-    return Options(**vars(parser.parse_args()))
+    parser.add_argument("--loras", type=Path, metavar="FOLDER", help="holds .safetensors files")
+    memory = parser.add_argument_group("memory profile (default: chosen from the GPU)")
+    memory.add_argument("--offload", choices=get_args(Offload))
+    memory.add_argument("--quantization", choices=get_args(Quantization))
+    memory.add_argument("--tiling", choices=["on", "off"])
+
+    values = vars(parser.parse_args())
+    tiling = {"on": True, "off": False}.get(values.pop("tiling"))
+    overrides = Overrides(values.pop("offload"), values.pop("quantization"), tiling)
+    return Options(**values, overrides=overrides)

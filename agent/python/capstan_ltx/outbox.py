@@ -3,9 +3,11 @@
 import json
 import os
 import threading
+from collections.abc import Iterable, Mapping
 from typing import BinaryIO, Literal, Self
 
 from capstan_ltx.errors import RenderError
+from capstan_ltx.memory import Profile
 
 Stage = Literal["encoding", "denoising", "upsampling", "refining", "decoding"]
 
@@ -27,8 +29,12 @@ class Outbox:
         os.dup2(STDERR_FD, STDOUT_FD)
         return cls(stream)
 
-    def ready(self, device: str, gpu: str | None, load_seconds: float) -> None:
-        self._send(event="ready", device=device, gpu=gpu, load_seconds=round(load_seconds, 2))
+    def ready(
+        self, gpu: str | None, profile: Profile, loras: Iterable[str], unusable: Mapping[str, str]
+    ) -> None:
+        self._send(
+            event="ready", gpu=gpu, profile=vars(profile), loras=[*loras], unusable_loras=unusable
+        )
 
     def fatal(self, message: str) -> None:
         self._send(event="fatal", message=message)
@@ -44,6 +50,10 @@ class Outbox:
 
     def failed(self, job_id: str, error: RenderError) -> None:
         self._send(event="failed", id=job_id, fault=error.fault, message=str(error))
+
+    def broken(self, job_id: str, detail: str) -> None:
+        """The job failed and this process must be replaced. `detail` is for the owner alone."""
+        self._send(event="broken", id=job_id, detail=detail)
 
     def _send(self, **event: object) -> None:
         with self._lock:

@@ -1,21 +1,16 @@
-"""Decides where the weights live: all on the GPU if they fit, otherwise in RAM until needed."""
+"""Puts the weights where a memory profile says: on the GPU, or in RAM until they are needed."""
 
 import gc
-import logging
-from collections.abc import Sequence
-from typing import Literal
 
 import torch
 from diffusers import DiffusionPipeline
 
 from capstan_ltx.errors import LoadError
+from capstan_ltx.memory import Demand, Profile, cpu_profile, gpu_profile
+from capstan_ltx.options import Overrides
 
-log = logging.getLogger(__name__)
-
-Offload = Literal["none", "components", "layers"]
-
-# An estimate of what a long HD clip needs beside the weights.
-WORKING_BYTES = 16 * 2**30
+# Only the blocks' large matrices are rounded. They are nearly all of the weights.
+KEPT_EXACT = (r"^(?!transformer_blocks|$)", "norm", "to_gate_logits")
 
 
 def choose_device(name: str | None) -> torch.device:
@@ -36,27 +31,28 @@ def choose_dtype(device: torch.device) -> torch.dtype:
     return torch.bfloat16 if device.type == "cuda" else torch.float32
 
 
-def choose_offload(component_bytes: Sequence[int], free_bytes: int) -> Offload:
-    """The fastest arrangement that leaves room to work."""
-    room_bytes = free_bytes - WORKING_BYTES
-    if sum(component_bytes) <= room_bytes:
-        return "none"
-    if max(component_bytes) <= room_bytes:
-        return "components"
-    return "layers"
-
-
-def place(pipeline: DiffusionPipeline, device: torch.device) -> None:
+def detect_profile(
+    pipeline: DiffusionPipeline, device: torch.device, token_copies: int, overrides: Overrides
+) -> Profile:
     if device.type == "cpu":
-        return
+        return cpu_profile(overrides)
     # Otherwise cache and memory calls open a context on GPU 0, which may be another worker's.
     torch.cuda.set_device(device)
     free_bytes, _ = torch.cuda.mem_get_info(device)
-    offload = choose_offload(_component_bytes(pipeline), free_bytes)
-    log.info("%s has %.0f GiB free; offloading: %s", device, free_bytes / 2**30, offload)
+    sizes = _component_bytes(pipeline)
+    demand = Demand(sizes.pop("transformer"), tuple(sizes.values()), token_copies)
+    return gpu_profile(demand, free_bytes, overrides)
 
-    pipeline.vae.enable_tiling()
-    match offload:
+
+def place(pipeline: DiffusionPipeline, device: torch.device, profile: Profile) -> None:
+    if profile.tiling:
+        pipeline.vae.enable_tiling()
+    if profile.quantization == "fp8":
+        # Stored in fp8 and widened a layer at a time, which needs no fp8 hardware.
+        pipeline.transformer.enable_layerwise_casting(
+            torch.float8_e4m3fn, choose_dtype(device), skip_modules_pattern=KEPT_EXACT
+        )
+    match profile.offload:
         case "none":
             pipeline.to(device)
         case "components":
@@ -73,9 +69,9 @@ def release_memory(pipeline: DiffusionPipeline) -> None:
         torch.cuda.empty_cache()
 
 
-def _component_bytes(pipeline: DiffusionPipeline) -> list[int]:
-    return [
-        sum(weight.nbytes for weight in component.parameters())
-        for component in pipeline.components.values()
+def _component_bytes(pipeline: DiffusionPipeline) -> dict[str, int]:
+    return {
+        name: sum(weight.nbytes for weight in component.parameters())
+        for name, component in pipeline.components.items()
         if isinstance(component, torch.nn.Module)
-    ]
+    }

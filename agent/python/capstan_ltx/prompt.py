@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import torch
-from diffusers import LTX2ConditionPipeline
+from diffusers import LTX2InContextPipeline
 
 from capstan_ltx.errors import RenderError
 
@@ -19,13 +19,13 @@ class Embeddings:
 
 
 def encode_prompts(
-    pipeline: LTX2ConditionPipeline, prompt: str, negative_prompt: str | None
+    pipeline: LTX2InContextPipeline, prompt: str, negative_prompt: str | None
 ) -> Embeddings:
     try:
         tensors = pipeline.encode_prompt(
             prompt, negative_prompt, do_classifier_free_guidance=negative_prompt is not None
         )
-    except (torch.OutOfMemoryError, MemoryError):
+    except (torch.OutOfMemoryError, MemoryError, torch.AcceleratorError):
         raise
     except Exception as error:
         # The library's message may quote the prompt, so it must not reach the log either.

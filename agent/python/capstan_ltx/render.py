@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 import torch
-from diffusers.pipelines.ltx2.pipeline_ltx2_condition import LTX2VideoCondition
 
 from capstan_ltx.checkpoint import Checkpoint
 from capstan_ltx.decode import decode_frames, decode_sound
-from capstan_ltx.image import read_first_frame
 from capstan_ltx.mp4 import Clip, Frame, write_mp4
 from capstan_ltx.progress import DECODING_SHARE, ENCODING_SHARE, Progress
 from capstan_ltx.prompt import encode_prompts
@@ -22,11 +20,10 @@ def render(checkpoint: Checkpoint, request: RenderRequest, progress: Progress) -
     recipe = _recipe(checkpoint, request)
 
     progress.report("encoding")
-    conditions = _conditions(request)
     embeddings = encode_prompts(pipeline, request.prompt, recipe.negative_prompt)
     progress.report("encoding", ENCODING_SHARE)
 
-    latents = sample(checkpoint, request, recipe, embeddings, conditions, progress)
+    latents = sample(checkpoint, request, recipe, embeddings, progress)
 
     progress.report("decoding")
     # Picture and sound are sampled together regardless, so leaving sound out changes no pixel.
@@ -42,13 +39,6 @@ def _recipe(checkpoint: Checkpoint, request: RenderRequest) -> Recipe:
             return distilled(request)
         case "guided":
             return guided(request, checkpoint.family)
-
-
-def _conditions(request: RenderRequest) -> list[LTX2VideoCondition]:
-    if request.image is None:
-        return []
-    first_frame = read_first_frame(request.image, request.width, request.height)
-    return [LTX2VideoCondition(first_frame, index=0, strength=1.0)]
 
 
 def _until_cancelled(frames: Iterable[Frame], progress: Progress) -> Iterator[Frame]:

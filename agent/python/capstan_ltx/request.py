@@ -30,7 +30,20 @@ class Envelope(BaseModel, frozen=True):
     id: str
 
 
+class Keyframe(BaseModel, frozen=True):
+    path: Path
+    frame: int = Field(ge=0)
+    strength: float = Field(ge=0, le=1)
+
+
+class LoraChoice(BaseModel, frozen=True, allow_inf_nan=False):
+    name: str
+    scale: float
+
+
 class RenderRequest(BaseModel, frozen=True, allow_inf_nan=False):
+    """Its images and videos are the agent's own files, already of the clip's size and rate."""
+
     id: str
     prompt: Prompt
     negative_prompt: Prompt | None = None
@@ -42,7 +55,12 @@ class RenderRequest(BaseModel, frozen=True, allow_inf_nan=False):
     steps: int | None = Field(default=None, gt=0, le=MAX_STEPS)
     guidance: float | None = Field(default=None, ge=0)
     audio: bool
-    image: Path | None = None
+    keyframes: tuple[Keyframe, ...] = ()
+    tail: Path | None = None
+    """A video of 8k+1 frames, with sound, that the clip starts with."""
+    reference: Path | None = None
+    """A video as long as the clip, for an IC-LoRA to follow."""
+    loras: tuple[LoraChoice, ...] = ()
     output: Path
 
     @field_validator("frames")

@@ -18,17 +18,22 @@ log = logging.getLogger(__name__)
 
 def serve(checkpoint: Checkpoint, inbox: Inbox, outbox: Outbox) -> NoReturn:
     while True:
-        _run(inbox.next_job(), checkpoint, outbox)
-        # Only here are a failed render's tensors free: its traceback holds them until `_run` ends.
+        run_job(inbox.next_job(), checkpoint, outbox)
+        # Only here are a failed render's tensors free: until now its traceback held them.
         release_memory(checkpoint.pipeline)
 
 
-def _run(job: Job, checkpoint: Checkpoint, outbox: Outbox) -> None:
+def run_job(job: Job, checkpoint: Checkpoint, outbox: Outbox) -> None:
     job_id = job.request.id
     try:
         render(checkpoint, job.request, Progress(job, outbox))
     except CancelledError:
         outbox.cancelled(job_id)
+    except (torch.OutOfMemoryError, MemoryError) as error:
+        outbox.broken(job_id, f"Out of memory. {error}")
+    except torch.AcceleratorError as error:
+        # After most CUDA errors every later call in the process fails too.
+        outbox.broken(job_id, str(error))
     except Exception as error:
         log.exception("Render %s failed", job_id)
         outbox.failed(job_id, _for_the_buyer(error))
@@ -40,6 +45,4 @@ def _for_the_buyer(error: Exception) -> RenderError:
     """A library's message can name local paths, so it stays in the log."""
     if isinstance(error, RenderError):
         return error
-    if isinstance(error, torch.OutOfMemoryError | MemoryError):
-        return RenderError("provider", "The render ran out of memory.")
     return RenderError("provider", f"The render failed with {type(error).__name__}.")

@@ -1,7 +1,8 @@
 """Builds an LTX-2 checkpoint with random weights that renders in seconds on a CPU.
 
 The classes, latent shapes, compression ratios and sample rates are those of the real checkpoints;
-only widths and depths shrink. It renders noise that depends on the seed, prompt and image.
+only widths and depths shrink. It renders noise that depends on the seed, prompt and pictures.
+Two LoRAs for it go into loras/.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from diffusers import (
 )
 from diffusers.pipelines.ltx2 import LTX2LatentUpsamplerModel, LTX2TextConnectors
 from diffusers.pipelines.ltx2.vocoder import LTX2Vocoder, LTX2VocoderWithBWE
+from safetensors.torch import save_file
 from transformers import (
     Gemma3Config,
     Gemma3ForConditionalGeneration,
@@ -33,6 +35,8 @@ HEADS = 2
 HEAD_WIDTH = 8
 WIDTH = HEADS * HEAD_WIDTH
 TEXT_LAYERS = 1
+LATENT_CHANNELS = 128
+LORA_RANK = 2
 # With no merges, the tokenizer spells every prompt in bytes.
 TOKENS = ["<pad>", "<eos>", "<bos>", "<unk>", "<mask>", *(f"<0x{n:02X}>" for n in range(256))]
 
@@ -84,7 +88,7 @@ def connectors(version: Version) -> LTX2TextConnectors:
 def transformer(version: Version) -> LTX2VideoTransformer3DModel:
     since_2_3 = version != "2"
     return LTX2VideoTransformer3DModel(
-        num_layers=2,
+        num_layers=1,
         caption_channels=WIDTH,
         num_attention_heads=HEADS,
         attention_head_dim=HEAD_WIDTH,
@@ -133,6 +137,19 @@ def vocoder(version: Version) -> LTX2Vocoder | LTX2VocoderWithBWE:
     )
 
 
+def lora() -> dict[str, torch.Tensor]:
+    """Under Lightricks' names. diffusers has another for the first layer."""
+    inputs = {"patchify_proj": LATENT_CHANNELS} | {
+        f"transformer_blocks.0.attn1.{layer}": WIDTH
+        for layer in ("to_q", "to_k", "to_v", "to_out.0")
+    }
+    return {
+        f"diffusion_model.{layer}.lora_{half}.weight": (torch.randn(shape) / 3).bfloat16()
+        for layer, width in inputs.items()
+        for half, shape in {"A": (LORA_RANK, width), "B": (WIDTH, LORA_RANK)}.items()
+    }
+
+
 def build(folder: Path, version: Version) -> None:
     torch.manual_seed(0)
     LTX2Pipeline(
@@ -151,6 +168,9 @@ def build(folder: Path, version: Version) -> None:
         mid_channels=32, num_blocks_per_stage=1, use_rational_resampler=version == "2"
     )
     upsampler.save_pretrained(folder / "latent_upsampler")
+    (folder / "loras").mkdir(exist_ok=True)
+    save_file(lora(), folder / "loras/style.safetensors")
+    save_file(lora(), folder / "loras/control.safetensors", {"reference_downscale_factor": "2"})
 
 
 def main() -> None:

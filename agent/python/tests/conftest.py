@@ -1,44 +1,47 @@
-"""A tiny checkpoint, and a worker for each recipe that the tests share."""
+"""What the tests share: a tiny checkpoint, loaded here for each recipe, and one real worker."""
 
 import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
-from worker import ROOT, Worker
-
+# The libraries read these when they are imported.
 os.environ["HF_HUB_OFFLINE"] = "1"
 # On tensors this small, torch's threads spend longer waiting for each other than working.
 os.environ["OMP_NUM_THREADS"] = "1"
+
+from make_tiny_checkpoint import build
+from studio import Studio
+from worker import Worker
 
 
 @pytest.fixture(scope="session")
 def checkpoint(tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("checkpoint")
-    subprocess.run([sys.executable, ROOT / "scripts/make_tiny_checkpoint.py", folder], check=True)
+    build(folder, "2.3")
     return folder
 
 
 @pytest.fixture(scope="session")
-def distilled(checkpoint: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Worker]:
-    folder = tmp_path_factory.mktemp("distilled")
-    with Worker(folder, "--checkpoint", checkpoint, "--recipe", "distilled") as worker:
-        worker.wait_until_ready()
-        yield worker
+def distilled(checkpoint: Path, tmp_path_factory: pytest.TempPathFactory) -> Studio:
+    return Studio(checkpoint, "distilled", tmp_path_factory.mktemp("distilled"))
 
 
 @pytest.fixture(scope="session")
-def guided(checkpoint: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Worker]:
-    folder = tmp_path_factory.mktemp("guided")
-    with Worker(folder, "--checkpoint", checkpoint, "--recipe", "guided") as worker:
-        worker.wait_until_ready()
-        yield worker
+def guided(checkpoint: Path, tmp_path_factory: pytest.TempPathFactory) -> Studio:
+    return Studio(checkpoint, "guided", tmp_path_factory.mktemp("guided"))
 
 
 @pytest.fixture(params=["distilled", "guided"])
-def worker(request: pytest.FixtureRequest) -> Worker:
-    chosen: Worker = request.getfixturevalue(request.param)
+def studio(request: pytest.FixtureRequest) -> Studio:
+    chosen: Studio = request.getfixturevalue(request.param)
     return chosen
+
+
+@pytest.fixture(scope="session")
+def worker(checkpoint: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Worker]:
+    folder = tmp_path_factory.mktemp("worker")
+    with Worker(folder, "--checkpoint", checkpoint, "--recipe", "guided") as started:
+        started.wait_until_ready()
+        yield started

@@ -27,27 +27,27 @@ def test_stops_between_steps_and_leaves_no_trace(worker: Worker) -> None:
     assert worker.render().distance(before) == 0
 
 
-def test_a_waiting_job_never_starts(guided: Worker) -> None:
-    running, waiting = guided.request(**ENDLESS), guided.request()
+def test_a_waiting_job_never_starts(worker: Worker) -> None:
+    running, waiting = worker.request(**ENDLESS), worker.request()
 
-    guided.send(running, waiting, cancel(waiting), cancel(running))
+    worker.send(running, waiting, cancel(waiting), cancel(running))
 
-    assert guided.events_until_end()[-1] == {"event": "cancelled", "id": running["id"]}
-    assert guided.next_event() == {"event": "cancelled", "id": waiting["id"]}
-
-
-def test_a_cancel_for_another_id_changes_nothing(guided: Worker) -> None:
-    request = guided.request()
-
-    guided.send(request, {"op": "cancel", "id": "another"})
-
-    assert guided.events_until_end()[-1] == {"event": "done", "id": request["id"]}
+    assert worker.events_until_end()[-1] == {"event": "cancelled", "id": running["id"]}
+    assert worker.next_event() == {"event": "cancelled", "id": waiting["id"]}
 
 
-def test_a_late_cancel_does_not_stop_a_retry_with_the_same_id(guided: Worker) -> None:
-    request = guided.request()
-    guided.events_for(request)
+def test_a_cancel_for_another_id_changes_nothing(worker: Worker) -> None:
+    request = worker.request()
 
-    guided.send(cancel(request))
+    worker.send(request, {"op": "cancel", "id": "another"})
 
-    assert guided.events_for(request)[-1]["event"] == "done"
+    assert worker.events_until_end()[-1] == {"event": "done", "id": request["id"]}
+
+
+def test_a_late_cancel_does_not_stop_a_retry_with_the_same_id(worker: Worker) -> None:
+    request = worker.request()
+    worker.events_for(request)
+
+    worker.send(cancel(request))
+
+    assert worker.events_for(request)[-1]["event"] == "done"

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from huggingface_hub import constants
 
+from capstan_ltx.__main__ import explain
 from capstan_ltx.checkpoint import load_checkpoint
 from capstan_ltx.errors import LoadError
 from capstan_ltx.options import Options
@@ -33,13 +34,24 @@ def test_a_hub_id_loads_from_the_cache(
     assert loaded.pipeline.vae_spatial_compression_ratio == 32
 
 
+def test_a_folder_without_a_checkpoint_says_what_is_needed(
+    options: Options, tmp_path: Path
+) -> None:
+    with pytest.raises(LoadError) as failure:
+        load_checkpoint(replace(options, checkpoint=str(tmp_path)))
+
+    message = explain(failure.value)
+    assert message.startswith(f"Could not load the checkpoint {tmp_path}")
+    assert "diffusers layout" in message
+
+
 def test_a_mistyped_folder_is_not_blamed_on_the_network(options: Options, tmp_path: Path) -> None:
     with pytest.raises(LoadError, match="there is no such folder"):
         load_checkpoint(replace(options, checkpoint=str(tmp_path / "mistyped")))
 
 
-def test_a_missing_upsampler_names_the_flag(options: Options, tmp_path: Path) -> None:
-    with pytest.raises(LoadError, match="set --upsampler"):
+def test_a_missing_upsampler_names_the_option(options: Options, tmp_path: Path) -> None:
+    with pytest.raises(LoadError, match="set `upsampler`"):
         load_checkpoint(replace(options, upsampler=str(tmp_path)))
 
 

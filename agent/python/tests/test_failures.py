@@ -1,43 +1,30 @@
 """A failure is blamed on the right party, gives nothing away, and leaves the worker usable."""
 
-import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
-from PIL import Image
-from safetensors.numpy import load_file, save_file
+import torch
 
+from capstan_ltx.errors import RenderError
+from capstan_ltx.inbox import Job
+from capstan_ltx.outbox import Outbox
+from capstan_ltx.serve import run_job
+from studio import Studio
 from worker import Worker
 
 SECRET = "a prompt that only the buyer may know"
 
 
-@pytest.mark.parametrize("kept_share", [0, 0.01, 0.5])
-def test_a_broken_image_is_an_input_fault(
-    guided: Worker, tmp_path: Path, kept_share: float
-) -> None:
-    image = tmp_path / "image.jpg"
-    Image.radial_gradient("L").save(image)
-    whole = image.read_bytes()
-    image.write_bytes(whole[: int(len(whole) * kept_share)])
-
-    end = guided.outcome(image=image, prompt=SECRET)
-
-    assert (end["event"], end["fault"]) == ("failed", "input")
-    assert end["message"] == "The image could not be decoded."
-    assert SECRET not in guided.log
-    assert guided.outcome()["event"] == "done"
-
-
-@pytest.mark.parametrize("field", ["image", "output"])
-def test_a_wrong_path_is_a_provider_fault(guided: Worker, tmp_path: Path, field: str) -> None:
-    end = guided.outcome(prompt=SECRET, **{field: tmp_path / "missing" / "file"})
+@pytest.mark.parametrize("field", ["tail", "output"])
+def test_a_wrong_path_is_a_provider_fault(worker: Worker, tmp_path: Path, field: str) -> None:
+    end = worker.outcome(prompt=SECRET, **{field: tmp_path / "missing" / "file"})
 
     assert (end["event"], end["fault"]) == ("failed", "provider")
     assert "/" not in end["message"]
-    assert "FileNotFoundError" in guided.log
-    assert SECRET not in guided.log
-    assert guided.outcome()["event"] == "done"
+    assert "FileNotFoundError" in worker.log
+    assert SECRET not in worker.log
+    assert worker.outcome()["event"] == "done"
 
 
 @pytest.mark.parametrize(
@@ -45,42 +32,67 @@ def test_a_wrong_path_is_a_provider_fault(guided: Worker, tmp_path: Path, field:
     [
         ({"frames": 10}, "8k+1"),
         ({"width": 100}, "multiple of 32"),
-        ({"width": 96}, "multiples of 64"),
         ({"seed": -1}, "seed"),
         ({"prompt": [SECRET]}, "prompt"),
     ],
 )
 def test_an_invalid_request_says_why(
-    distilled: Worker, change: dict[str, object], reason: str
+    worker: Worker, change: dict[str, object], reason: str
 ) -> None:
-    end = distilled.outcome(**change)
+    end = worker.outcome(**change)
 
     assert (end["event"], end["fault"]) == ("failed", "input")
     assert reason in end["message"]
-    assert SECRET not in end["message"] + distilled.log
+    assert SECRET not in end["message"] + worker.log
 
 
-def test_unknown_lines_and_fields_are_ignored(guided: Worker) -> None:
-    guided.write(f'{{"prompt": "{SECRET}\n\n[]\n'.encode() + b"\xff\n")
-    guided.send({"op": "dance", "id": "1", "prompt": SECRET})
+def test_unknown_lines_and_fields_are_ignored(worker: Worker) -> None:
+    worker.write(f'{{"prompt": "{SECRET}\n\n[]\n'.encode() + b"\xff\n")
+    worker.send({"op": "dance", "id": "1", "prompt": SECRET})
 
-    assert guided.outcome(added_later=True)["event"] == "done"
-    assert SECRET not in guided.log
+    assert worker.outcome(added_later=True)["event"] == "done"
+    assert SECRET not in worker.log
 
 
-def test_nan_fails_instead_of_passing_for_black(checkpoint: Path, tmp_path: Path) -> None:
-    broken = shutil.copytree(checkpoint, tmp_path / "broken")
-    file = "transformer_full/diffusion_pytorch_model.safetensors"
-    weights = load_file(checkpoint / file)
-    save_file({name: each * float("nan") for name, each in weights.items()}, broken / file)
-    flags = ("--recipe", "guided", "--transformer-subfolder", "transformer_full")
+def test_distilled_refuses_a_size_that_it_cannot_halve(distilled: Studio) -> None:
+    with pytest.raises(RenderError, match="multiples of 64") as refusal:
+        distilled.render(width=96)
 
-    with Worker(tmp_path, "--checkpoint", broken, *flags) as worker:
-        worker.wait_until_ready()
-        ends = [worker.outcome(audio=True), worker.outcome(audio=False)]
+    assert refusal.value.fault == "input"
 
-    assert [(end["fault"], end["message"]) for end in ends] == [
-        ("provider", "The model's sound holds values that are not numbers."),
-        ("provider", "The model's picture holds values that are not numbers."),
-    ]
-    assert not list(tmp_path.glob("*.mp4"))
+
+@pytest.mark.parametrize(("audio", "what"), [(True, "sound"), (False, "picture")])
+def test_nan_fails_instead_of_passing_for_black(
+    guided: Studio, tmp_path: Path, audio: bool, what: str
+) -> None:
+    with (
+        guided.checkpoint.pipeline.transformer.register_forward_hook(
+            lambda _module, _args, outputs: tuple(each * torch.nan for each in outputs)
+        ),
+        pytest.raises(RenderError, match=f"{what} holds values that are not numbers") as failure,
+    ):
+        guided.render(audio=audio, steps=1, output=tmp_path / "clip.mp4")
+
+    assert failure.value.fault == "provider"
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("component", ["text_encoder", "transformer"])
+@pytest.mark.parametrize(
+    ("error", "detail"),
+    [
+        (torch.OutOfMemoryError("Tried 2 GiB."), "Out of memory. Tried 2 GiB."),
+        (torch.AcceleratorError("An illegal access."), "An illegal access."),
+    ],
+)
+def test_a_gpu_failure_asks_for_a_new_process(
+    guided: Studio, component: str, error: Exception, detail: str
+) -> None:
+    outbox = Mock(Outbox)
+    module = guided.checkpoint.pipeline.components[component]
+
+    with module.register_forward_pre_hook(Mock(side_effect=error)):
+        run_job(Job(guided.request()), guided.checkpoint, outbox)
+
+    outbox.broken.assert_called_once_with("1", detail)
+    outbox.failed.assert_not_called()

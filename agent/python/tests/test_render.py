@@ -2,20 +2,22 @@
 
 from fractions import Fraction
 from itertools import groupby
-from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from PIL import Image
 
-from worker import Worker
+from capstan_ltx.inbox import Job
+from capstan_ltx.outbox import Outbox
+from capstan_ltx.serve import run_job
+from studio import Studio
 
 # Well above what compression alone changes.
 VISIBLE = 2
 
 
-def test_writes_exactly_the_clip_asked_for(worker: Worker) -> None:
-    video = worker.render(width=192, height=128, frames=17, fps=25)
+def test_writes_exactly_the_clip_asked_for(studio: Studio) -> None:
+    video = studio.render(width=192, height=128, frames=17, fps=25)
 
     assert (video.codec, video.pixel_format) == ("h264", "yuv420p")
     assert video.fps == Fraction(25)
@@ -30,30 +32,30 @@ def test_writes_exactly_the_clip_asked_for(worker: Worker) -> None:
     assert video.audio.samples[:, 4000:-4000].std(axis=1).min() > 0.01
 
 
-def test_guided_takes_any_multiple_of_32_and_a_fractional_rate(guided: Worker) -> None:
+def test_guided_takes_any_multiple_of_32_and_a_fractional_rate(guided: Studio) -> None:
     video = guided.render(width=96, height=32, fps=30000 / 1001)
 
     assert video.pixels.shape == (9, 32, 96, 3)
     assert video.fps == Fraction(30000, 1001)
 
 
-def test_renders_one_frame_in_one_step(worker: Worker) -> None:
-    assert worker.render(frames=1, steps=1).pixels.shape == (1, 64, 128, 3)
+def test_renders_one_frame_in_one_step(studio: Studio) -> None:
+    assert studio.render(frames=1, steps=1).pixels.shape == (1, 64, 128, 3)
 
 
-def test_without_audio_the_picture_is_the_same_and_there_is_no_track(worker: Worker) -> None:
-    silent = worker.render(audio=False)
+def test_without_audio_the_picture_is_the_same_and_there_is_no_track(studio: Studio) -> None:
+    silent = studio.render(audio=False)
 
     assert silent.audio is None
-    assert silent.distance(worker.render()) == 0
+    assert silent.distance(studio.plain) == 0
 
 
-def test_a_seed_repeats_after_other_jobs(worker: Worker, tmp_path: Path) -> None:
-    Image.radial_gradient("L").save(tmp_path / "image.png")
-
-    first = worker.render(seed=0)
-    worker.render(seed=7, width=64, height=128, steps=2, image=tmp_path / "image.png")
-    again = worker.render(seed=0)
+def test_a_seed_repeats_after_other_jobs(studio: Studio) -> None:
+    first = studio.plain
+    studio.render(
+        seed=7, frames=17, tail=studio.recording("red"), loras=[{"name": "style", "scale": 1}]
+    )
+    again = studio.render(seed=0)
 
     assert first.distance(again) == 0
     assert first.audio is not None
@@ -62,8 +64,8 @@ def test_a_seed_repeats_after_other_jobs(worker: Worker, tmp_path: Path) -> None
 
 
 @pytest.mark.parametrize("change", [{"seed": 2**32 - 1}, {"prompt": "snow"}], ids=str)
-def test_picture_and_sound_depend_on(worker: Worker, change: dict[str, object]) -> None:
-    plain, changed = worker.render(), worker.render(**change)
+def test_picture_and_sound_depend_on(studio: Studio, change: dict[str, object]) -> None:
+    plain, changed = studio.plain, studio.render(**change)
 
     assert plain.distance(changed) > 0
     assert plain.audio is not None
@@ -71,37 +73,31 @@ def test_picture_and_sound_depend_on(worker: Worker, change: dict[str, object]) 
     assert not np.array_equal(plain.audio.samples, changed.audio.samples)
 
 
-def test_an_image_steers_the_clip_and_repeats(worker: Worker, tmp_path: Path) -> None:
-    Image.new("RGB", (300, 200), "red").save(tmp_path / "red.jpg")
-    Image.new("RGB", (300, 200), "cyan").save(tmp_path / "cyan.jpg")
-
-    red = worker.render(image=tmp_path / "red.jpg")
+def test_an_image_steers_the_clip_and_repeats(studio: Studio) -> None:
+    red, cyan, again = (
+        studio.render(keyframes=[studio.keyframe(colour)]) for colour in ("red", "cyan", "red")
+    )
 
     assert red.pixels.shape == (9, 64, 128, 3)
-    assert red.distance(worker.render(image=tmp_path / "cyan.jpg")) > VISIBLE
-    assert red.distance(worker.render(image=tmp_path / "red.jpg")) == 0
+    assert red.distance(cyan) > VISIBLE
+    assert red.distance(again) == 0
 
 
-def test_the_refining_pass_pins_the_image_at_full_size(
-    distilled: Worker, guided: Worker, tmp_path: Path
-) -> None:
+def test_the_refining_pass_pins_the_image_at_full_size(distilled: Studio, guided: Studio) -> None:
     # A clip of one frame is the image's own latent, decoded, whichever recipe made it.
-    image = tmp_path / "image.png"
-    Image.radial_gradient("L").save(image)
+    job = {"keyframes": [guided.keyframe("red")], "frames": 1}
 
-    refined = distilled.render(image=image, frames=1)
-
-    assert refined.distance(guided.render(image=image, frames=1)) < VISIBLE
+    assert distilled.render(**job).distance(guided.render(**job)) < VISIBLE
 
 
 @pytest.mark.parametrize(
     "change", [{"steps": 4}, {"guidance": 0}, {"negative_prompt": ""}], ids=str
 )
 def test_only_the_guided_recipe_heeds(
-    guided: Worker, distilled: Worker, change: dict[str, object]
+    guided: Studio, distilled: Studio, change: dict[str, object]
 ) -> None:
-    assert guided.render(**change).distance(guided.render()) > 0
-    assert distilled.render(**change).distance(distilled.render()) == 0
+    assert guided.render(**change).distance(guided.plain) > 0
+    assert distilled.render(**change).distance(distilled.plain) == 0
 
 
 @pytest.mark.parametrize(
@@ -109,8 +105,10 @@ def test_only_the_guided_recipe_heeds(
     ['"quoted": 100%\nnext line 🪁', "half an emoji \ud83e", "", "long " * 20_000],
     ids=["punctuation", "surrogate", "empty", "long"],
 )
-def test_any_text_is_a_prompt(guided: Worker, prompt: str) -> None:
-    assert guided.outcome(prompt=prompt, negative_prompt=prompt)["event"] == "done"
+def test_any_text_is_a_prompt(guided: Studio, prompt: str) -> None:
+    assert (
+        len(guided.render(prompt=prompt, negative_prompt=prompt, steps=1, audio=False).pixels) == 9
+    )
 
 
 @pytest.mark.parametrize(
@@ -123,13 +121,14 @@ def test_any_text_is_a_prompt(guided: Worker, prompt: str) -> None:
 def test_progress_rises_with_each_step(
     request: pytest.FixtureRequest, recipe: str, steps: int, stages: list[str]
 ) -> None:
-    worker: Worker = request.getfixturevalue(recipe)
+    studio: Studio = request.getfixturevalue(recipe)
+    outbox = Mock(Outbox)
 
-    *progress, end = worker.events_for(worker.request(steps=None))
+    run_job(Job(studio.request(steps=None)), studio.checkpoint, outbox)
 
-    fractions = [event["fraction"] for event in progress]
-    assert end["event"] == "done"
-    assert [stage for stage, _ in groupby(event["stage"] for event in progress)] == stages
-    assert fractions == sorted(fractions)
-    assert (fractions[0], fractions[-1]) == (0, 1)
+    _, fractions, reported = zip(*(call.args for call in outbox.progress.mock_calls), strict=True)
+    outbox.done.assert_called_once()
+    assert [stage for stage, _ in groupby(reported)] == stages
+    assert list(fractions) == sorted(fractions)
+    assert (fractions[0], fractions[-1]) == pytest.approx((0, 1))
     assert len(set(fractions)) == len(["start", "encoded", "decoded"]) + steps

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import pytest
-from PIL import Image
 
+from capstan_ltx.recipe import guided
 from make_tiny_checkpoint import Version, build
-from worker import Worker
+from studio import Studio
 
 
 @pytest.mark.parametrize(("version", "steps", "rate_hz"), [("2", 40, 24_000), ("2.5", 30, 48_000)])
@@ -14,15 +14,15 @@ def test_a_version_renders_with_its_own_defaults(
     tmp_path: Path, version: Version, steps: int, rate_hz: int
 ) -> None:
     build(tmp_path / "checkpoint", version)
-    Image.radial_gradient("L").save(tmp_path / "image.png")
+    studio = Studio(tmp_path / "checkpoint", "guided", tmp_path)
 
-    with Worker(tmp_path, "--checkpoint", tmp_path / "checkpoint", "--recipe", "guided") as worker:
-        worker.wait_until_ready()
-        events = worker.events_for(worker.request(steps=None))
-        video = worker.render(image=tmp_path / "image.png")
+    video = studio.render(
+        frames=17, tail=studio.recording("red"), loras=[{"name": "style", "scale": 1}]
+    )
 
-    # The stage is reported when it begins and after each step.
-    assert [event.get("stage") for event in events].count("denoising") == 1 + steps
+    assert (
+        len(guided(studio.request(steps=None), studio.checkpoint.family).passes[0].sigmas) == steps
+    )
     assert video.audio is not None
     assert video.audio.rate_hz == rate_hz
 

@@ -16,6 +16,17 @@ PATIENCE_SECONDS = 120
 
 Message = dict[str, Any]
 
+REQUEST: Message = {
+    "prompt": "a red kite over the sea",
+    "seed": 0,
+    "width": 128,
+    "height": 64,
+    "frames": 9,
+    "fps": 24,
+    "steps": 2,
+    "audio": True,
+}
+
 
 class Worker:
     def __init__(self, folder: Path, *flags: str | Path) -> None:
@@ -49,23 +60,8 @@ class Worker:
 
     def request(self, **changes: object) -> Message:
         job_id = uuid.uuid4().hex
-        return {
-            "op": "render",
-            "id": job_id,
-            "prompt": "a red kite over the sea",
-            "negative_prompt": None,
-            "seed": 0,
-            "width": 128,
-            "height": 64,
-            "frames": 9,
-            "fps": 24,
-            "steps": 3,
-            "guidance": None,
-            "audio": True,
-            "image": None,
-            "output": str(self._folder / f"{job_id}.mp4"),
-            **changes,
-        }
+        output = str(self._folder / f"{job_id}.mp4")
+        return {**REQUEST, "op": "render", "id": job_id, "output": output, **changes}
 
     def send(self, *messages: Message) -> None:
         self.write(b"".join(json.dumps(each, default=str).encode() + b"\n" for each in messages))

@@ -1,0 +1,67 @@
+"""Renders in the tests' own process. A new one would spend ten seconds on imports."""
+
+import uuid
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from unittest.mock import Mock
+
+import numpy as np
+from PIL import Image
+
+from capstan_ltx.checkpoint import load_checkpoint
+from capstan_ltx.mp4 import Clip, Sound, write_mp4
+from capstan_ltx.options import Options, RecipeName
+from capstan_ltx.progress import Progress
+from capstan_ltx.render import render
+from capstan_ltx.request import RenderRequest, parse_render
+from video import Video, read_video
+from worker import REQUEST
+
+WIDTH, HEIGHT, FPS, RATE_HZ = 128, 64, 24, 48_000
+
+
+class Studio:
+    def __init__(self, weights: Path, recipe: RecipeName, folder: Path, **changes: Any) -> None:
+        options = Options(str(weights), recipe, None, "transformer", "cpu", weights / "loras")
+        self.checkpoint = load_checkpoint(replace(options, **changes))
+        self.folder = folder
+
+    @cached_property
+    def plain(self) -> Video:
+        """What the request gives with no changes."""
+        return self.render()
+
+    def request(self, **changes: object) -> RenderRequest:
+        return parse_render({**REQUEST, "id": "1", "output": self._new_path("mp4"), **changes})
+
+    def render(self, **changes: object) -> Video:
+        request = self.request(**changes)
+        render(self.checkpoint, request, Mock(Progress))
+        return read_video(request.output)
+
+    def transformer_calls(self, **changes: object) -> list[dict[str, Any]]:
+        """The arguments of each call in one render, as they are after every other hook."""
+        calls: list[dict[str, Any]] = []
+        with self.checkpoint.pipeline.transformer.register_forward_hook(
+            lambda _module, _args, kwargs, _output: calls.append(kwargs), with_kwargs=True
+        ):
+            self.render(**changes, audio=False)
+        return calls
+
+    def keyframe(self, colour: str, frame: int = 0, strength: float = 1) -> dict[str, object]:
+        path = self._new_path("png")
+        Image.new("RGB", (WIDTH, HEIGHT), colour).save(path)
+        return {"path": path, "frame": frame, "strength": strength}
+
+    def recording(self, colour: str, tone_hz: int = 440, frames: int = 9) -> Path:
+        path = self._new_path("mp4")
+        pixels = np.asarray(Image.new("RGB", (WIDTH, HEIGHT), colour))
+        tone = np.sin(np.arange(frames * RATE_HZ // FPS) * 2 * np.pi * tone_hz / RATE_HZ) / 2
+        sound = Sound(np.stack([tone, tone]).astype(np.float32), RATE_HZ)
+        write_mp4(path, Clip(WIDTH, HEIGHT, FPS, [pixels] * frames, sound))
+        return path
+
+    def _new_path(self, extension: str) -> Path:
+        return self.folder / f"{uuid.uuid4().hex}.{extension}"
