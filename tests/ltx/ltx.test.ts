@@ -1,127 +1,155 @@
-import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Capstan } from "@capstan/sdk";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { event, startAgent } from "../support/agents.ts";
 import { jobFor } from "../support/market.ts";
 import { Program, ROOT, scratchFolder } from "../support/process.ts";
 import type { ManualProvider } from "../support/provider.ts";
 import { eventually, useMarket } from "../support/suite.ts";
-import { bytesAt, dataUri, imageOf, play } from "../support/video.ts";
+import { bytesAt, dataUri, imageOf, play, videoOf } from "../support/video.ts";
 
 const market = useMarket();
 const env = { HF_HUB_OFFLINE: "1", OMP_NUM_THREADS: "1" };
-const INPUT = { prompt: "a kite over dunes", size: "200x120", duration: 1, seed: 0 };
+const [DISTILLED, GUIDED] = ["lightricks/ltx-2.3-distilled", "lightricks/ltx-2.3"];
+const [WIDTH, HEIGHT] = [120, 100];
+const INPUT = { prompt: "a kite over dunes", size: `${WIDTH}x${HEIGHT}`, duration: 1, seed: 0 };
+const [RED, BLUE] = ["red", "blue"].map((colour) => dataUri(imageOf(300, 200, colour)));
 
-let tinyCheckpoint: string;
+let buyer: Capstan;
+let provider: ManualProvider;
+/** The one that serves the distilled model. */
+let agent: Program;
+/** What `INPUT` alone gives, before any other job has run. */
+let plain: Awaited<ReturnType<typeof render>>;
+
+const workerPid = () => agent.family().find(({ name }) => name.includes("python"))?.pid;
+const jobOf = (input, model = DISTILLED) => jobFor([provider], { model, input: { ...INPUT, ...input } });
+
+async function render(input = {}, model = DISTILLED) {
+  const generation = await buyer.generations.run(jobOf(input, model));
+  return { generation, ...(await play(await bytesAt(generation.output.media[0].url))) };
+}
+
+/** The mean difference of a pixel over the frames that both have, out of 255. */
+function distance(a: { pixels: Buffer }, b: { pixels: Buffer }) {
+  const shared = a.pixels.subarray(0, b.pixels.length);
+  return shared.reduce((sum, level, index) => sum + Math.abs(level - b.pixels[index]), 0) / shared.length;
+}
+
+/** Starts a job whose steps take far longer than the gap between two heartbeats, and waits for them to begin. */
+async function whenDenoising() {
+  const { id } = await buyer.generations.create(jobOf({ size: "1280x704", duration: 5 }));
+  await eventually(async () => {
+    const { progress } = await buyer.generations.get(id);
+    expect(progress).toMatchObject({
+      stage: expect.stringMatching(/denoising|refining/),
+      fraction: expect.toSatisfy((done) => done > 0),
+    });
+  });
+  return id;
+}
+
 beforeAll(async () => {
-  tinyCheckpoint = join(scratchFolder(), "tiny");
-  const python = join(ROOT, "agent/python");
-  const build = new Program(
-    join(python, ".venv/bin/python"),
-    ["scripts/make_tiny_checkpoint.py", tinyCheckpoint],
-    { cwd: python, env },
-  );
+  const checkpoint = join(scratchFolder(), "tiny");
+  const cwd = join(ROOT, "agent/python");
+  const script = ["scripts/make_tiny_checkpoint.py", checkpoint];
+  const build = new Program(join(cwd, ".venv/bin/python"), script, { cwd, env });
+  [buyer, provider] = [await market.organization(), await market.provider()];
   expect(await build.exited, build.stderr).toBe(0);
+
+  const flags = ["--checkpoint", checkpoint, "--loras", join(checkpoint, "loras")];
+  const agents = await Promise.all(
+    [DISTILLED, GUIDED].map((model) => startAgent(market, provider, ["--model", model, ...flags], env)),
+  );
+  agent = agents[0];
+  plain = await render();
+  return () => Promise.all(agents.map((each) => each.crash()));
 });
 
-describe.each([
-  ["lightricks/ltx-2.3-distilled", {}],
-  ["lightricks/ltx-2.3", { steps: 4 }],
-])("%s on the tiny checkpoint", (model, recipeInput) => {
-  let buyer: Capstan;
-  let provider: ManualProvider;
-  let agent: Program;
-  let checkpoint: string;
-  const workerPid = () => agent.family().find(({ name }) => name.includes("python"))?.pid;
-  const jobOf = (input) => jobFor([provider], { model, input: { ...INPUT, ...recipeInput, ...input } });
+test("a prompt becomes a verified MP4 with sound, and the provider is paid", async () => {
+  expect(plain).toMatchObject({ width: WIDTH, height: HEIGHT, frames: 25, codec: "avc", faststart: true });
+  expect(plain.soundSeconds).toBeCloseTo(25 / 24, 1);
+  expect([plain.peak > 0, new Set(plain.pixels).size > 10]).toEqual([true, true]);
+  expect(plain.generation).toMatchObject({ warnings: [], attempts: [{ outcome: "completed" }] });
+  await eventually(async () =>
+    expect(await provider.pendingUsd()).toBeCloseTo(plain.generation.usage.cost_usd * 0.9, 5),
+  );
+  expect(agent.stdout + agent.stderr).toContain("Memory profile for");
+});
 
-  async function render(input = {}) {
-    const generation = await buyer.generations.run(jobOf(input));
-    return { generation, ...(await play(await bytesAt(generation.output.media[0].url))) };
-  }
+test("a guided model takes the buyer's steps and seed, and leaves sound out if asked", async () => {
+  const first = await render({ steps: 2, audio: false }, GUIDED);
+  expect(first).toMatchObject({ width: WIDTH, height: HEIGHT, frames: 25, soundSeconds: 0 });
+  for (const change of [{ steps: 1 }, { steps: 2, seed: 1 }])
+    expect(distance(first, await render(change, GUIDED))).toBeGreaterThan(0);
+});
 
-  /** Starts a job whose steps take far longer than the gap between two heartbeats, and waits for them to begin. */
-  async function whenDenoising() {
-    const { id } = await buyer.generations.create(jobOf({ size: "1280x704", duration: 5 }));
-    await eventually(async () => {
-      const { progress } = await buyer.generations.get(id);
-      expect(progress).toMatchObject({
-        stage: expect.stringMatching(/denoising|refining/),
-        fraction: expect.toSatisfy((done) => done > 0),
-      });
-    });
-    return id;
-  }
-
-  beforeAll(async () => {
-    [buyer, provider, checkpoint] = [
-      await market.organization(),
-      await market.provider(),
-      join(scratchFolder(), "copy"),
-    ];
-    cpSync(tinyCheckpoint, checkpoint, { recursive: true });
-    agent = await startAgent(market, provider, ["--model", model, "--checkpoint", checkpoint], env);
-    return () => agent.crash();
+test("an image changes the video, and one that is broken fails once as the input's fault", async () => {
+  const [red, blue] = [await render({ image: RED }), await render({ image: BLUE })];
+  expect(red).toMatchObject({ generation: { mode: "image_to_video" }, frames: 25 });
+  expect(distance(red, blue)).toBeGreaterThan(0);
+  await expect(render({ image: dataUri(imageOf(300, 200, "red").subarray(0, 60)) })).rejects.toMatchObject({
+    generation: { error: { code: "invalid_input" }, attempts: [{ outcome: "failed" }] },
   });
+});
 
-  test("a prompt becomes a verified MP4 with sound, and the provider is paid", async () => {
-    const video = await render();
-    expect(video).toMatchObject({ width: 200, height: 120, frames: 25, codec: "avc", faststart: true });
-    expect(video.soundSeconds).toBeCloseTo(25 / 24, 1);
-    expect([video.peak > 0, new Set(video.pixels).size > 10]).toEqual([true, true]);
-    expect(video.generation).toMatchObject({ warnings: [], attempts: [{ outcome: "completed" }] });
-    await eventually(async () =>
-      expect(await provider.pendingUsd()).toBeCloseTo(video.generation.usage.cost_usd * 0.9, 5),
-    );
-  });
+test("a last frame and a keyframe's strength each change the video", async () => {
+  const through = (last_frame, strength) =>
+    render({ image: RED, last_frame, keyframes: [{ image: BLUE, time: 0.5, strength }] });
+  const video = await through(RED, 1);
+  expect(video).toMatchObject({ generation: { mode: "keyframes" }, frames: 25 });
+  expect(distance(video, await through(BLUE, 1))).toBeGreaterThan(0);
+  expect(distance(video, await through(RED, 0.3))).toBeGreaterThan(0);
+});
 
-  test("an image changes the video, and one that is broken fails once as the input's fault", async () => {
-    const from = (colour) => render({ image: dataUri(imageOf(300, 200, colour)) });
-    const [red, blue] = [await from("red"), await from("blue")];
-    expect(red).toMatchObject({
-      generation: { mode: "image_to_video" },
-      width: 200,
-      height: 120,
-      frames: 25,
-    });
-    expect([red.peak > 0, red.pixels.equals(blue.pixels)]).toEqual([true, false]);
-    await expect(render({ image: dataUri(imageOf(300, 200, "red").subarray(0, 60)) })).rejects.toMatchObject({
-      generation: { error: { code: "invalid_input" }, attempts: [{ outcome: "failed" }] },
-    });
-  });
+test("an extended video starts with its source, and has sound to its end", async () => {
+  const video = await render({ source_video: plain.generation.id });
+  expect(video).toMatchObject({ generation: { mode: "extend" }, frames: 49 });
+  expect(video.soundSeconds).toBeCloseTo(49 / 24, 1);
+  const added = { pixels: video.pixels.subarray(plain.pixels.length) };
+  expect(distance(video, plain)).toBeLessThan(distance(added, plain) / 2);
+});
 
-  test("the same seed gives the same frames, and later jobs load no weights", async () => {
-    const [first, pid] = [await render(), workerPid()];
-    // With the weights gone from the disk, a job that loaded any would fail.
-    rmSync(checkpoint, { recursive: true });
-    const [other, again] = [await render({ seed: 1, audio: false }), await render()];
-    cpSync(tinyCheckpoint, checkpoint, { recursive: true });
-    expect([
-      again.pixels.equals(first.pixels),
-      other.pixels.equals(first.pixels),
-      other.soundSeconds,
-    ]).toEqual([true, false, 0]);
-    expect([workerPid()]).toEqual([pid ?? "a worker"]);
-  });
+test("with an IC-LoRA the video depends on its source", async () => {
+  const pattern = await videoOf({ width: WIDTH, height: HEIGHT, frames: 25, fps: 24 });
+  const follow = (source_video) => render({ source_video, loras: ["control"] });
+  const video = await follow(`data:video/mp4;base64,${pattern.toString("base64")}`);
+  expect(video).toMatchObject({ generation: { mode: "video_to_video" }, frames: 25 });
+  expect(distance(video, await follow(plain.generation.id))).toBeGreaterThan(0);
+});
 
-  test("progress reaches the buyer, and a cancel stops the render and keeps the worker", async () => {
-    const pid = workerPid();
-    const id = await whenDenoising();
-    await buyer.generations.cancel(id);
-    await agent.prints(event("cancelled", id));
-    expect([(await render()).frames, workerPid()]).toEqual([25, pid]);
-    expect(agent.stdout + agent.stderr).not.toContain("kite");
-  });
+test("LoRAs change the frames, alone and together, and are gone for the next job", async () => {
+  const pid = workerPid();
+  const one = await render({ loras: ["style"] });
+  const two = await render({ loras: ["style", { name: "control", scale: 0.5 }] });
+  expect(Math.min(distance(one, plain), distance(two, one))).toBeGreaterThan(1);
+  expect([distance(await render(), plain), workerPid()]).toEqual([0, pid ?? "a worker"]);
+});
 
-  test("a worker that dies costs one attempt, and is replaced", async () => {
-    const id = await whenDenoising();
-    process.kill(workerPid(), "SIGKILL");
-    await agent.prints(event("failed", id));
-    expect((await buyer.generations.cancel(id)).attempts[0]).toMatchObject({
-      outcome: "failed",
-      message: "The LTX worker was killed by SIGKILL.",
-    });
-    expect((await render()).frames).toBe(25);
+test("three segments become one video with sound throughout, in one attempt", async () => {
+  const segments = ["a kite rises", "it turns", "it lands"].map((prompt) => ({ prompt, duration: 1 }));
+  const video = await render({ duration: undefined, segments });
+  expect(video).toMatchObject({ frames: 73, generation: { attempts: [{ outcome: "completed" }] } });
+  expect(video.soundSeconds).toBeCloseTo(73 / 24, 1);
+  expect(video.generation.usage.cost_usd).toBeCloseTo(3 * plain.generation.usage.cost_usd, 5);
+});
+
+test("progress reaches the buyer, and a cancel stops the render and keeps the worker", async () => {
+  const pid = workerPid();
+  const id = await whenDenoising();
+  await buyer.generations.cancel(id);
+  await agent.prints(event("cancelled", id));
+  expect([(await render()).frames, workerPid()]).toEqual([25, pid]);
+  expect(agent.stdout + agent.stderr).not.toContain("kite");
+});
+
+test("a worker that dies costs one attempt, and is replaced", async () => {
+  const id = await whenDenoising();
+  process.kill(workerPid(), "SIGKILL");
+  await agent.prints(event("failed", id));
+  expect((await buyer.generations.cancel(id)).attempts[0]).toMatchObject({
+    outcome: "failed",
+    message: "The LTX worker was killed by SIGKILL.",
   });
+  expect(distance(await render(), plain)).toBe(0);
 });

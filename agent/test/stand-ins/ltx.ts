@@ -1,0 +1,77 @@
+/**
+ * Speaks the Python worker's protocol, with no Python. Its checkpoint is a folder that a test shares with it:
+ * `script.json` says what to do, and `journal` gets a line for each start and each message.
+ */
+import { appendFileSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { createInterface } from "node:readline";
+import { parseArgs } from "node:util";
+import { ffmpeg } from "../../src/ffmpeg.ts";
+
+const FLAGS = "checkpoint recipe upsampler transformer-subfolder device loras offload quantization tiling";
+const OUT_OF_MEMORY = "Out of memory. CUDA out of memory. Tried to allocate 2.00 GiB (/home/owner/ltx).";
+
+const { values: flags } = parseArgs({
+  options: {
+    module: { type: "string", short: "m" },
+    ...Object.fromEntries(FLAGS.split(" ").map((flag) => [flag, { type: "string" }])),
+  },
+});
+const scriptPath = join(flags.checkpoint, "script.json");
+const readScript = () => JSON.parse(readFileSync(scriptPath, "utf8"));
+const record = (entry) =>
+  appendFileSync(join(flags.checkpoint, "journal"), `${JSON.stringify({ pid: process.pid, ...entry })}\n`);
+const send = (event) => console.log(JSON.stringify(event));
+
+/** Only the first render misbehaves, whichever process gets it. */
+function takeBehaviour() {
+  const { behaviour, ...rest } = readScript();
+  writeFileSync(scriptPath, JSON.stringify(rest));
+  return behaviour;
+}
+
+let onCancel = () => {};
+
+async function render({ id, width, height, frames, fps, keyframes, tail, reference, output }) {
+  if (width % 64 || height % 64 || frames % 8 !== 1)
+    return send({ event: "failed", id, fault: "input", message: "The request is not valid." });
+  for (const path of [...keyframes.map((each) => each.path), tail, reference]) if (path) statSync(path);
+
+  const behaviour = takeBehaviour();
+  send({ event: "progress", id, fraction: 0.5, stage: "denoising" });
+  switch (behaviour) {
+    case "hang":
+      onCancel = () => send({ event: "cancelled", id });
+      return;
+    case "deaf":
+      return;
+    case "crash":
+      return process.kill(process.pid, "SIGKILL");
+    case "out_of_memory":
+      return send({ event: "broken", id, detail: OUT_OF_MEMORY });
+    case "garbage":
+      writeFileSync(output, "not a video");
+      break;
+    default: {
+      const source = behaviour === "black" ? "color" : "testsrc2";
+      const filters = `${source}=size=${width}x${height}:rate=${fps},trim=end_frame=${frames};sine=duration=${frames / fps}`;
+      const encoding = ["-r", String(fps), "-preset", "ultrafast", "-pix_fmt", "yuv420p"];
+      await ffmpeg(["-filter_complex", filters, ...encoding, `file:${output}`], {
+        folder: dirname(output),
+        signal: new AbortController().signal,
+      });
+    }
+  }
+  send({ event: "done", id });
+}
+
+record({ op: "start" });
+const profile = { offload: "none", quantization: "none", tiling: false, max_pixels: null, max_frames: null };
+send({ event: "ready", gpu: null, profile, loras: [], unusable_loras: {}, ...readScript().greeting });
+
+for await (const line of createInterface(process.stdin)) {
+  const message = JSON.parse(line);
+  record(message);
+  if (message.op === "render") await render(message);
+  else onCancel();
+}
