@@ -78,6 +78,7 @@ test.each([
   ["price = 0", "price = $0.01", /line 6: `price` is not valid TOML.*as in 0.015/],
   ["price = 0", "price = 0,01", /line 6: `price` is not valid TOML.*as in 0.015/],
   ["price = 0", "price = 0\nprice = 1", /line 7: `price` is set twice/],
+  ["price = 0", "price\u00a0= 0", /line 6: `price` .*no-break space/],
   ["price = 0", "prise = 0", /line 6: `prise` is not a known field. Did you mean `price`\?/],
   ["price = 0", 'price = "0.01"', /line 6: `price` must be a number/],
   ["price = 0", "price = -1", /line 6: `price` must be at least 0/],

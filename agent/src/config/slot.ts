@@ -1,5 +1,5 @@
 import { findModel } from "@capstan/catalog";
-import { UsdPrice } from "@capstan/protocol";
+import { label, UsdPrice } from "@capstan/protocol";
 import { z } from "zod";
 import { messageOf } from "../events.ts";
 import { OptionError } from "../failure.ts";
@@ -32,13 +32,7 @@ export interface SlotContext {
 /** The keys of a table that are the agent's. The rest are its runtime's. */
 const AgentKeys = z.object({
   type: z.enum([...Object.keys(BUILT_IN), "custom"]),
-  name: z
-    .string()
-    .regex(
-      /^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._-]{0,39}$/u,
-      "must be 1 to 40 letters, digits, spaces, dots or dashes",
-    )
-    .optional(),
+  name: label(40).optional(),
   price: UsdPrice.optional(),
   prices: z.record(z.string(), UsdPrice).optional(),
   models: z.array(z.string()).min(1).optional(),

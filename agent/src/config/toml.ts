@@ -38,6 +38,7 @@ function describeSyntaxError({ message }: ParseError, line: string): string {
   if (/multiple times/.test(message)) return `${subject} is set twice. Each runtime starts with [[runtime]].`;
   let cure = "";
   if (/[“”‘’]/.test(line)) cure = " Use straight quotes.";
+  else if (line.includes("\u00a0")) cure = " It holds a no-break space. Type a plain one.";
   else if (/^\$|^\.\d|^\d+,\d/.test(value)) cure = " Write a number as in 0.015.";
   else if (/^(true|false|yes|no|on|off)\b/i.test(value)) cure = " Write true or false.";
   else if (/^[\p{L}./~]/u.test(value)) cure = " Put text in quotes.";

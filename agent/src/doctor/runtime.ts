@@ -42,7 +42,7 @@ async function checkClip(slot: Slot, capabilities: Capability[], options: Runtim
     return { ...about, status: "failed", message: `Cannot save into ${outputFolder}.`, fix };
   }
 
-  const path = resolve(outputFolder, `capstan-doctor-${slot.name}.mp4`);
+  const path = resolve(outputFolder, `capstan-doctor-${slot.name.replace(/[^\p{L}\p{N}]+/gu, "-")}.mp4`);
   const startedMs = performance.now();
   const activity = `Rendering a test clip with ${capability.model}`;
   onActivity(activity);

@@ -93,10 +93,7 @@ export interface Voice {
 export async function configOf(command: Command, voice: Voice): Promise<Config> {
   const { configure } = await import("@capstan/agent");
   const { config } = command.optsWithGlobals<AgentFlags>();
-  const settings = settingsOf(command);
-  if (!config && !settings.some(({ key }) => ["type", "url", "model"].includes(key)))
-    settings.push({ key: "type", value: "test", spelling: "--runtime", isVariable: false });
-  return configure(config || undefined, settings, { baseFolder: process.cwd(), ...voice });
+  return configure(config || undefined, settingsOf(command), { baseFolder: process.cwd(), ...voice });
 }
 
 /** A flag or a variable beats the file, and the file beats the default. */

@@ -50,15 +50,18 @@ function stopOnSignals(agents: Agent[], reporter: Reporter): void {
 async function runAll(agents: Map<string, Agent>, reporter: Reporter): Promise<void> {
   const errors: unknown[] = [];
   await Promise.all(
-    [...agents].map(([name, agent]) =>
-      agent.run().catch((error) => {
+    [...agents].map(async ([name, agent]) => {
+      try {
+        await agent.run();
+        reporter.board.record(name, { type: "stopped", message: "It has left the queue." });
+      } catch (error) {
         errors.push(error);
         reporter.report(name, {
           type: "stopped",
           message: error instanceof Error ? error.message : String(error),
         });
-      }),
-    ),
+      }
+    }),
   );
   if (errors.length > 0) throw errors[0];
 }
