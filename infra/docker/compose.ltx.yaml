@@ -1,0 +1,31 @@
+# The agent with its own LTX worker.
+name: capstan-ltx
+
+services:
+  agent:
+    build:
+      context: ../..
+      dockerfile: infra/docker/Dockerfile
+      target: cuda
+    init: true
+    restart: unless-stopped
+    # Long enough to finish the job under way.
+    stop_grace_period: 15m
+    environment:
+      CAPSTAN_URL: ${CAPSTAN_URL:?Set it to the address of the gateway}
+      CAPSTAN_PROVIDER_KEY: ${CAPSTAN_PROVIDER_KEY:?Set it to your provider key}
+      CAPSTAN_PRICE: ${CAPSTAN_PRICE:-}
+      CAPSTAN_MODEL: ${CAPSTAN_MODEL:-lightricks/ltx-2.3-distilled}
+      HF_TOKEN: ${HF_TOKEN:-}
+    volumes:
+      - weights:/weights
+    deploy:
+      resources:
+        reservations:
+          devices:
+            - driver: nvidia
+              count: 1
+              capabilities: [gpu]
+
+volumes:
+  weights:
