@@ -8,6 +8,8 @@ import { bytesAt, dataUri, imageOf, play } from "../support/video.ts";
 
 const market = useMarket();
 
+const PATTERN = ["--runtime", "test"];
+
 /** Takes long enough to render that a test can act in the middle of it. */
 const SLOW = { prompt: "a kite", size: "1280x720", duration: 5 };
 const ENDLESS = { prompt: "a kite", size: "3840x2160", duration: 20 };
@@ -18,7 +20,7 @@ describe.each([
 ])("the test model, with %s,", (_, env) => {
   async function setUp() {
     const [buyer, provider, TMPDIR] = [await market.organization(), await market.provider(), scratchFolder()];
-    const agent = await startAgent(market, provider, [], { ...env, TMPDIR });
+    const agent = await startAgent(market, provider, PATTERN, { ...env, TMPDIR });
     const render = async (input) => {
       const { output } = await buyer.generations.run(
         jobFor([provider], { input: { ...SMALL, seed: 0, ...input } }),
@@ -76,7 +78,7 @@ describe.each([
 describe("stopping an agent", () => {
   async function busyAgent(input) {
     const [buyer, provider] = [await market.organization(), await market.provider()];
-    const agent = await startAgent(market, provider, ["--price", "0.01"]);
+    const agent = await startAgent(market, provider, [...PATTERN, "--price", "0.01"]);
     const [running, next] = [
       await buyer.generations.create(jobFor([provider], { input })),
       await buyer.generations.create(jobFor([provider])),
@@ -132,8 +134,8 @@ describe("stopping an agent", () => {
 });
 
 test.each([
-  ["no key", () => "", [], 2, "Set CAPSTAN_PROVIDER_KEY"],
-  ["a buyer's key", () => market.ready.api_key, [], 1, "needs a key with the role provider"],
+  ["no key", () => "", PATTERN, 2, "Set CAPSTAN_PROVIDER_KEY"],
+  ["a buyer's key", () => market.ready.api_key, PATTERN, 1, "needs a key with the role provider"],
   [
     "an unknown model",
     () => market.ready.provider_key,

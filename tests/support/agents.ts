@@ -10,7 +10,7 @@ const envOf = (market: Market, provider: { key: string }) => ({
 /** Matches an agent's JSON event. */
 export const event = (type: string, job = "") => new RegExp(`"type":"${type}"${job && `,"job":"${job}"`}`);
 
-export async function startAgent(market: Market, provider: { key: string }, flags: string[] = [], env = {}) {
+export async function startAgent(market: Market, provider: { key: string }, flags: string[], env = {}) {
   const agent = capstan(["agent", "--json", ...flags], { env: { ...envOf(market, provider), ...env } });
   await agent.prints(event("online"));
   return agent;

@@ -9,7 +9,9 @@ const EXAMPLE = {
 
 /** What `capstan serve` prints once it is ready. */
 export function welcome(gateway: LocalGateway, hasAgent: boolean): string {
-  const agent = hasAgent ? `one is serving ${TEST_VIDEO_MODEL}` : "none; start one with `npx capstan agent`";
+  const agent = hasAgent
+    ? `one is serving ${TEST_VIDEO_MODEL}`
+    : "none; start one with `npx capstan agent --runtime test`";
   return `
 Capstan is running at ${gateway.url}
 
