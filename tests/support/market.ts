@@ -14,9 +14,16 @@ export const SMALL = { prompt: "a kite", size: "320x180", duration: 1 };
 /** A sixteenth of a unit at the list price of $0.02. */
 export const SMALL_USD = 0.00125;
 
-/** A port below the range that the system hands out, so that nothing takes it while a gateway restarts. */
+const PORTS_PER_WORKER = 1000;
+let portsTaken = randomInt(PORTS_PER_WORKER);
+
+/**
+ * A port that nothing else takes while a gateway starts or restarts: it is below the range that the system
+ * hands out, and each test worker counts through a block of its own.
+ */
 export async function steadyPort(): Promise<number> {
-  const port = randomInt(20_000, 30_000);
+  const port =
+    20_000 + Number(process.env.VITEST_POOL_ID ?? 0) * PORTS_PER_WORKER + (portsTaken++ % PORTS_PER_WORKER);
   const server = createServer().listen(port, "127.0.0.1");
   try {
     await once(server, "listening");
