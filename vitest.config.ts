@@ -1,4 +1,9 @@
+import { delimiter, dirname } from "node:path";
+import bundled from "@ffmpeg-installer/ffmpeg";
 import { defineConfig } from "vitest/config";
+
+// Some tests run programs that expect an ffmpeg on PATH. Coming last, this one serves only where there is none.
+process.env.PATH += delimiter + dirname(bundled.path);
 
 export default defineConfig({
   test: {

@@ -4,7 +4,7 @@ import { refuseBlack } from "./blackness.ts";
 import type { Piece } from "./clips.ts";
 import { ffmpeg } from "./ffmpeg.ts";
 import type { Order } from "./inputs/prepare.ts";
-import { soundOf } from "./inputs/recording.ts";
+import { SAMPLE_RATE, soundOf } from "./inputs/recording.ts";
 import { type Probe, probeRender } from "./probe.ts";
 import type { RenderContext } from "./runtime.ts";
 
@@ -41,14 +41,29 @@ function pictureFilters(pieces: Probed[], { width, height, fps }: RenderPlan): s
   return [...cut, `${labels}concat=n=${pieces.length},setpts=N/${fps}/TB[picture]`];
 }
 
-/** Where two pieces show the same frames, their sound fades from one to the other, so a join has no click or gap. */
-function soundFilters(pieces: Probed[], { fps }: RenderPlan): string[] {
-  return pieces.flatMap(({ found, frames, overlap }, index) => {
-    const own = soundOf(found.hasSound, frames / fps, index);
-    const soFar = index === pieces.length - 1 ? "[sound]" : `[s${index}]`;
-    if (index === 0) return [own + soFar];
-    return [`${own}[a${index}]`, `[s${index - 1}][a${index}]acrossfade=d=${overlap / fps}${soFar}`];
+/**
+ * Where two pieces show the same frames, their sound fades from one to the other, so a join has no click or gap.
+ * It is faded and mixed in steps, because `acrossfade` crashes the bundled ffmpeg on a fade as short as one frame.
+ */
+function soundFilters(pieces: Probed[], plan: RenderPlan): string[] {
+  const samples = (frames: number) => Math.round((frames / plan.fps) * SAMPLE_RATE);
+  let endFrame = 0;
+  const placed = pieces.map(({ found, frames, overlap }, index) => {
+    const delay = samples(endFrame - overlap);
+    const nextOverlap = pieces[index + 1]?.overlap;
+    endFrame += frames - overlap;
+    const steps = [
+      soundOf(found.hasSound, frames / plan.fps, index),
+      overlap && `afade=in:0:${samples(overlap)}`,
+      nextOverlap && `afade=out:${samples(frames - nextOverlap)}:${samples(nextOverlap)}`,
+      delay && `adelay=${delay}S|${delay}S`,
+      `apad,atrim=end_sample=${samples(plan.frames)}[a${index}]`,
+    ];
+    return steps.filter(Boolean).join(",");
   });
+  // Mixing divides by the number of inputs, which all last to the end.
+  const labels = pieces.map((_, index) => `[a${index}]`).join("");
+  return [...placed, `${labels}amix=inputs=${pieces.length},volume=${pieces.length}[sound]`];
 }
 
 /** A runtime's own tags stay, as LTX's licence requires, except those in which ComfyUI embeds the owner's graph. */

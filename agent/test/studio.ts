@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { findModel, planVideo } from "@capstan/catalog";
 import { parseInput, VideoInput } from "@capstan/protocol";
-import { onTestFinished } from "vitest";
-import { ffmpeg } from "../src/ffmpeg.ts";
+import { onTestFinished, TestRunner } from "vitest";
+import { ffmpeg, hasCurrentFfmpeg } from "../src/ffmpeg.ts";
 import { produce } from "../src/produce.ts";
 import type { Runtime } from "../src/runtime.ts";
 import { DEFAULT_PATIENCE } from "../src/supervise.ts";
@@ -70,6 +70,9 @@ export async function produceWith(runtime: Runtime, attempting: Attempting = {})
     signal = new AbortController().signal,
     onProgress = () => {},
   } = attempting;
+  if ((files.source_video || files.source_audio) && !(await hasCurrentFfmpeg())) {
+    TestRunner.getCurrentTest().context.skip("Decoding a recording needs ffmpeg 4.4 or later on PATH.");
+  }
   const { capabilities } = await runtime.describe(signal);
   const capability = capabilities.find(({ model }) => model === (attempting.model ?? model));
   const asked = parseInput(VideoInput, {

@@ -1,5 +1,6 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { hasCurrentFfmpeg } from "@capstan/agent";
 import { describe, expect, test } from "vitest";
 import { listen } from "../../agent/test/stand-ins/loopback.ts";
 import { startMold } from "../../agent/test/stand-ins/mold.ts";
@@ -134,7 +135,8 @@ describe("the doctor", () => {
   test("passes the example, and saves a clip that plays", async () => {
     const found = await examine(["--config", join(EXAMPLES, "custom.toml")]);
     const ok = { status: "ok" };
-    expect(found).toMatchObject({ code: 0, gateway: ok, key: ok, ffmpeg: ok, runtime: ok, clip: ok });
+    const ffmpeg = (await hasCurrentFfmpeg()) ? ok : { status: "warning" };
+    expect(found).toMatchObject({ code: 0, gateway: ok, key: ok, ffmpeg, runtime: ok, clip: ok });
     expect(await play(readFileSync(found.clip.path))).toMatchObject({ width: 768, height: 448, frames: 49 });
   });
 

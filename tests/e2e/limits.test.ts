@@ -123,7 +123,7 @@ test("a refusal names the limit, its owner and its reset, and every submit carri
 
 test("every level narrows the models, and the catalog shows a key only what it may use", async () => {
   const organization = await market.organization();
-  await organization.master.replacePolicy({ deny_models: ["*2.5*"] });
+  await organization.master.replacePolicy({ deny_models: ["*2.5*", "*/ltx-video-*"] });
   const acme = await organization.customer("acme", { models: ["lightricks/*"] });
   await organization.master.keys.update(acme.keyId, { policy: { models: ["*-distilled", MODEL] } });
   expect((await acme.models()).data.map(({ id }) => id)).toEqual([

@@ -1,9 +1,11 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { hasCurrentFfmpeg } from "@capstan/agent";
 import sharp from "sharp";
 import { expect, test } from "vitest";
+import { startAgent } from "../support/agents.ts";
 import { jobFor, MODEL } from "../support/market.ts";
+import { scratchFolder } from "../support/process.ts";
 import { startRecordingAgent } from "../support/recording-agent.ts";
 import { useMarket } from "../support/suite.ts";
 import { bytesAt, ffmpeg, play } from "../support/video.ts";
@@ -163,4 +165,19 @@ test.each([
   expect((await buyer.generations.get(id)).queue.reason).toContain(explanation);
   expect((await provider.take({ offer: able })).job.input).toMatchObject(input);
   await buyer.generations.cancel(id);
+});
+
+test("the bundled ffmpeg joins clips too", async () => {
+  const [buyer, provider] = [await market.organization(), await market.provider()];
+  // This bound leaves the longest segment an overlap of only one frame.
+  const config = join(scratchFolder(), "capstan.toml");
+  writeFileSync(config, '[[runtime]]\ntype = "test"\nmax_frames = 49');
+  await startAgent(market, provider, ["--config", config], { PATH: "" });
+  const { output } = await buyer.generations.run(
+    jobFor([provider], { input: { size: "64x64", segments: SEGMENTS } }),
+  );
+  expect(await play(await bytesAt(output.media[0].url))).toMatchObject({
+    frames: 97,
+    soundSeconds: expect.closeTo(4.04, 1),
+  });
 });

@@ -19,7 +19,7 @@ export async function makeLargeVideo() {
     "-preset",
     "ultrafast",
     "-qp",
-    "1",
+    "12",
     "-pix_fmt",
     "yuv420p",
     path,

@@ -10,6 +10,7 @@ const POLICY = { limits: [{ metric: "usd", window: "lifetime", max: 50 }] };
 const ORDER = {
   model: "capstan/test-video",
   pool: "media",
+  input: {},
   plan: {},
   files: [],
   providers: [],

@@ -8,10 +8,12 @@ import { marginsOf } from "./margins.ts";
 const DEMUXERS = "mov,mp4,m4a,matroska,webm,mp3,wav,flac,ogg";
 const OWN_TROUBLE = /No space left|Cannot allocate memory|Permission denied/;
 
-/** The stereo sound of input 0, silent wherever it has none, for exactly `seconds`. */
+export const SAMPLE_RATE = 48_000;
+
+/** The stereo sound of an input, silent wherever it has none, for exactly `seconds`. */
 export const soundOf = (present: boolean, seconds: number, input = 0): string =>
-  `${present ? `[${input}:a:0]aresample=48000:async=1:first_pts=0` : "anullsrc=r=48000"},` +
-  `aformat=sample_rates=48000:channel_layouts=stereo,apad,atrim=end_sample=${Math.round(seconds * 48_000)}`;
+  `${present ? `[${input}:a:0]aresample=${SAMPLE_RATE}:async=1:first_pts=0` : `anullsrc=r=${SAMPLE_RATE}`},` +
+  `aformat=sample_rates=${SAMPLE_RATE}:channel_layouts=stereo,apad,atrim=end_sample=${Math.round(seconds * SAMPLE_RATE)}`;
 
 async function decode(from: string, output: string[], field: string, options: FfmpegOptions): Promise<void> {
   if (!(await hasCurrentFfmpeg()))
