@@ -2,7 +2,7 @@ import { createWriteStream, openAsBlob } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { CapstanError, type JobResult, type LeasedJob, type Progress } from "@capstan/protocol";
-import type { CallOptions, Lease } from "@capstan/sdk";
+import { type CallOptions, type Lease, sleep } from "@capstan/sdk";
 import { type Studio, within } from "./clips.ts";
 import { type AgentEvent, messageOf, type Report, withoutPrompts } from "./events.ts";
 import { RenderError, RuntimeDownError, runtimeFailure } from "./failure.ts";
@@ -15,6 +15,8 @@ import { produce } from "./produce.ts";
 const PATIENCE_MS = 3600_000;
 /** An agent that is being stopped does not wait for a gateway that is down. The lease then lapses by itself. */
 const RELEASE_TIMEOUT_MS = 3000;
+/** Finishing takes every core, so the slot first gets this long to start the GPU on its next job. */
+const HEAD_START_MS = 100;
 /** Where uploading starts in the one progress figure that the buyer sees. */
 const FINISHED = 0.97;
 
@@ -61,13 +63,17 @@ export class Attempt {
     this.#abort.abort();
   }
 
-  async #work(studio: Studio, onRendered: () => void): Promise<AgentEvent> {
+  async #work(studio: Studio, onRuntimeFree: () => void): Promise<AgentEvent> {
     const files = await this.#fetchInputs(studio.folder);
     const context = within(
       { signal: this.#abort.signal, onProgress: (progress) => this.#progressed(progress) },
       0,
       FINISHED,
     );
+    const onRendered = () => {
+      onRuntimeFree();
+      return sleep(HEAD_START_MS);
+    };
     const { videoPath, thumbnailPath } = await produce(this.#job, files, studio, { ...context, onRendered });
 
     this.#progressed({ fraction: FINISHED, stage: "uploading" });

@@ -9,13 +9,13 @@ const RENDERED = 0.93;
 
 /**
  * From a job and its files to the finished video, with no gateway involved.
- * `onRendered` is called as soon as the runtime is free for another job.
+ * `onRendered` is called as soon as the runtime is free for another job, and finishing waits for it.
  */
 export async function produce(
   order: Order,
   files: RawFiles,
   studio: Studio,
-  context: RenderContext & { onRendered?(): void },
+  context: RenderContext & { onRendered?(): Promise<void> },
 ): Promise<Finished> {
   const { folder, capability } = studio;
   // The gateway matches on this too. Checking here means that no runtime ever looks up a name it did not list.
@@ -24,6 +24,6 @@ export async function produce(
   }
   const prepared = await prepareInputs(order, files, folder, context.signal);
   const pieces = await renderPieces(order, prepared, studio, within(context, 0, RENDERED));
-  context.onRendered?.();
+  await context.onRendered?.();
   return finish(pieces, order, folder, within(context, RENDERED, 1));
 }
