@@ -83,16 +83,17 @@ export class Agent {
     const { capabilities, offers, gpu } = await this.#describeWhenUp(signal);
     const polledMs = performance.now();
     const poll = { agent: { ...this.#identity, gpu }, wait: POLL_SECONDS, offers };
-    const { job, ...reply } = await client.queue.next(poll, this.#persistently(signal));
-    if ("skipped" in reply) {
+    const reply = await client.queue.next(poll, this.#persistently(signal));
+    if (!reply.job) {
       this.#report({ type: "idle", skipped: reply.skipped });
       return sleep(Math.max(0, polledMs + MIN_EMPTY_POLL_MS - performance.now()), signal);
     }
-    const capability = capabilities.find(({ model }) => model === job?.model);
-    if (!job || !capability) throw new Error("The gateway sent a job for a model that was not offered.");
+    const { job, lease } = reply;
+    const capability = capabilities.find(({ model }) => model === job.model);
+    if (!capability) throw new Error("The gateway sent a job for a model that was not offered.");
 
     const patience = { ...DEFAULT_PATIENCE, ...this.#options.patience };
-    const attempt = new Attempt(job, reply.lease, { runtime, capability, patience }, (event) =>
+    const attempt = new Attempt(job, lease, { runtime, capability, patience }, (event) =>
       this.#report(event),
     );
     this.#attempts.add(attempt);

@@ -39,9 +39,9 @@ const gaugesFor = (scope: Scope, rules: Rule[], order: Order): Gauge[] =>
 const shownTo = (caller: Caller, gauges: Gauge[]): LimitStatus[] =>
   gauges.filter((gauge) => canSeeFigures(caller, gauge)).map(statusOf);
 
-const admitted = (scope: Scope, caller: Caller, job: Job): Admission => ({
+const admitted = (scope: Scope, caller: Caller, rules: Rule[], job: Job): Admission => ({
   view: viewOf(scope, job),
-  limits: shownTo(caller, gaugesFor(scope, rulesOf(scope, caller), job.order)),
+  limits: shownTo(caller, gaugesFor(scope, rules, job.order)),
 });
 
 function checkRoom(scope: Scope, caller: Caller, order: Order): void {
@@ -84,9 +84,10 @@ export const admissionOperations = {
   /** Comes before a job's inputs are fetched and stored. Returns the earlier job when the request is a repeat. */
   stageInputs(scope: Scope, hash: KeyHash, submission: Submission, model: string): Admission | null {
     const caller = authenticate(scope, hash);
+    const rules = rulesOf(scope, caller);
     const earlier = earlierJob(scope, caller, submission);
-    if (earlier) return admitted(scope, caller, earlier);
-    checkModel(rulesOf(scope, caller), model);
+    if (earlier) return admitted(scope, caller, rules, earlier);
+    checkModel(rules, model);
     stage(scope, jobPrefix(scope.organizationId, submission.jobId));
     return null;
   },
@@ -109,10 +110,10 @@ export const admissionOperations = {
   /** Checks the key, policies, limits and funds, then counts, holds and queues the job: all or nothing. */
   admit(scope: Scope, hash: KeyHash, submission: Submission, asked: Order): Admission {
     const caller = authenticate(scope, hash);
-    const earlier = earlierJob(scope, caller, submission);
-    if (earlier) return admitted(scope, caller, earlier);
-
     const rules = rulesOf(scope, caller);
+    const earlier = earlierJob(scope, caller, submission);
+    if (earlier) return admitted(scope, caller, rules, earlier);
+
     const order = narrow(asked, rules);
     const gauges = gaugesFor(scope, rules, order);
     const full = tightest(gauges, needsOf(order), scope.nowMs);
@@ -122,6 +123,6 @@ export const admissionOperations = {
       return { refusal, limits: shownTo(caller, gauges) };
     }
     checkRoom(scope, caller, order);
-    return admitted(scope, caller, queueJob(scope, caller, submission, order));
+    return admitted(scope, caller, rules, queueJob(scope, caller, submission, order));
   },
 };

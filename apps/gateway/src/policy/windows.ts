@@ -1,6 +1,6 @@
 import type { Window } from "@capstan/protocol";
 
-const DAY_MS = 24 * 3600_000;
+export const DAY_MS = 24 * 3600_000;
 const LENGTHS_MS = { second: 1000, minute: 60_000, hour: 3600_000, day: DAY_MS, week: 7 * DAY_MS };
 /** Weeks start on Monday, and time began on a Thursday. */
 const FIRST_MONDAY_MS = 4 * DAY_MS;

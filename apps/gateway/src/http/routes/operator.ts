@@ -9,6 +9,7 @@ import {
   Organization,
   OrganizationRequest,
   PageQuery,
+  ProviderId,
   Reconciliation,
   type Role,
   toMicros,
@@ -31,7 +32,8 @@ import { balanceUsd, presentEntry } from "./account.ts";
 
 /** Checked first, because a call to an account creates its object. */
 function accountAt(env: Env, id: string): AccountStub {
-  if (!/^org_[0-9a-z]{20}$/.test(id)) throw new CapstanError("not_found", "There is no such organization.");
+  if (!ProviderId.safeParse(id).success)
+    throw new CapstanError("not_found", "There is no such organization.");
   return accountOf(env, id);
 }
 
