@@ -10,7 +10,12 @@ import type { HostReply, WorkerOptions } from "./worker.ts";
 const PREDECESSOR_WAIT_MS = 5000;
 
 /** Variables without a value in wrangler.toml that the environment may set. */
-const OPTIONAL_SETTINGS = ["ALLOW_LOOPBACK_URLS"];
+const OPTIONAL_SETTINGS = [
+  "ALLOW_LOOPBACK_URLS",
+  "STRIPE_SECRET_KEY",
+  "STRIPE_WEBHOOK_SECRET",
+  "STRIPE_API_URL",
+];
 
 async function start({ host, port, folder, variables }: WorkerOptions): Promise<string> {
   process.once("exit", lockFolder(folder, PREDECESSOR_WAIT_MS));
