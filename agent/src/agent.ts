@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
-import type { AgentIdentity } from "@capstan/protocol";
+import type { AgentIdentity, Restriction } from "@capstan/protocol";
 import { backoffMs, type Capstan, sleep } from "@capstan/sdk";
 import manifest from "../package.json" with { type: "json" };
 import { Attempt } from "./attempt.ts";
@@ -42,6 +42,7 @@ export class Agent {
   #leaving: Promise<void> | undefined;
   #releasing = false;
   #standing: AgentEvent | undefined;
+  #restriction: Restriction | undefined;
 
   constructor(options: AgentOptions) {
     this.#options = options;
@@ -82,10 +83,16 @@ export class Agent {
     await this.#pauseIfFailing(signal);
     const { capabilities, offers, gpu } = await this.#describeWhenUp(signal);
     const polledMs = performance.now();
-    const poll = { agent: { ...this.#identity, gpu }, wait: POLL_SECONDS, offers };
+    const poll = {
+      agent: { ...this.#identity, gpu },
+      wait: POLL_SECONDS,
+      private: this.#options.private,
+      offers,
+    };
     const reply = await client.queue.next(poll, this.#persistently(signal));
     if (!reply.job) {
-      this.#report({ type: "idle", skipped: reply.skipped });
+      this.#report({ type: "idle", skipped: reply.skipped, restriction: reply.restriction });
+      this.#noteRestriction(reply.restriction);
       return sleep(Math.max(0, polledMs + MIN_EMPTY_POLL_MS - performance.now()), signal);
     }
     const { job, lease } = reply;
@@ -139,6 +146,13 @@ export class Agent {
   async #goOffline(reason: string): Promise<void> {
     if (this.#standing?.type === "online") await this.#leave();
     this.#stand({ type: "offline", reason });
+  }
+
+  /** A cap comes and goes with every job, so only `idle` tells of it. */
+  #noteRestriction(restriction: Restriction | undefined): void {
+    if (restriction && restriction.code !== "capped" && restriction.message !== this.#restriction?.message)
+      this.#report({ type: "restricted", ...restriction });
+    this.#restriction = restriction;
   }
 
   #stand(standing: AgentEvent): void {

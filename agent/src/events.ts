@@ -1,4 +1,4 @@
-import type { JobInput, Offer, Skipped } from "@capstan/protocol";
+import type { JobInput, Offer, Restriction, Skipped } from "@capstan/protocol";
 
 /** What the agent reports to its owner. No event holds a prompt or a credential. */
 export type AgentEvent =
@@ -7,7 +7,9 @@ export type AgentEvent =
   /** It has left the queue, because its runtime is down or keeps failing. */
   | { type: "offline"; reason: string }
   /** A poll ended with no job. `skipped` counts the waiting jobs that its offers did not fit. */
-  | { type: "idle"; skipped: Skipped }
+  | { type: "idle"; skipped: Skipped; restriction?: Restriction }
+  /** The gateway has stopped giving it other people's jobs. */
+  | ({ type: "restricted" } & Restriction)
   | { type: "retrying"; message: string }
   | { type: "started"; job: string; model: string }
   | { type: "progress"; job: string; fraction: number; stage: string }

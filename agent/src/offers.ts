@@ -13,6 +13,8 @@ export interface Terms {
   pricesUsd?: Record<string, number>;
   maxPixels?: number;
   maxFrames?: number;
+  /** Serve only the owner's own organization. */
+  private?: boolean;
 }
 
 function lower(a: number | undefined, b: number | undefined): number | undefined {

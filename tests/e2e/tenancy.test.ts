@@ -1,9 +1,11 @@
 import { beforeAll, expect, test } from "vitest";
-import { jobFor, NOBODY, steadyPort } from "../support/market.ts";
-import { eventually, useMarket } from "../support/suite.ts";
+import { jobFor, steadyPort } from "../support/market.ts";
+import { deliver } from "../support/provider.ts";
+import { useStripeMarket } from "../support/stripe.ts";
+import { eventually } from "../support/suite.ts";
 import { imageOf } from "../support/video.ts";
 
-const market = useMarket();
+const { market, stripe } = useStripeMarket({ MATURITY_SECONDS: "1", PAYOUT_MINIMUM_USD: "0.01" });
 
 const BUYERS = ["inference", "customer"];
 const OWNERS = [...BUYERS, "master"];
@@ -11,18 +13,20 @@ const OWNERS = [...BUYERS, "master"];
 /** Who may call what, stated apart from the code. The first pattern that matches counts; a route with none fails. */
 const ALLOWED: [RegExp, string[] | "anyone" | "lease"][] = [
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
+  [/^POST \/v1\/stripe\/webhook$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
-    /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/cancel$/,
+    /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
     OWNERS,
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
+  [/^GET \/v1\/provider$/, ["provider", "master"]],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
-  [/ \/v1\/(customers|keys|webhooks|policy|billing|audit)\b/, ["master"]],
+  [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [/^POST \/queue\/(next|leave)$/, ["provider"]],
   [/ \/queue\//, "lease"],
-  [/ \/v1\/operator\//, ["operator"]],
+  [/ \/v1\/operator\/| \/metrics$/, ["operator"]],
 ];
 
 let routes: { name: string; method: string; path: string; allowed; body }[];
@@ -48,15 +52,22 @@ async function tenant() {
     url: `http://127.0.0.1:${await steadyPort()}/`,
   });
   const ids = {
-    "/v1/generations/": (await customer.generations.create(jobFor(NOBODY))).id,
+    "/v1/generations/": (await customer.generations.create(jobFor([organization]))).id,
+    "/v1/top-ups/": (await organization.master.billing.topUp({ amount_usd: 5 })).id,
     "/v1/files/": (await customer.files.upload(new Blob([imageOf(16, 9, "red")]))).id,
     "/v1/customers/": customer.id,
     "/v1/keys/": customer.keyId,
     "/v1/webhooks/": webhook.id,
     "/v1/webhooks/deliveries/": (await organization.master.webhooks.test(webhook.id)).id,
   };
-  await customer.generations.cancel(ids["/v1/generations/"]);
+  await deliver(await market.rigOf(organization).take());
   return { organization, customer, sibling, ids, keys: { ...organization.secrets, customer: customer.key } };
+}
+
+async function payoutOf(seller) {
+  await stripe.onboard(seller.master);
+  await market.sell(seller, 1);
+  return (await eventually(() => seller.master.selling.payOut())).id;
 }
 
 test("every route refuses no key, a forged key and each wrong role, and lets the right ones in", async () => {
@@ -71,7 +82,8 @@ test("every route refuses no key, a forged key and each wrong role, and lets the
     }
     for (const key of [undefined, ...forged]) expect(await statusWith(key), name).toBe(401);
     for (const [kind, key] of Object.entries(keys)) {
-      const expected = allowed === "lease" ? [401] : allowed.includes(kind) ? [200, 400, 404] : [403];
+      const expected =
+        allowed === "lease" ? [401] : allowed.includes(kind) ? [200, 400, 402, 404, 409] : [403];
       expect(expected, `${kind} on ${name}`).toContain(await statusWith(key));
     }
   }
@@ -111,6 +123,7 @@ test("every route with an id answers 404 to another organization and another cus
   );
   for (const { name, method, path, allowed, body } of withIds) {
     const owner = await tenant();
+    if (path.startsWith("/v1/payouts/")) owner.ids["/v1/payouts/"] = await payoutOf(owner.organization);
     const id = owner.ids[path.slice(0, path.indexOf("{"))];
     expect(id, `an id for ${name}`).toBeDefined();
     const statusWith = async (key) =>

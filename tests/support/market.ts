@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { Capstan, type GenerationParams, type Policy } from "@capstan/sdk";
 import { capstan, type Program, scratchFolder } from "./process.ts";
-import { ManualProvider } from "./provider.ts";
+import { deliver, ManualProvider } from "./provider.ts";
 
 export const MODEL = "capstan/test-video";
 
@@ -92,8 +92,20 @@ export class Market {
   }
 
   async provider(agent = "rig") {
-    const { id, secrets: keys } = await this.organization(0, "Test provider");
-    return new ManualProvider(this.client(keys.provider), id, keys.provider, agent);
+    return this.rigOf(await this.organization(0, "Test provider"), agent);
+  }
+
+  rigOf({ id, secrets }: { id: string; secrets: { provider: string } }, agent = "rig") {
+    return new ManualProvider(this.client(secrets.provider), id, secrets.provider, agent);
+  }
+
+  /** Has `seller` complete one job for this many dollars. Returns the generation. */
+  async sell(seller: { id: string; secrets: { provider: string } }, usd: number, buyer?: Capstan) {
+    const price = usd * 16;
+    const client = buyer ?? (await this.organization(usd));
+    const { id } = await client.generations.create(jobFor([seller], { routing: { max_price_usd: price } }));
+    await deliver(await this.rigOf(seller).take({ offer: { price_usd: price } }));
+    return client.generations.get(id);
   }
 
   /** A request as any HTTP client would send it. */

@@ -9,15 +9,10 @@ import { databaseOf } from "../../apps/gateway/src/objects/database.ts";
 const POLICY = { limits: [{ metric: "usd", window: "lifetime", max: 50 }] };
 const ORDER = {
   model: "capstan/test-video",
-  pool: "media",
-  input: {},
-  plan: {},
+  input: { prompt: "a kite", duration: 1 },
+  facts: { randomSeed: 1 },
+  routing: { max_price_usd: 0.000001 },
   files: [],
-  providers: [],
-  warnings: [],
-  amounts: { video_seconds: 1e6 },
-  quantity: 1,
-  ceilingMicros: 1,
   startWithinMs: 3600_000,
 };
 

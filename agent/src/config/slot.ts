@@ -35,6 +35,7 @@ const AgentKeys = z.object({
   name: label(40).optional(),
   price: UsdPrice.optional(),
   prices: z.record(z.string(), UsdPrice).optional(),
+  private: z.boolean().optional(),
   models: z.array(z.string()).min(1).optional(),
   max_pixels: z.int().positive().optional(),
   max_frames: z.int().positive().optional(),
@@ -66,8 +67,10 @@ export async function definitionOf(
   return { definition: await loadCustom(module, baseFolder), agentKeys: [...AGENT_KEYS, "module"] };
 }
 
-function termsOf({ price, prices = {}, models, max_pixels, max_frames }: z.infer<typeof AgentKeys>): Terms {
+function termsOf(keys: z.infer<typeof AgentKeys>): Terms {
+  const { price, prices = {}, models, max_pixels, max_frames } = keys;
   return {
+    private: keys.private,
     models: models?.map((model, index) => modelId(model, ["models", index])),
     priceUsd: price,
     pricesUsd: Object.fromEntries(

@@ -5,5 +5,8 @@ export interface Env {
   ACCOUNT: DurableObjectNamespace<RemoteObject>;
   JOB_QUEUE: DurableObjectNamespace<RemoteObject>;
   WEBHOOK_SENDER: DurableObjectNamespace<RemoteObject>;
+  RULEBOOK: DurableObjectNamespace<RemoteObject>;
   MEDIA: R2Bucket;
+  /** Workers AI. With it, Llama Guard checks every prompt. */
+  AI?: Ai;
 }

@@ -4,7 +4,21 @@ const ALPHABET = "0123456789abcdefghjkmnpqrstvwxyz";
 export const ID_CHARACTERS = 20;
 
 export type IdPrefix =
-  "org" | "cus" | "key" | "gen" | "file" | "txn" | "upload" | "wh" | "evt" | "dlv" | "audit" | "req";
+  | "org"
+  | "cus"
+  | "key"
+  | "gen"
+  | "file"
+  | "txn"
+  | "upload"
+  | "wh"
+  | "evt"
+  | "dlv"
+  | "audit"
+  | "req"
+  | "rep"
+  | "top"
+  | "pay";
 
 /** One character, and so five bits, from each of the first `length` bytes. */
 export const spell = (bytes: Uint8Array, length: number): string =>

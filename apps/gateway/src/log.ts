@@ -6,11 +6,13 @@ function rootCause(error: unknown): string {
   return error.cause instanceof Error ? rootCause(error.cause) : (error.stack ?? error.message);
 }
 
-/** Writes one JSON line. `fields` are ids and counts, never a prompt or a credential. */
-export function logFailure(
-  event: string,
-  error: unknown,
-  fields: Record<string, string | number> = {},
-): void {
-  console.error(JSON.stringify({ event, ...fields, error: rootCause(error) }));
+/** Ids and counts, never a prompt or a credential. */
+export type LogFields = Record<string, string | number | undefined>;
+
+export function logEvent(event: string, fields: LogFields): void {
+  console.log(JSON.stringify({ level: "info", event, ...fields }));
+}
+
+export function logFailure(event: string, error: unknown, fields: LogFields = {}): void {
+  console.error(JSON.stringify({ level: "error", event, ...fields, error: rootCause(error) }));
 }

@@ -1,4 +1,4 @@
-import { CapstanError } from "@capstan/protocol";
+import { CapstanError, toMicros } from "@capstan/protocol";
 import { z } from "zod";
 import type { Env } from "./env.ts";
 
@@ -18,8 +18,21 @@ const Settings = z
     RETENTION_SECONDS: numeric(z.int().min(1)),
     LEASE_SECONDS: numeric(z.number().min(1).max(600)),
     MAX_QUEUED_JOBS: numeric(z.int().min(1)),
+    MATURITY_SECONDS: numeric(z.int().min(1)),
+    PAYOUT_MINIMUM_USD: numeric(z.number().min(0.01)),
+    NEW_PROVIDER_MAX_JOBS: numeric(z.int().min(1)),
+    REQUIRE_PROVIDER_APPROVAL: z.stringbool(),
+    LOG_LEVEL: z.enum(["info", "error"]),
     ALLOW_LOOPBACK_URLS: z.stringbool().default(false),
+    STRIPE_SECRET_KEY: z
+      .string()
+      .regex(/^[sr]k_(live|test)_\w+$/)
+      .optional(),
+    STRIPE_WEBHOOK_SECRET: z.string().startsWith("whsec_").optional(),
+    STRIPE_API_URL: z.url().optional(),
   })
+  // With a key alone, buyers could pay and never be credited.
+  .refine((env) => !env.STRIPE_SECRET_KEY || env.STRIPE_WEBHOOK_SECRET, { path: ["STRIPE_WEBHOOK_SECRET"] })
   .transform((env) => ({
     keySecret: env.KEY_SECRET,
     tokenSecret: env.TOKEN_SECRET,
@@ -30,7 +43,20 @@ const Settings = z
     retentionMs: env.RETENTION_SECONDS * 1000,
     leaseMs: Math.round(env.LEASE_SECONDS * 1000),
     maxQueuedJobs: env.MAX_QUEUED_JOBS,
+    maturityMs: env.MATURITY_SECONDS * 1000,
+    payoutMinimumMicros: toMicros(env.PAYOUT_MINIMUM_USD),
+    newProviderMaxJobs: env.NEW_PROVIDER_MAX_JOBS,
+    requireProviderApproval: env.REQUIRE_PROVIDER_APPROVAL,
+    logsEvents: env.LOG_LEVEL === "info",
     allowLoopbackUrls: env.ALLOW_LOOPBACK_URLS,
+    stripe:
+      env.STRIPE_SECRET_KEY && env.STRIPE_WEBHOOK_SECRET
+        ? {
+            secretKey: env.STRIPE_SECRET_KEY,
+            webhookSecret: env.STRIPE_WEBHOOK_SECRET,
+            apiUrl: env.STRIPE_API_URL,
+          }
+        : null,
   }));
 export type Settings = z.output<typeof Settings>;
 

@@ -1,4 +1,4 @@
-import { costMicros, findModel, planVideo } from "@capstan/catalog";
+import { findModel } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
 import { reconcile } from "../src/account/reconcile.ts";
 import { newId } from "../src/ids.ts";
@@ -12,7 +12,18 @@ export const SECOND = 1000;
 export const HOUR = 3600 * SECOND;
 export const DAY = 24 * HOUR;
 
-const SETTINGS = { feeShare: 0.1, retentionMs: 7 * DAY, leaseMs: 30 * SECOND, maxQueuedJobs: 10_000 };
+const SETTINGS = {
+  feeShare: 0.1,
+  retentionMs: 7 * DAY,
+  leaseMs: 30 * SECOND,
+  maxQueuedJobs: 10_000,
+  maturityMs: 7 * DAY,
+  payoutMinimumMicros: 10_000_000,
+  newProviderMaxJobs: 8,
+  requireProviderApproval: false,
+  logsEvents: false,
+  stripe: null,
+};
 const MODEL = findModel("capstan/test-video");
 
 export const DELIVERED = {
@@ -24,7 +35,7 @@ export const DELIVERED = {
   },
 } as const;
 
-type Link = "queue" | "account" | "usage" | "media" | "claim" | "audit" | "webhooks";
+type Link = "queue" | "account" | "usage" | "media" | "claim" | "audit" | "webhooks" | "stripe";
 
 /** The real account and queue logic, wired together under a fake clock by links that a test can break. */
 export class World {
@@ -33,6 +44,9 @@ export class World {
   readonly erased = [];
   readonly audit = [];
   readonly posts = [];
+  /** What accounts have asked of Stripe. A test plays its answers. */
+  readonly errands = [];
+  readonly settings: typeof SETTINGS;
   /** The far end of every webhook. */
   receiver = async (_parcel) => ({ statusCode: 200, error: null });
   /** `down` delivers nothing. `mute` delivers, and loses the reply. */
@@ -42,14 +56,17 @@ export class World {
   readonly #queueDb = memoryDatabase();
   queue: QueueCore;
 
-  constructor() {
+  constructor(settings = {}) {
+    this.settings = { ...SETTINGS, ...settings };
     this.resetQueue();
   }
 
   /** Loses the queue's memory and keeps its storage, as an eviction does. */
   resetQueue() {
     const claimJob = (buyer, claim) => this.#over("claim", () => this.#accounts.get(buyer).api.claim(claim));
-    this.queue = new QueueCore({ db: this.#queueDb, clock: this.clock, claimJob });
+    const redirectJob = (buyer, advice) =>
+      this.#over("claim", () => this.#accounts.get(buyer).api.redirect(advice));
+    this.queue = new QueueCore({ db: this.#queueDb, clock: this.clock, claimJob, redirectJob });
   }
 
   organization(creditMicros = 1_000_000) {
@@ -79,7 +96,11 @@ export class World {
       audit,
       webhooks: (notices) => this.#over("webhooks", () => sender.api.receive(notices)),
       queue: (messages) => this.#over("queue", () => this.queue.deliver(messages)),
-      account: (sales, to) => this.#over("account", () => this.#accounts.get(to).api.receiveSales(sales)),
+      account: (sales, to) =>
+        this.#over("account", () => this.#accounts.get(to).api.receiveAsProvider(sales)),
+      stripe: (errands) => this.#over("stripe", () => this.errands.push(...errands)),
+      reports: async () => {},
+      sellers: async () => {},
       usage: (records) =>
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),
@@ -90,7 +111,7 @@ export class World {
         db,
         clock: this.clock,
         alarm,
-        settings: () => SETTINGS,
+        settings: () => this.settings,
         couriers,
       };
       this.#accounts.set(id, new AccountCore(dependencies));
@@ -112,7 +133,7 @@ export class World {
         const admission = api().admit(
           as,
           { jobId: newId("gen"), idempotency },
-          { ...orderOf(input), ...order },
+          { ...requestOf(input), ...order },
         );
         if ("refusal" in admission) throw Object.assign(new Error(), admission.refusal);
         return admission.view.job.id;
@@ -130,7 +151,8 @@ export class World {
         api().createCustomerKey(key, customer_id, {}, { secret: { hash, hint: "" }, nonce: "", ...act() });
         return hash;
       },
-      poll: (agent = "rig", waitMs = 25 * SECOND, offer = {}) => {
+      /** `offers` is one offer, or several, each differing from the test model at its list price. */
+      poll: (agent = "rig", waitMs = 25 * SECOND, offers = {}, slot = {}) => {
         const terms = {
           model: MODEL.id,
           askMicros: 20_000,
@@ -142,8 +164,10 @@ export class World {
           loras: [],
           loraModes: [],
         };
+        const { permit } = api().identifyProvider(key);
+        const offered = [offers].flat().map((offer) => ({ ...terms, ...offer }));
         return this.queue.poll(
-          { provider: id, providerName: "Test", agent, slot: 0, gpu: null, offers: [{ ...terms, ...offer }] },
+          { provider: id, permit, private: false, agent, slot: 0, gpu: null, offers: offered, ...slot },
           waitMs,
         );
       },
@@ -151,14 +175,23 @@ export class World {
   }
 
   /** Has a provider take the next job and accept it. */
-  async take(provider, agent?: string) {
+  async take(provider, agent?: string, offers = {}) {
     await this.clock.advance();
-    const { grant, buyer } = await provider.poll(agent);
+    return this.accept(await provider.poll(agent, undefined, offers));
+  }
+
+  accept({ grant, buyer }) {
     const lease = { jobId: grant.jobId, round: grant.round };
     const api = () => this.#accounts.get(buyer).api;
     const heartbeat = () => api().heartbeat(lease, {});
     heartbeat();
-    return { ...lease, buyer, heartbeat, settle: (verdict = DELIVERED) => api().settle(lease, verdict) };
+    return {
+      ...lease,
+      buyer,
+      model: grant.model,
+      heartbeat,
+      settle: (verdict = DELIVERED) => api().settle(lease, verdict),
+    };
   }
 
   reconcile() {
@@ -177,21 +210,22 @@ export class World {
 
 export const act = () => ({ actor: "key_test", idempotency: { key: newId("req"), fingerprint: "" } });
 
-function orderOf(input) {
-  const planned = planVideo(MODEL, { prompt: "a secret kite", ...input }, { randomSeed: 1 });
-  return {
-    ...planned,
-    model: MODEL.id,
-    pool: MODEL.pool,
-    unit: MODEL.unit,
-    files: [],
-    ceilingMicros: 20_000,
-    holdMicros: costMicros(20_000, planned.quantity),
-    providers: [],
-    deniedProviders: [],
-    amounts: { video_seconds: planned.input.duration * 1e6 },
-    webhookUrl: null,
-    startWithinMs: HOUR,
-    metadata: {},
-  };
-}
+export const FAILED = { status: "failed", error: { fault: "provider", message: "It broke." } } as const;
+export const BAD_INPUT = {
+  status: "failed",
+  error: { fault: "input", message: "It is unreadable." },
+} as const;
+
+export const times = <Result>(count: number, action: (index: number) => Result) =>
+  Array.from({ length: count }, (_, index) => action(index));
+
+const requestOf = (input) => ({
+  model: MODEL.id,
+  input: { prompt: "a secret kite", ...input },
+  facts: { randomSeed: 1 },
+  routing: {},
+  files: [],
+  webhookUrl: null,
+  startWithinMs: HOUR,
+  metadata: {},
+});

@@ -13,5 +13,6 @@ export async function seedDemo({ operator }: Capstan): Promise<DemoKeys> {
     { name: "Demo provider" },
     { idempotencyKey: "demo-provider" },
   );
+  await operator.setStanding(provider.id, { standing: "trusted" });
   return { apiKey: buyer.keys.inference, masterKey: buyer.keys.master, providerKey: provider.keys.provider };
 }

@@ -9,6 +9,7 @@ export const Account = z
     id: z.string(),
     object: z.literal("account"),
     name: z.string(),
+    suspended: z.string().nullable().describe("The operator's reason, while it may not submit jobs."),
     balance_usd: z.number().describe("Credit, including what is held."),
     held_usd: z.number().describe("Reserved for jobs under way."),
     available_usd: z.number(),
@@ -19,17 +20,42 @@ export type Account = z.infer<typeof Account>;
 
 export const Book = z.enum([
   "funding",
+  "payments",
+  "returned",
   "available",
   "held",
   "spent",
+  "refunds",
   "sales",
+  "reversals",
   "fees",
   "earnings_pending",
   "earnings_available",
+  "transfers",
+  "paid_out",
 ]);
 export type Book = z.infer<typeof Book>;
 
-export const EntryType = z.enum(["credit", "hold", "release", "charge", "earning", "fee"]);
+export const EntryType = z.enum([
+  "credit",
+  "top_up",
+  "clawback",
+  "clawback_undone",
+  "hold",
+  "release",
+  "charge",
+  "refund",
+  "earning",
+  "fee",
+  "earning_reversed",
+  "matured_earning_reversed",
+  "fee_reversed",
+  "maturity",
+  "conversion",
+  "payout",
+  "payout_paid",
+  "payout_failed",
+]);
 export type EntryType = z.infer<typeof EntryType>;
 
 export const LedgerEntry = z

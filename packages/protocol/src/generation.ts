@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { CustomerId } from "./customer.ts";
 import { ErrorDetail } from "./errors.ts";
-import { deletedReply, PageQuery, ProviderId, spelledNumber, Timestamp, WebhookUrl } from "./fields.ts";
+import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
 import { Unit } from "./model.ts";
-import { UsdPrice } from "./money.ts";
+import { Report } from "./moderation.ts";
+import { Routing } from "./routing.ts";
 import { Mode, RenderPlan, ResolvedVideoInput, VideoInput } from "./video.ts";
 
 const WaitSeconds = spelledNumber(z.number().min(0).max(LIMITS.waitSeconds), ["s"]);
@@ -16,18 +17,6 @@ export type Wait = z.infer<typeof Wait>;
 
 export const Metadata = z.record(z.string(), z.unknown());
 export type Metadata = z.infer<typeof Metadata>;
-
-const Routing = z.strictObject({
-  max_price_usd: UsdPrice.optional().describe("The most to pay per unit. Defaults to the list price."),
-  sort: z.literal("price").optional().describe("What decides between idle providers."),
-  trusted_only: z.literal(false).optional(),
-  providers: z
-    .array(ProviderId)
-    .max(32)
-    .optional()
-    .describe("Only these providers may run the job. Empty means any."),
-  fallbacks: z.array(z.string()).max(0, "must be empty").optional(),
-});
 
 export const GenerationRequest = z
   .strictObject({
@@ -98,6 +87,8 @@ export const AttemptOutcome = z.enum([
   "lapsed",
   "timed_out",
   "cancelled",
+  "no_provider",
+  "not_started",
 ]);
 export type AttemptOutcome = z.infer<typeof AttemptOutcome>;
 
@@ -122,9 +113,13 @@ export const Generation = z
       .describe("What was delivered and charged. Null until the job ends."),
     max_cost_usd: z.number().describe("What is held while the job is under way."),
     error: ErrorDetail.nullable(),
+    report: Report.pick({ id: true, status: true, resolution: true }).nullable(),
     attempts: z.array(
       z.object({
-        provider: z.string(),
+        provider: z
+          .string()
+          .nullable()
+          .describe("Null where the job moved on from a model that nobody started."),
         model: z.string(),
         outcome: AttemptOutcome,
         message: z.string().optional(),
@@ -150,7 +145,10 @@ export const DryRun = z
     unit: Unit,
     max_cost_usd: z.number(),
     estimate: QueueOutlook.extend({
-      cost_usd: z.number().nullable().describe("At the lowest ask that fits. Null when there is none."),
+      cost_usd: z
+        .number()
+        .nullable()
+        .describe("With the provider most likely to get it. Null when there is none."),
     }),
   })
   .meta({ id: "DryRun" });

@@ -23,6 +23,12 @@ export const LIMITS = {
   webhooks: 16,
   amountUsd: 1_000_000,
   priceUsd: 1000,
+  fallbacks: 3,
+  minTopUpUsd: 5,
+  maxTopUpUsd: 10_000,
+  commentCharacters: 2000,
+  termRules: 64,
+  termsPerRule: 256,
 
   jsonBytes: 256 * 1024,
   jsonDepth: 32,

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Figures, Standing } from "./standing.ts";
 import { Mode } from "./video.ts";
 
 export const Kind = z.enum(["video"]);
@@ -16,6 +17,7 @@ export const LiveOffer = z
   .object({
     provider: z.string(),
     provider_name: z.string(),
+    standing: Standing,
     model: z.string(),
     gpu: z.string().nullable(),
     price_usd: z.number(),
@@ -27,6 +29,7 @@ export const LiveOffer = z
     warm: z.boolean(),
     slots: z.int(),
     busy_slots: z.int(),
+    figures: Figures,
   })
   .meta({ id: "LiveOffer", description: "One online agent's terms for one model." });
 export type LiveOffer = z.infer<typeof LiveOffer>;
@@ -49,7 +52,8 @@ export const Model = z
     }),
     license: License,
     offers: z.array(LiveOffer),
-    queue: z.object({ waiting: z.int(), running: z.int(), providers_online: z.int() }),
+    queue: z.object({ waiting: z.int(), running: z.int(), providers_online: z.int(), gpus_online: z.int() }),
+    figures: Figures,
   })
   .meta({ id: "Model" });
 export type Model = z.infer<typeof Model>;
@@ -59,6 +63,9 @@ export const Provider = z
     id: z.string(),
     object: z.literal("provider"),
     name: z.string(),
+    standing: Standing,
+    figures: Figures,
+    running: z.int(),
     agents_online: z.int(),
     models: z.array(z.string()),
     offers: z.array(LiveOffer),

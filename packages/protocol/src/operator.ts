@@ -1,7 +1,8 @@
 import { z } from "zod";
-import { LedgerEntry } from "./account.ts";
+import { Account, LedgerEntry } from "./account.ts";
 import { label, Timestamp } from "./fields.ts";
 import { UsdAmount } from "./money.ts";
+import { UsageQuery } from "./usage.ts";
 
 export const OrganizationRequest = z.strictObject({ name: label(100), credit_usd: UsdAmount.default(0) });
 
@@ -17,6 +18,32 @@ export const NewOrganization = Organization.extend({
 });
 export type NewOrganization = z.infer<typeof NewOrganization>;
 
+export const OrganizationAccount = Organization.extend(Account.omit({ object: true }).shape);
+export type OrganizationAccount = z.infer<typeof OrganizationAccount>;
+
+export const OrganizationChanges = z.strictObject({
+  suspended: label(200)
+    .nullable()
+    .describe("A reason stops its buying, selling and payouts. Null lifts that."),
+});
+export type OrganizationChanges = z.infer<typeof OrganizationChanges>;
+
+export const RevenueQuery = z.strictObject({ from: UsageQuery.shape.from, to: UsageQuery.shape.to });
+export type RevenueQuery = z.infer<typeof RevenueQuery>;
+
+const RevenueTotals = z.object({
+  completed: z.int(),
+  sales_usd: z.number().describe("What buyers were charged, before refunds."),
+  refunds_usd: z.number(),
+  fees_usd: z.number().describe("What the platform kept, after refunds."),
+});
+
+export const Revenue = RevenueTotals.extend({
+  object: z.literal("revenue"),
+  days: z.array(RevenueTotals.extend({ day: z.iso.date() })),
+}).meta({ id: "Revenue" });
+export type Revenue = z.infer<typeof Revenue>;
+
 export const CreditRequest = z.strictObject({ amount_usd: UsdAmount.positive(), reason: label(200) });
 
 export const Credit = LedgerEntry.extend({ balance_usd: z.number() });
@@ -27,12 +54,20 @@ export const Reconciliation = z
     object: z.literal("reconciliation"),
     balanced: z.boolean(),
     organizations: z.int(),
-    credits_usd: z.number().describe("All money that entered the market."),
+    credits_usd: z
+      .number()
+      .describe("Granted by the operator. With `top_ups_usd` it equals all the other amounts."),
+    top_ups_usd: z.number(),
     available_usd: z.number(),
     held_usd: z.number(),
     earnings_usd: z.number(),
     fees_usd: z.number(),
-    in_flight_usd: z.number().describe("Charged to a buyer and on its way to the provider."),
+    returned_usd: z.number().describe("Top-ups that were refunded or lost to disputes."),
+    payouts_usd: z.number(),
+    transfers_in_flight_usd: z.number().describe("Payouts that Stripe has not confirmed."),
+    in_flight_usd: z
+      .number()
+      .describe("Charges on their way to a provider, less refunds on their way to one."),
     problems: z.array(z.object({ organization: z.string().nullable(), message: z.string() })),
   })
   .meta({ id: "Reconciliation" });

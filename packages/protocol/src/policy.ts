@@ -2,6 +2,7 @@ import { z } from "zod";
 import { ProviderId, Timestamp } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
 import { hasMicroPrecision, UsdPrice } from "./money.ts";
+import { RoutingPreferences } from "./routing.ts";
 
 export const Metric = z.enum(["requests", "tokens", "video_seconds", "images", "usd", "concurrent"]);
 export type Metric = z.infer<typeof Metric>;
@@ -45,14 +46,10 @@ export const Policy = z
     deny_models: listOfUpTo(ModelPattern),
     providers: listOfUpTo(ProviderId).describe("The only providers allowed. Empty allows all."),
     deny_providers: listOfUpTo(ProviderId),
+    trusted_only: z.boolean().optional().describe("Allow only providers whose standing is `trusted`."),
     max_price_usd: UsdPrice.optional().describe("Caps each request's ceiling per unit."),
     limits: listOfUpTo(Limit),
-    routing: z
-      .strictObject({
-        strategy: z.literal("failover").optional(),
-        fallbacks: z.array(z.string()).max(0, "must be empty").optional(),
-      })
-      .optional(),
+    routing: RoutingPreferences.optional().describe("For requests that do not say."),
   })
   .meta({ id: "Policy", description: "The organization's, the customer's and the key's must all pass." });
 export type Policy = z.infer<typeof Policy>;

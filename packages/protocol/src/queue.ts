@@ -3,6 +3,7 @@ import { label } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
 import { Kind } from "./model.ts";
 import { UsdPrice } from "./money.ts";
+import type { Restriction } from "./standing.ts";
 import { JobInput, LoraName, Mode, RenderPlan } from "./video.ts";
 
 export const AgentIdentity = z.strictObject({
@@ -40,6 +41,7 @@ export const PollRequest = z.strictObject({
     .default(0)
     .describe("A slot's new poll replaces its old one."),
   wait: z.number().min(0).max(LIMITS.pollSeconds).default(25),
+  private: z.boolean().default(false).describe("Take only your own organization's jobs, and stay unlisted."),
   offers: z.array(Offer).min(1).max(LIMITS.offersPerPoll),
 });
 export type PollRequest = z.infer<typeof PollRequest>;
@@ -50,7 +52,7 @@ export const LeaveRequest = z.strictObject({ agent: AgentIdentity });
 export const SKIPPED_HEADER = "Capstan-Skipped";
 
 export type SkipReason =
-  "model" | "mode" | "size" | "frames" | "clips" | "loras" | "price" | "provider" | "retry";
+  "model" | "mode" | "size" | "frames" | "clips" | "loras" | "price" | "provider" | "trust" | "retry";
 export type Skipped = Partial<Record<SkipReason, number>>;
 
 export const formatSkipped = (skipped: Skipped): string =>
@@ -61,6 +63,16 @@ export const formatSkipped = (skipped: Skipped): string =>
 export const parseSkipped = (header: string): Skipped =>
   Object.fromEntries(
     [...header.matchAll(/(\w+)=(\d+)/g)].map(([, reason, count]) => [reason, Number(count)]),
+  );
+
+/** On a 204: a `Restriction`, as JSON. */
+export const RESTRICTION_HEADER = "Capstan-Restriction";
+
+/** Escaped to ASCII, since it may quote the operator. */
+export const formatRestriction = (restriction: Restriction): string =>
+  JSON.stringify(restriction).replace(
+    /[^ -~]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
 export const InputFile = z.object({

@@ -46,7 +46,7 @@ export const UsageRow = z
     completed: z.int(),
     quantity: z.number(),
     unit: Unit,
-    cost_usd: z.number(),
+    cost_usd: z.number().describe("Less refunds, which count on the day they were made."),
   })
   .meta({ id: "UsageRow", description: "It has the fields that it was grouped by." });
 export type UsageRow = z.infer<typeof UsageRow>;
@@ -54,6 +54,10 @@ export type UsageRow = z.infer<typeof UsageRow>;
 export const BillingEvent = z
   .object({
     idempotency_key: z.string().describe("The same wherever and however often this charge is reported."),
+    corrects: z
+      .string()
+      .nullable()
+      .describe("For a refund, whose amounts are negative: the charge's `idempotency_key`."),
     generation_id: z.string(),
     customer_id: z.string().nullable().describe("Your own id for the customer."),
     key_id: z.string(),
@@ -74,7 +78,7 @@ export const BillingEventQuery = z.strictObject({
   limit: reportLimit,
   cursor: z
     .string()
-    .regex(/^\d{1,13}_gen_\w{1,40}$/, "must be the `next_cursor` of an earlier page")
+    .regex(/^\d{1,13}_\w{1,60}$/, "must be the `next_cursor` of an earlier page")
     .optional(),
 });
 export type BillingEventQuery = z.infer<typeof BillingEventQuery>;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
 import type { Generation } from "./generation.ts";
+import type { Payout } from "./payment.ts";
 import type { LimitStatus } from "./policy.ts";
 import type { BillingEvent } from "./usage.ts";
 
@@ -25,6 +26,8 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
+  | { type: "payout.paid"; data: Payout }
   | { type: "webhook.test"; data: { webhook_id: string } }
 );
 

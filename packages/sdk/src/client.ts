@@ -13,6 +13,7 @@ import type {
   UsageQuery,
   UsageRow,
 } from "@capstan/protocol";
+import { Billing } from "./billing.ts";
 import { Customers } from "./customers.ts";
 import { Files } from "./files.ts";
 import { Generations } from "./generations.ts";
@@ -20,6 +21,7 @@ import { Keys } from "./keys.ts";
 import { Operator } from "./operator.ts";
 import type { PageParams } from "./pages.ts";
 import { Queue } from "./queue.ts";
+import { Selling } from "./selling.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, type ClientOptions, Transport } from "./transport.ts";
 import { Webhooks } from "./webhooks.ts";
@@ -35,6 +37,8 @@ export class Capstan {
   readonly customers: Customers;
   readonly keys: Keys;
   readonly webhooks: Webhooks;
+  readonly billing: Billing;
+  readonly selling: Selling;
   readonly queue: Queue;
   readonly operator: Operator;
   readonly #transport: Transport;
@@ -46,6 +50,8 @@ export class Capstan {
     this.customers = new Customers(this.#transport);
     this.keys = new Keys(this.#transport);
     this.webhooks = new Webhooks(this.#transport);
+    this.billing = new Billing(this.#transport);
+    this.selling = new Selling(this.#transport);
     this.queue = new Queue(this.#transport);
     this.operator = new Operator(this.#transport);
   }

@@ -7,6 +7,8 @@ import {
   hasEnded,
   LIMITS,
   type List,
+  type Report,
+  type ReportRequest,
   type VideoInput,
 } from "@capstan/protocol";
 import { EventSourceParserStream } from "eventsource-parser/stream";
@@ -88,6 +90,11 @@ export class Generations {
 
   cancel(id: string, options: CallOptions = {}): Promise<Generation> {
     return this.#transport.json({ ...options, method: "POST", path: `${pathOf(id)}/cancel` });
+  }
+
+  /** Tells the operator of a bad output, which may get it refunded. */
+  report(id: string, json: ReportRequest, options: CallOptions = {}): Promise<Report> {
+    return this.#transport.json({ ...options, method: "POST", path: `${pathOf(id)}/report`, json });
   }
 
   /** Erases the prompt and the media, cancelling the job first if it is under way. */

@@ -1,17 +1,30 @@
 import type {
+  ContentPolicy,
   Credit,
+  DeletedGeneration,
+  Generation,
   KeyRequest,
   List,
   NewKey,
   NewOrganization,
   Organization,
+  OrganizationAccount,
+  OrganizationChanges,
+  ProviderStatus,
   Reconciliation,
+  Report,
+  ReportStatus,
+  Revenue,
+  RevenueQuery,
+  StandingDecision,
 } from "@capstan/protocol";
 import type { PageParams } from "./pages.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, type CreateOptions, idempotent, type Transport } from "./transport.ts";
 
 const ORGANIZATIONS = "/v1/operator/organizations";
+
+const pathOf = (kind: string, id: string): string => `/v1/operator/${kind}/${encodeURIComponent(id)}`;
 
 /** Calls that need the operator's key. */
 export class Operator {
@@ -37,13 +50,93 @@ export class Operator {
     json: { amount_usd: number; reason: string },
     options: CreateOptions = {},
   ): Promise<Credit> {
-    const path = `${ORGANIZATIONS}/${encodeURIComponent(id)}/credits`;
+    const path = `${pathOf("organizations", id)}/credits`;
     return this.#transport.json({ ...idempotent(options), method: "POST", path, json });
   }
 
   createKey(id: string, json: KeyRequest, options: CreateOptions = {}): Promise<NewKey> {
-    const path = `${ORGANIZATIONS}/${encodeURIComponent(id)}/keys`;
+    const path = `${pathOf("organizations", id)}/keys`;
     return this.#transport.json({ ...idempotent(options), method: "POST", path, json });
+  }
+
+  getOrganization(id: string, options: CallOptions = {}): Promise<OrganizationAccount> {
+    return this.#transport.json({ ...options, method: "GET", path: pathOf("organizations", id) });
+  }
+
+  updateOrganization(
+    id: string,
+    json: OrganizationChanges,
+    options: CallOptions = {},
+  ): Promise<OrganizationAccount> {
+    return this.#transport.json({ ...options, method: "PATCH", path: pathOf("organizations", id), json });
+  }
+
+  listProviders(query: PageParams = {}, options: CallOptions = {}): Promise<List<ProviderStatus>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/providers", query });
+  }
+
+  getProvider(id: string, options: CallOptions = {}): Promise<ProviderStatus> {
+    return this.#transport.json({ ...options, method: "GET", path: pathOf("providers", id) });
+  }
+
+  setStanding(id: string, json: StandingDecision, options: CallOptions = {}): Promise<ProviderStatus> {
+    return this.#transport.json({ ...options, method: "PATCH", path: pathOf("providers", id), json });
+  }
+
+  listReports(
+    query: PageParams & { status?: ReportStatus } = {},
+    options: CallOptions = {},
+  ): Promise<List<Report>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/reports", query });
+  }
+
+  resolveReport(
+    id: string,
+    action: "refund" | "dismiss",
+    json: { resolution?: string } = {},
+    options: CallOptions = {},
+  ): Promise<Report> {
+    return this.#transport.json({
+      ...options,
+      method: "POST",
+      path: `${pathOf("reports", id)}/${action}`,
+      json,
+    });
+  }
+
+  /** `organization` is needed only for a job that has not ended. */
+  getGeneration(
+    id: string,
+    query: { organization?: string } = {},
+    options: CallOptions = {},
+  ): Promise<Generation> {
+    return this.#transport.json({ ...options, method: "GET", path: pathOf("generations", id), query });
+  }
+
+  takeDown(
+    id: string,
+    { reason, ...query }: { reason: string; organization?: string },
+    options: CallOptions = {},
+  ): Promise<DeletedGeneration> {
+    return this.#transport.json({
+      ...options,
+      method: "POST",
+      path: `${pathOf("generations", id)}/takedown`,
+      query,
+      json: { reason },
+    });
+  }
+
+  contentPolicy(options: CallOptions = {}): Promise<ContentPolicy> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/content-policy" });
+  }
+
+  replaceContentPolicy(json: Partial<ContentPolicy>, options: CallOptions = {}): Promise<ContentPolicy> {
+    return this.#transport.json({ ...options, method: "PUT", path: "/v1/operator/content-policy", json });
+  }
+
+  revenue(query: RevenueQuery = {}, options: CallOptions = {}): Promise<Revenue> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/revenue", query });
   }
 
   reconcile(options: CallOptions = {}): Promise<Reconciliation> {

@@ -4,6 +4,8 @@ import {
   LIMITS,
   type PollRequest,
   parseSkipped,
+  RESTRICTION_HEADER,
+  type Restriction,
   SKIPPED_HEADER,
   type Skipped,
 } from "@capstan/protocol";
@@ -13,7 +15,8 @@ import { type CallOptions, readJson, type Transport } from "./transport.ts";
 
 export type PollParams = Pick<PollRequest, "agent" | "offers"> & Partial<PollRequest>;
 
-export type PollReply = { job: LeasedJob; lease: Lease } | { job: undefined; skipped: Skipped };
+export type PollReply =
+  { job: LeasedJob; lease: Lease } | { job: undefined; skipped: Skipped; restriction?: Restriction };
 
 /** Calls that need a provider key. */
 export class Queue {
@@ -30,7 +33,9 @@ export class Queue {
       { ...options, method: "POST", path: "/queue/next", json, timeoutMs },
       async (response) => {
         if (response.status === 204) {
-          return { job: undefined, skipped: parseSkipped(response.headers.get(SKIPPED_HEADER) ?? "") };
+          const skipped = parseSkipped(response.headers.get(SKIPPED_HEADER) ?? "");
+          const restriction = response.headers.get(RESTRICTION_HEADER);
+          return { job: undefined, skipped, ...(restriction && { restriction: JSON.parse(restriction) }) };
         }
         const job = await readJson<LeasedJob>(response);
         return { job, lease: new Lease(this.#transport.as(job.lease)) };

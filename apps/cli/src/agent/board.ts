@@ -47,7 +47,7 @@ export class Board {
         if ("job" in event) slot.jobs.set(event.job, { fraction: 0, stage: "starting" });
         break;
       case "idle":
-        slot.standing = { state: "idle", reason: describeIdle(event.skipped) };
+        slot.standing = { state: "idle", reason: event.restriction?.message ?? describeIdle(event.skipped) };
         break;
       case "offline":
         slot.standing = { state: "offline", reason: event.reason };

@@ -13,6 +13,7 @@ const SKIP_REASONS: Record<SkipReason, string> = {
   loras: "for a LoRA that you lack",
   price: "paying less than your price",
   provider: "meant for other providers",
+  trust: "for trusted providers only",
   retry: "that failed here before",
 };
 
@@ -33,6 +34,7 @@ export function describeEvent(event: SlotEvent): string | undefined {
     case "progress":
       return undefined;
     case "log":
+    case "restricted":
       return event.message;
     case "stopped":
       return `Stopped. ${event.message}`;

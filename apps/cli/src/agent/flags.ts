@@ -36,6 +36,9 @@ const RUNTIME_OPTIONS = {
   price: option("--price <usd>", "your ask per unit (default: the list price)").argParser(
     unlessEmpty(parseNumber),
   ),
+  private: option("--private [on|off]", "serve only your own organization's jobs, unlisted")
+    .argParser(unlessEmpty(parseSwitch))
+    .preset("on"),
 };
 
 const LTX_OPTIONS = {

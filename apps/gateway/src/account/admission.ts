@@ -1,21 +1,26 @@
-import { CapstanError, formatUsd, type LimitStatus, type Refusal, toUsd } from "@capstan/protocol";
+import { CapstanError, type LimitStatus, type Refusal } from "@capstan/protocol";
 import type { KnownMedia } from "../media/ingest.ts";
 import { jobPrefix } from "../media/keys.ts";
 import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
-import { checkModel, narrow, type Rule } from "../policy/access.ts";
+import { checkModel, type Rule } from "../policy/access.ts";
 import { appliesTo, type Gauge, refusalBy, statusOf, tightest } from "../policy/limits.ts";
+import { draftOrder, type OrderRequest, preferencesOf } from "../policy/order.ts";
 import { authenticate, type Caller, canSeeFigures, ownIdempotency, rulesOf } from "./caller.ts";
+import { checkCancellations } from "./cancellations.ts";
+import { inTurn } from "./fallbacks.ts";
 import { visibleFile } from "./files.ts";
 import { type JobView, viewOf, visibleJob } from "./generations.ts";
 import { isIn, type Job, type Order } from "./job.ts";
 import { findJob, insertJob } from "./jobs.ts";
 import type { KeyHash } from "./keys.ts";
-import { balances } from "./ledger.ts";
 import { needsOf, readGauges } from "./meters.ts";
 import { notifyLimitReached } from "./notices.ts";
 import { profileOf } from "./organization.ts";
+import { considerAutoTopUp } from "./payments/top-ups.ts";
 import type { Scope } from "./scope.ts";
+import { insolvency } from "./solvency.ts";
 import { keep, stage } from "./staging.ts";
+import { waiting } from "./transitions.ts";
 
 const QUEUE_FULL_RETRY_SECONDS = 30;
 
@@ -25,7 +30,7 @@ export interface Submission {
   idempotency: Idempotency | null;
 }
 
-/** A limit's refusal is returned and not thrown, because the event that reports it must be committed. */
+/** A refusal for a limit or for money is returned and not thrown, so that the event or top-up it starts is committed. */
 export type Admission = { limits: LimitStatus[] } & ({ view: JobView } | { refusal: Refusal });
 
 function earlierJob(scope: Scope, caller: Caller, { jobId, idempotency }: Submission): Job | undefined {
@@ -44,20 +49,26 @@ const admitted = (scope: Scope, caller: Caller, rules: Rule[], job: Job): Admiss
   limits: shownTo(caller, gaugesFor(scope, rules, job.order)),
 });
 
-function checkRoom(scope: Scope, caller: Caller, order: Order): void {
-  const { available } = balances(scope);
-  if (order.holdMicros > available) {
-    const [cost, funds] = [order.holdMicros, available].map((micros) => formatUsd(toUsd(micros)));
-    const message = caller.customer
-      ? "The organization that issued this key has too little credit for this job. Ask it to add some."
-      : `This job can cost up to ${cost}, and ${funds} is available. Add credit, or wait for jobs under way to end.`;
-    throw new CapstanError("insufficient_quota", message);
+function checkRoom(scope: Scope, caller: Caller): void {
+  const { suspended, queuedJobs } = profileOf(scope);
+  if (suspended !== null) {
+    const reason = caller.customer ? "." : `: ${suspended}`;
+    throw new CapstanError("forbidden", `The operator has suspended this key's organization${reason}`);
   }
   const { maxQueuedJobs } = scope.settings;
-  if (profileOf(scope).queuedJobs >= maxQueuedJobs) {
+  if (queuedJobs >= maxQueuedJobs) {
     const message = `An organization may have ${maxQueuedJobs} jobs waiting. Let some start, or cancel some.`;
     throw new CapstanError("queue_full", message, { retryAfterSeconds: QUEUE_FULL_RETRY_SECONDS });
   }
+  checkCancellations(scope, caller.key.customer);
+}
+
+/** Under `round_robin` the job starts on the model whose turn it is, or on the next one that its limits allow. */
+function orderFor(scope: Scope, caller: Caller, rules: Rule[], request: OrderRequest): Order {
+  const order = draftOrder(request, rules);
+  if (preferencesOf(request, rules).strategy !== "round_robin" || order.fallbacks.length === 0) return order;
+  const hasRoom = (each: Order) => !tightest(gaugesFor(scope, rules, each), needsOf(each), scope.nowMs);
+  return inTurn(scope, caller.key.id, order).find(hasRoom) ?? order;
 }
 
 function queueJob(scope: Scope, caller: Caller, { jobId: id, idempotency }: Submission, order: Order): Job {
@@ -69,18 +80,28 @@ function queueJob(scope: Scope, caller: Caller, { jobId: id, idempotency }: Subm
     keyId: caller.key.id,
     customer: caller.key.customer,
     createdMs: nowMs,
+    countedMs: nowMs,
     startedMs: null,
     order,
     round: 1,
-    state: { status: "queued", sinceMs: nowMs, startByMs: nowMs + order.startWithinMs, lapsed: null },
+    state: waiting(order, nowMs + order.startWithinMs, scope),
     attempts: [],
     releases: 0,
     lastResult: null,
     deleted: false,
+    takedown: null,
+    report: null,
   });
 }
 
 export const admissionOperations = {
+  /** The job that this request has already made, if it is a repeat. */
+  repeatOf(scope: Scope, hash: KeyHash, submission: Submission): Admission | null {
+    const caller = authenticate(scope, hash);
+    const earlier = earlierJob(scope, caller, submission);
+    return earlier ? admitted(scope, caller, rulesOf(scope, caller), earlier) : null;
+  },
+
   /** Comes before a job's inputs are fetched and stored. Returns the earlier job when the request is a repeat. */
   stageInputs(scope: Scope, hash: KeyHash, submission: Submission, model: string): Admission | null {
     const caller = authenticate(scope, hash);
@@ -108,13 +129,13 @@ export const admissionOperations = {
   },
 
   /** Checks the key, policies, limits and funds, then counts, holds and queues the job: all or nothing. */
-  admit(scope: Scope, hash: KeyHash, submission: Submission, asked: Order): Admission {
+  admit(scope: Scope, hash: KeyHash, submission: Submission, request: OrderRequest): Admission {
     const caller = authenticate(scope, hash);
     const rules = rulesOf(scope, caller);
     const earlier = earlierJob(scope, caller, submission);
     if (earlier) return admitted(scope, caller, rules, earlier);
 
-    const order = narrow(asked, rules);
+    const order = orderFor(scope, caller, rules, request);
     const gauges = gaugesFor(scope, rules, order);
     const full = tightest(gauges, needsOf(order), scope.nowMs);
     if (full) {
@@ -122,7 +143,12 @@ export const admissionOperations = {
       const refusal = refusalBy(full, needsOf(order), scope.nowMs, canSeeFigures(caller, full));
       return { refusal, limits: shownTo(caller, gauges) };
     }
-    checkRoom(scope, caller, order);
-    return admitted(scope, caller, rules, queueJob(scope, caller, submission, order));
+    checkRoom(scope, caller);
+    const refusal = insolvency(scope, caller, order.holdMicros);
+    const admission = refusal
+      ? { refusal, limits: shownTo(caller, gauges) }
+      : admitted(scope, caller, rules, queueJob(scope, caller, submission, order));
+    considerAutoTopUp(scope);
+    return admission;
   },
 };

@@ -1,4 +1,4 @@
-import { logFailure } from "../log.ts";
+import { type LogFields, logEvent, logFailure } from "../log.ts";
 import { type Alarm, FAILURE_PAUSE_MS } from "../objects/alarm.ts";
 import type { Clock } from "../objects/clock.ts";
 import { migrate } from "../objects/database.ts";
@@ -9,6 +9,8 @@ import type { Platform } from "../objects/platform.ts";
 import { admissionOperations } from "./admission.ts";
 import { customerOperations } from "./customer-management.ts";
 import { meetDeadline, sweep, TABLES_WITH_DEADLINES } from "./deadlines.ts";
+import { earningOperations, matureEarnings } from "./earnings.ts";
+import { fallbackOperations, mayMove } from "./fallbacks.ts";
 import { fileOperations } from "./files.ts";
 import { fundsOperations } from "./funds.ts";
 import { generationOperations, type JobView } from "./generations.ts";
@@ -19,23 +21,41 @@ import { keyOperations } from "./key-management.ts";
 import type { KeyHash } from "./keys.ts";
 import { leaseOperations } from "./leases.ts";
 import type { Messages } from "./messages.ts";
+import { oversightOperations } from "./oversight.ts";
+import { billingOperations } from "./payments/billing-management.ts";
+import { clawbackOperations } from "./payments/clawbacks.ts";
+import { payoutOperations, payScheduled } from "./payments/payouts.ts";
+import { topUpOperations } from "./payments/top-ups.ts";
 import { policyOperations } from "./policy-management.ts";
+import { recountOperations } from "./recount.ts";
+import { reportOperations } from "./reports.ts";
 import { ACCOUNT_MIGRATIONS } from "./schema.ts";
 import type { AccountSettings, Scope } from "./scope.ts";
 import { settlementOperations } from "./settlement.ts";
+import { standingOperations } from "./standing.ts";
 import { Watchers } from "./watchers.ts";
 
 const OPERATIONS = {
   ...admissionOperations,
+  ...billingOperations,
+  ...clawbackOperations,
   ...customerOperations,
+  ...earningOperations,
+  ...fallbackOperations,
   ...fileOperations,
   ...fundsOperations,
   ...generationOperations,
   ...identityOperations,
   ...keyOperations,
   ...leaseOperations,
+  ...oversightOperations,
+  ...payoutOperations,
   ...policyOperations,
+  ...recountOperations,
+  ...reportOperations,
   ...settlementOperations,
+  ...standingOperations,
+  ...topUpOperations,
 };
 
 export interface Watch {
@@ -60,7 +80,7 @@ export class AccountCore {
   readonly #clock: Clock;
   readonly #alarm: Alarm;
   readonly #settings: () => AccountSettings;
-  readonly #scope: Omit<Scope, "nowMs" | "settings">;
+  readonly #scope: Pick<Scope, "organizationId" | "db" | "outbox" | "watchers">;
 
   constructor({ organizationId, db, clock, alarm, settings, couriers }: AccountDependencies) {
     migrate(db, ACCOUNT_MIGRATIONS);
@@ -95,15 +115,23 @@ export class AccountCore {
     attempt((scope) => {
       for (const job of dueJobs(scope, DUE_BATCH)) attempt((inner) => meetDeadline(inner, job));
     });
-    attempt(sweep);
+    for (const work of [sweep, matureEarnings, payScheduled]) attempt(work);
     this.#scope.outbox.flush();
     this.#arm(pauseMs);
   }
 
   #transact<Result>(work: (scope: Scope) => Result): Result {
-    return this.#scope.db.transaction(() =>
-      work({ ...this.#scope, settings: this.#settings(), nowMs: this.#clock.nowMs() }),
-    );
+    const lines: [string, LogFields][] = [];
+    const scope: Scope = {
+      ...this.#scope,
+      settings: this.#settings(),
+      nowMs: this.#clock.nowMs(),
+      mayMove: (job, quote) => mayMove(scope, job, quote),
+      log: (event, fields) => lines.push([event, { organization: scope.organizationId, ...fields }]),
+    };
+    const result = scope.db.transaction(() => work(scope));
+    if (scope.settings.logsEvents) for (const line of lines) logEvent(...line);
+    return result;
   }
 
   /** Runs with no `await` after the writes that need the alarm, so both are committed together. */

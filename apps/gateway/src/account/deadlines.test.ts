@@ -61,7 +61,7 @@ test("more deadlines than one alarm handles are all met", async () => {
   const buyer = world.organization(100_000_000);
   for (let count = 0; count < 450; count++) buyer.submit();
   await world.clock.advance(HOUR + SECOND);
-  expect([buyer.balances().held, world.queue.market().waiting]).toEqual([0, {}]);
+  expect([buyer.balances().held, world.queue.market().models.size]).toEqual([0, 0]);
 });
 
 test("a deadline that cannot be met holds up no other, and is not tried in a hot loop", async () => {

@@ -5,7 +5,7 @@ import { dropJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
 import { afterDeadline } from "./transitions.ts";
 
-export const TABLES_WITH_DEADLINES = ["jobs", "files", "staged", "idempotency"];
+export const TABLES_WITH_DEADLINES = ["jobs", "files", "staged", "idempotency", "maturing", "next_payout"];
 
 /** For an ended job the deadline is the end of its retention. */
 export function meetDeadline(scope: Scope, job: Job): void {

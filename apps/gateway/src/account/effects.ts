@@ -1,92 +1,69 @@
-import type { UsageRecord } from "../db/usage.ts";
-import type { QueueMessage } from "../queue/ticket.ts";
-import { type EndedJob, isEnded, isIn, type Job, leaseOf, publicStatus, ticketOf } from "./job.ts";
+import { countCancellation } from "./cancellations.ts";
+import { blamedProviders, type EndedJob, isEnded, isIn, type Job, publicStatus } from "./job.ts";
 import { post } from "./ledger.ts";
-import { countAdmission, countEnding } from "./meters.ts";
+import { countAdmission, countEnding, countMove } from "./meters.ts";
 import { notifyEnded } from "./notices.ts";
 import { countQueuedJobs } from "./organization.ts";
+import { noticeFall } from "./payments/billing.ts";
+import { queueMessages } from "./queue-messages.ts";
 import type { Scope } from "./scope.ts";
 import { discardUploads } from "./uploads.ts";
+import { usageOf } from "./usage.ts";
 
 /** Everything that follows from a job going from `before` to `after`, in the same transaction. */
 export function applyEffects(scope: Scope, before: Job | undefined, after: Job): void {
   if (!before) {
     post(scope, "hold", after.order.holdMicros, { jobId: after.id });
     countAdmission(scope, after);
+  } else if (before.order.model !== after.order.model) {
+    countMove(scope, before, after);
   }
   if (isEnded(after) && !(before && isEnded(before))) closeBooks(scope, after);
 
   const isQueued = (job: Job | undefined) => Number(job !== undefined && publicStatus(job) === "queued");
   countQueuedJobs(scope, isQueued(after) - isQueued(before));
 
-  for (const message of queueMessages(scope, before, after))
-    scope.outbox.add(`queue:${after.order.pool}`, message);
+  for (const [pool, message] of queueMessages(scope, before, after))
+    scope.outbox.add(`queue:${pool}`, message);
+  if (!before || publicStatus(before) !== publicStatus(after)) logStatus(scope, after);
   scope.watchers.changed(after);
 }
 
-function* queueMessages(scope: Scope, before: Job | undefined, after: Job): Iterable<QueueMessage> {
-  const { id: jobId, order } = after;
-  const [oldLease, newLease] = [before && leaseOf(before), leaseOf(after)];
-
-  if (oldLease && !newLease) {
-    const outcome = after.attempts.find((attempt) => attempt.round === oldLease.round)?.outcome;
-    const silent = outcome === "lapsed" || (isIn(after, "queued") && after.state.lapsed !== null);
-    const timing = { model: order.model, quantity: order.quantity, runMs: scope.nowMs - oldLease.grantedMs };
-    yield {
-      type: "vacate",
-      jobId,
-      round: oldLease.round,
-      silent,
-      ...(outcome === "completed" && { timing }),
-    };
-  }
-  // The queue removes a ticket by itself when its claim is granted.
-  if (before && isIn(before, "queued") && !isIn(after, "queued", "offered")) {
-    yield { type: "withdraw", jobId, round: before.round };
-    if (newLease) {
-      const { round, holder } = newLease;
-      yield { type: "occupy", jobId, round, holder, model: order.model };
-    }
-  }
-  if (isIn(after, "queued") && after.round !== before?.round) {
-    yield { type: "enqueue", ticket: ticketOf(scope.organizationId, after, after.state.sinceMs) };
-  }
+function logStatus(scope: Scope, job: Job): void {
+  scope.log(`job_${publicStatus(job)}`, {
+    job: job.id,
+    request: job.order.requestId,
+    model: job.order.model,
+    provider: job.attempts.at(-1)?.provider ?? undefined,
+    code: isIn(job, "failed") ? job.state.code : undefined,
+  });
 }
 
 /** Every ending passes through here, so every hold is captured or freed. */
 function closeBooks(scope: Scope, job: EndedJob): void {
+  const { id: jobId } = job;
+  const { organizationId: buyer, outbox } = scope;
   const sale = isIn(job, "completed") ? job.state : undefined;
   const chargeMicros = sale?.chargeMicros ?? 0;
-  post(scope, "charge", chargeMicros, { jobId: job.id });
-  post(scope, "release", job.order.holdMicros - chargeMicros, { jobId: job.id });
+  post(scope, "charge", chargeMicros, { jobId });
+  post(scope, "release", job.order.holdMicros - chargeMicros, { jobId });
   if (sale && chargeMicros > 0) {
-    scope.outbox.add(`account:${sale.provider}`, { jobId: job.id, chargeMicros, feeMicros: sale.feeMicros });
+    outbox.add(`account:${sale.provider}`, {
+      type: "sale",
+      jobId,
+      buyer,
+      chargeMicros,
+      feeMicros: sale.feeMicros,
+    });
+    noticeFall(scope, chargeMicros);
+  }
+  for (const provider of blamedProviders(job)) {
+    if (provider !== buyer) outbox.add(`account:${provider}`, { type: "failure", jobId });
   }
   countEnding(scope, job);
+  countCancellation(scope, job);
   const usage = usageOf(scope, job);
-  scope.outbox.add("usage", usage);
+  outbox.add("usage", usage);
   notifyEnded(scope, job, usage);
-  discardUploads(scope, job.id, [sale?.output.video.key, sale?.output.thumbnail?.key]);
-}
-
-function usageOf(scope: Scope, job: EndedJob): UsageRecord {
-  const sale = isIn(job, "completed") ? job.state : undefined;
-  return {
-    jobId: job.id,
-    organizationId: scope.organizationId,
-    keyId: job.keyId,
-    customerId: job.customer?.id ?? null,
-    externalCustomerId: job.customer?.externalId ?? null,
-    providerId: sale?.provider ?? null,
-    model: job.order.model,
-    status: job.state.status,
-    quantity: sale ? job.order.quantity : 0,
-    unit: job.order.unit,
-    costMicros: sale?.chargeMicros ?? 0,
-    feeMicros: sale?.feeMicros ?? 0,
-    metadata: job.order.metadata,
-    createdMs: job.createdMs,
-    startedMs: job.startedMs,
-    endedMs: job.state.endedMs,
-  };
+  discardUploads(scope, jobId, [sale?.output.video.key, sale?.output.thumbnail?.key]);
 }

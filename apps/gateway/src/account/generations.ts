@@ -33,8 +33,16 @@ function knownJob(scope: Scope, caller: Caller, id: string, param?: string): Job
 /** `param` is the field that named the job, if one did. */
 export function visibleJob(scope: Scope, caller: Caller, id: string, param?: string): Job {
   const job = knownJob(scope, caller, id, param);
+  if (job.takedown !== null)
+    throw new CapstanError("gone", `The operator took down generation ${id}: ${job.takedown}`, { param });
   if (job.deleted) throw new CapstanError("gone", `Generation ${id} was deleted.`, { param });
   return job;
+}
+
+/** Erases an ended job's prompt and media, wherever they are kept. */
+export function erase(scope: Scope, job: Job): void {
+  notifyDeleted(scope, saveJob(scope, job, redact(job)));
+  scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, job.id) });
 }
 
 export const generationOperations = {
@@ -55,8 +63,6 @@ export const generationOperations = {
 
   deleteJob(scope: Scope, hash: KeyHash, id: string): void {
     const job = knownJob(scope, authenticate(scope, hash), id);
-    const ended = saveJob(scope, job, cancel(job, scope));
-    notifyDeleted(scope, saveJob(scope, ended, redact(ended)));
-    scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, id) });
+    erase(scope, saveJob(scope, job, cancel(job, scope)));
   },
 };

@@ -16,7 +16,6 @@ export interface Founding {
 }
 
 export interface Identity {
-  organizationName: string;
   keyId: string;
   customer: CustomerRef | null;
 }
@@ -45,7 +44,7 @@ export const identityOperations = {
   /** For a route whose work is done outside this object. */
   identify(scope: Scope, caller: KeyHash): Identity {
     const { key } = authenticate(scope, caller);
-    return { organizationName: profileOf(scope).name, keyId: key.id, customer: key.customer };
+    return { keyId: key.id, customer: key.customer };
   },
 
   /** Comes before an endpoint is registered, so that no event after the registration is missed. */

@@ -2,17 +2,20 @@ import { longestClipFrames, type Pool } from "@capstan/catalog";
 import type {
   AttemptOutcome,
   ErrorCode,
+  Generation,
   GenerationStatus,
   InputName,
   JobInput,
   Metadata,
   Mode,
   RenderPlan,
+  Sort,
   Unit,
 } from "@capstan/protocol";
+import { LIMITS } from "@capstan/protocol";
 import type { StoredMedia } from "../media/keys.ts";
 import type { Amounts } from "../policy/meter.ts";
-import type { AgentRef, SlotRef, Ticket } from "../queue/ticket.ts";
+import type { AgentRef, Requirements, SlotRef, Ticket, Vetting } from "../queue/ticket.ts";
 
 /** Copied into a key, file or job, so that it still says whose it was after the customer is deleted. */
 export interface CustomerRef {
@@ -27,28 +30,44 @@ export interface JobFile extends StoredMedia {
   reference: string | null;
 }
 
-/** What the buyer asked for, resolved and priced. */
-export interface Order {
+/** A request as it would run on one model. */
+export interface Quote {
   model: string;
   pool: Pool;
   mode: Mode;
   input: JobInput;
-  files: JobFile[];
   plan: RenderPlan;
   quantity: number;
   unit: Unit;
   /** What it counts towards limits, besides its request and its cost. */
   amounts: Amounts;
   ceilingMicros: number;
-  holdMicros: number;
-  providers: string[];
-  deniedProviders: string[];
-  startWithinMs: number;
   warnings: string[];
+}
+
+/** What the buyer asked for, resolved and priced. Its own quote is for the model that it is on now. */
+export interface Order extends Quote {
+  /** The models that it may move to, best first. */
+  fallbacks: Quote[];
+  fallbackAfterMs: number;
+  files: JobFile[];
+  /** Covers the dearest of its models. */
+  holdMicros: number;
+  vetting: Vetting;
+  sort: Sort;
+  startWithinMs: number;
   metadata: Metadata;
   webhookUrl: string | null;
   /** Where the gateway was called, for the links in a webhook. */
   origin: string;
+  requestId: string;
+}
+
+/** The order on another of its models. The one that it leaves becomes the last fallback. */
+export function switchedTo(order: Order, next: Quote): Order {
+  const { model, pool, mode, input, plan, quantity, unit, amounts, ceilingMicros, warnings } = order;
+  const left: Quote = { model, pool, mode, input, plan, quantity, unit, amounts, ceilingMicros, warnings };
+  return { ...order, ...next, fallbacks: [...order.fallbacks.filter((quote) => quote !== next), left] };
 }
 
 export interface Lease {
@@ -61,12 +80,25 @@ export interface Lease {
   runByMs: number;
   /** Whether the deadline was already put off once for an outage of ours. */
   graced: boolean;
+  /** Its holder blames the input so often that doing so gets the job a second opinion. */
+  doubted: boolean;
 }
 
 export interface Attempt extends AgentRef {
   round: number;
-  outcome: AttemptOutcome;
+  model: string;
+  outcome: Exclude<AttemptOutcome, PassedOver["outcome"]>;
   message?: string;
+  blamesInput?: boolean;
+}
+
+/** The job moved on from a model that nobody had started. */
+export interface PassedOver {
+  round: number;
+  model: string;
+  outcome: "no_provider" | "not_started";
+  provider: null;
+  message?: undefined;
 }
 
 export interface Output {
@@ -82,8 +114,11 @@ export type Ending =
   | { status: "cancelled"; round: number | null };
 
 export type JobState =
-  /** `lapsed` can be revived by its holder for as long as nobody else claims the job. */
-  | { status: "queued"; sinceMs: number; startByMs: number; lapsed: Lease | null }
+  /**
+   * `lapsed` can be revived by its holder for as long as nobody else claims the job.
+   * `reviewMs` is when the queue is next asked whether a fallback would be quicker.
+   */
+  | { status: "queued"; sinceMs: number; startByMs: number; reviewMs: number | null; lapsed: Lease | null }
   /** Leased and not yet accepted. The buyer still sees it as queued. */
   | { status: "offered"; startByMs: number; lease: Lease }
   | { status: "running"; lease: Lease }
@@ -95,17 +130,22 @@ export interface Job<State extends JobState = JobState> {
   keyId: string;
   customer: CustomerRef | null;
   createdMs: number;
+  /** Its limits count it in the windows of this instant: its admission, or its last move to a fallback. */
+  countedMs: number;
   startedMs: number | null;
   order: Order;
   /** The latest ticket's round. */
   round: number;
   state: State;
-  attempts: Attempt[];
+  attempts: (Attempt | PassedOver)[];
   releases: number;
   /** The last result that a provider sent, kept until the next claim so that a repeat gets the same answer. */
   lastResult: { round: number; outcome: "completed" | "failed" | "released" | "invalid_output" } | null;
   /** Its prompt and media are erased. The rest stays until it expires, to answer late calls. */
   deleted: boolean;
+  /** The operator's reason for erasing it. */
+  takedown: string | null;
+  report: Generation["report"];
 }
 
 export type JobIn<Status extends JobState["status"]> = Job<Extract<JobState, { status: Status }>>;
@@ -128,7 +168,7 @@ export const leaseOf = (job: Job): Lease | undefined =>
 export function dueMs({ state }: Job): number {
   switch (state.status) {
     case "queued":
-      return state.startByMs;
+      return Math.min(state.startByMs, state.reviewMs ?? Infinity);
     case "offered":
     case "running":
       return Math.min(state.lease.expiresMs, state.lease.runByMs);
@@ -137,14 +177,45 @@ export function dueMs({ state }: Job): number {
   }
 }
 
-export function ticketOf(
-  buyer: string,
-  job: Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">,
-  queuedMs: number,
-): Ticket {
-  const { model, mode, input, plan, ceilingMicros, providers, deniedProviders, quantity } = job.order;
-  const pixels = plan.width * plan.height;
-  const avoid = job.attempts.map(({ provider, agent }) => ({ provider, agent }));
+export const attemptsOn = ({ attempts }: Pick<Job, "attempts">, model: string): Attempt[] =>
+  attempts.filter((attempt) => attempt.provider !== null).filter((attempt) => attempt.model === model);
+
+/** Attempts that blamed an input which another provider then rendered. */
+export function overruledAttempts(job: Job): Attempt[] {
+  if (!isIn(job, "completed")) return [];
+  const { provider: winner } = job.state;
+  return attemptsOn(job, job.order.model).filter(
+    ({ blamesInput, provider }) => blamesInput && provider !== winner,
+  );
+}
+
+export function blamedProviders(job: EndedJob): Set<string> {
+  const failed = job.attempts
+    .filter((attempt) => attempt.provider !== null)
+    .filter(({ outcome, blamesInput }) => outcome !== "completed" && outcome !== "cancelled" && !blamesInput);
+  return new Set([...failed, ...overruledAttempts(job)].map(({ provider }) => provider));
+}
+
+type Queueable = Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">;
+
+function requirementsOf(job: Queueable, { model, mode, input, plan, ceilingMicros }: Quote): Requirements {
+  const failed = attemptsOn(job, model);
+  return {
+    model,
+    mode,
+    pixels: plan.width * plan.height,
+    frames: longestClipFrames(plan),
+    clips: plan.clips?.length ?? 1,
+    loras: (input.loras ?? []).map(({ name }) => name).sort(),
+    ceilingMicros,
+    ...job.order.vetting,
+    avoid: failed.map(({ provider, agent }) => ({ provider, agent })),
+    lastChance: failed.length >= LIMITS.attempts - 1 || failed.some(({ blamesInput }) => blamesInput),
+  };
+}
+
+export function ticketOf(buyer: string, job: Queueable, queuedMs: number): Ticket {
+  const { order } = job;
   return {
     jobId: job.id,
     round: job.round,
@@ -152,18 +223,9 @@ export function ticketOf(
     seq: job.seq,
     createdMs: job.createdMs,
     queuedMs,
-    quantity,
-    requirements: {
-      model,
-      mode,
-      pixels,
-      frames: longestClipFrames(plan),
-      clips: plan.clips?.length ?? 1,
-      loras: (input.loras ?? []).map(({ name }) => name).sort(),
-      ceilingMicros,
-      providers,
-      deniedProviders,
-      avoid,
-    },
+    quantity: order.quantity,
+    sort: order.sort,
+    requirements: requirementsOf(job, order),
+    fallbacks: order.fallbacks.map((quote) => requirementsOf(job, quote)),
   };
 }

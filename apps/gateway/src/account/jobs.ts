@@ -31,8 +31,9 @@ export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
 export function saveJob<After extends Job>(scope: Scope, before: Job, after: After): After {
   if (after === before) return after;
   scope.db.run(
-    "UPDATE jobs SET status = ?, due_ms = ?, job = ? WHERE seq = ?",
+    "UPDATE jobs SET status = ?, model = ?, due_ms = ?, job = ? WHERE seq = ?",
     statusColumn(after),
+    after.order.model,
     dueMs(after),
     JSON.stringify(after),
     after.seq,

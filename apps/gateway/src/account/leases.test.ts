@@ -79,11 +79,14 @@ test("the grace after an outage is given once", async () => {
 test("a revived lease takes its ticket out of the queue, and its agent is busy again", async () => {
   const lease = await world.take(provider);
   await world.clock.advance(31 * SECOND);
-  expect(world.queue.market()).toMatchObject({ offers: [], waiting: { "capstan/test-video": 1 } });
+  const state = () => {
+    const { listings, models } = world.queue.market();
+    return { listings, ...models.get("capstan/test-video") };
+  };
+  expect(state()).toMatchObject({ listings: [], waiting: 1, running: 0 });
   lease.heartbeat();
   await world.clock.advance();
-  expect(world.queue.market().waiting).toEqual({});
-  expect(world.queue.market().offers).toMatchObject([{ offer: { busy_slots: 1 } }]);
+  expect(state()).toMatchObject({ listings: [{ offer: { busy_slots: 1 } }], waiting: 0, running: 1 });
 });
 
 test("a job cannot be handed back for ever", async () => {

@@ -1,6 +1,5 @@
 import { CapstanError, type Heartbeat, type HeartbeatReply } from "@capstan/protocol";
-import type { SlotRef } from "../queue/ticket.ts";
-import { isIn, type Job, type JobFile, type JobIn, type Order } from "./job.ts";
+import { isIn, type Job, type JobFile, type JobIn, type Lease, type Order } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
 import { heardFrom, offer, retract } from "./transitions.ts";
@@ -12,10 +11,7 @@ export interface LeaseRef {
   round: number;
 }
 
-export interface Claim extends LeaseRef {
-  holder: SlotRef;
-  askMicros: number;
-}
+export type Claim = LeaseRef & Pick<Lease, "holder" | "askMicros" | "doubted">;
 
 /** A new lease, with only what its holder may know of the job. */
 export interface Grant extends LeaseRef, Pick<Order, "model" | "mode" | "input" | "plan"> {
@@ -41,10 +37,10 @@ const wasCancelled = (job: Job | undefined, round: number): boolean =>
 
 export const leaseOperations = {
   /** Null tells the queue that the ticket is stale. */
-  claim(scope: Scope, { jobId, round, holder, askMicros }: Claim): Grant | null {
+  claim(scope: Scope, { jobId, round, ...terms }: Claim): Grant | null {
     const job = findJob(scope, jobId);
     if (!job || !isIn(job, "queued") || job.round !== round) return null;
-    saveJob(scope, job, offer(job, holder, askMicros, scope));
+    saveJob(scope, job, offer(job, terms, scope));
     const { model, mode, input, plan } = job.order;
     const files = job.order.files.map(({ name, contentType, sizeBytes }) => ({
       name,

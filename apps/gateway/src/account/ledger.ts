@@ -1,19 +1,32 @@
-import type { Book, EntryType, PageQuery } from "@capstan/protocol";
+import { Book, type EntryType, type PageQuery } from "@capstan/protocol";
 import { newId } from "../ids.ts";
 import { type Page, readPage } from "../objects/page.ts";
 import type { Scope } from "./scope.ts";
 
 /**
  * Each type of entry moves an amount from one book to another, so an account's books always sum to zero.
- * `funding` faces the outside world. One account's `spent` is matched by other accounts' `sales`.
+ * `funding`, `payments`, `returned` and `paid_out` face the outside world. One account's `spent` is matched by
+ * other accounts' `sales`, and its `refunds` by their `reversals`.
  */
 const MOVES = {
   credit: { from: "funding", to: "available" },
+  top_up: { from: "payments", to: "available" },
+  clawback: { from: "available", to: "returned" },
+  clawback_undone: { from: "returned", to: "available" },
   hold: { from: "available", to: "held" },
   release: { from: "held", to: "available" },
   charge: { from: "held", to: "spent" },
+  refund: { from: "refunds", to: "available" },
   earning: { from: "sales", to: "earnings_pending" },
   fee: { from: "sales", to: "fees" },
+  earning_reversed: { from: "earnings_pending", to: "reversals" },
+  matured_earning_reversed: { from: "earnings_available", to: "reversals" },
+  fee_reversed: { from: "fees", to: "reversals" },
+  maturity: { from: "earnings_pending", to: "earnings_available" },
+  conversion: { from: "earnings_available", to: "available" },
+  payout: { from: "earnings_available", to: "transfers" },
+  payout_paid: { from: "transfers", to: "paid_out" },
+  payout_failed: { from: "transfers", to: "earnings_available" },
 } as const satisfies Record<EntryType, { from: Book; to: Book }>;
 
 export interface Entry {
@@ -65,16 +78,7 @@ export function post(
 }
 
 function toBalances(rows: { book: Book; micros: number }[]): Balances {
-  const balances: Balances = {
-    funding: 0,
-    available: 0,
-    held: 0,
-    spent: 0,
-    sales: 0,
-    fees: 0,
-    earnings_pending: 0,
-    earnings_available: 0,
-  };
+  const balances = Object.fromEntries(Book.options.map((book) => [book, 0])) as Balances;
   for (const { book, micros } of rows) balances[book] += micros;
   return balances;
 }
@@ -92,11 +96,17 @@ export const recomputeBalances = ({ db }: Scope): Balances =>
     ),
   );
 
-export const entryAt = ({ db }: Scope, seq: number): Entry | undefined =>
-  db.first<Entry>(`SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq = ?`, seq);
+export function entryAt({ db }: Scope, seq: number): Entry {
+  const entry = db.first<Entry>(`SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq = ?`, seq);
+  if (!entry) throw new Error(`The ledger has no entry ${seq}`);
+  return entry;
+}
 
-export const hasSale = ({ db }: Scope, jobId: string): boolean =>
-  db.first("SELECT 1 FROM ledger WHERE from_book = 'sales' AND job_id = ? LIMIT 1", jobId) !== undefined;
+/** Written out, because only the very words of a partial index let SQLite use it. */
+const TOUCHING = { sales: "from_book = 'sales'", reversals: "to_book = 'reversals'" };
+
+export const hasEntry = ({ db }: Scope, book: keyof typeof TOUCHING, jobId: string): boolean =>
+  db.first(`SELECT 1 FROM ledger WHERE ${TOUCHING[book]} AND job_id = ? LIMIT 1`, jobId) !== undefined;
 
 export const pageOfEntries = ({ db }: Scope, query: PageQuery): Page<Entry> =>
   readPage(db, `SELECT ${ENTRY_COLUMNS} FROM ledger`, {}, query, (entry: Entry) => entry);

@@ -1,22 +1,33 @@
 import type { Pool } from "@capstan/catalog";
+import type { Report } from "@capstan/protocol";
 import type { AuditRecord } from "../db/audit.ts";
 import type { UsageRecord } from "../db/usage.ts";
 import type { Erasure } from "../media/erase.ts";
+import type { Errand } from "../payments/errands.ts";
 import type { QueueMessage } from "../queue/ticket.ts";
 import type { Notice } from "../webhooks/notice.ts";
 
-/** A buyer's payment for one job, on its way to the provider. */
+/** A buyer's payment for one job. */
 export interface Sale {
   jobId: string;
+  buyer: string;
   chargeMicros: number;
   feeMicros: number;
 }
 
+/** From a buyer's account to a provider's. */
+export type ProviderMessage =
+  ({ type: "sale" } & Sale) | ({ type: "refund" } & Sale) | { type: "failure"; jobId: string };
+
 /** What an account's outbox carries to each destination. Every receiver ignores a repeat. */
 export type Messages = Record<`queue:${Pool}`, QueueMessage> &
-  Record<`account:${string}`, Sale> & {
+  Record<`account:${string}`, ProviderMessage> &
+  /** Each errand has an address of its own, so one that Stripe cannot answer delays no other. */
+  Record<`stripe:${string}`, Errand> & {
     usage: UsageRecord;
     audit: AuditRecord;
+    reports: Report;
+    sellers: { id: string };
     media: Erasure;
     webhooks: Notice;
   };

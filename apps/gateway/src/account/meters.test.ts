@@ -1,5 +1,14 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { DAY, DELIVERED, HOUR, SECOND, World } from "../../test/world.ts";
+
+vi.mock("../policy/order.ts", async (load) => {
+  const real = await load();
+  const draftOrder = (request, rules) => ({
+    ...real.draftOrder(request, rules),
+    ...(request.amounts && { amounts: request.amounts }),
+  });
+  return { ...real, draftOrder };
+});
 
 function setUp(...limits) {
   const world = new World();
@@ -46,7 +55,7 @@ test("after 200 mixed endings every counter is what was delivered, and requests 
     () => world.clock.advance(HOUR),
   ];
   for (let index = 0; index < 200; index++)
-    await endings[index % 4](submit({ amounts, ceilingMicros: 30_000 }));
+    await endings[index % 4](submit({ amounts, routing: { max_price_usd: 0.03 } }));
   expect(used()).toEqual([5, 250, 5000, 100, 200, 0]);
 });
 
@@ -103,7 +112,8 @@ test("a new limit counts what was used before it was set", () => {
 });
 
 test("a limit of 0 blocks even a free job, but only jobs that its metric and model concern", () => {
-  const blocked = (limit) => () => setUp({ window: "day", max: 0, ...limit }).submit({ ceilingMicros: 0 });
+  const blocked = (limit) => () =>
+    setUp({ window: "day", max: 0, ...limit }).submit({ routing: { max_price_usd: 0 } });
   expect(blocked({ metric: "usd" })).toThrow("Waiting will not make room");
   expect(blocked({ metric: "requests", model: "capstan/*" })).toThrow("requests per day on capstan/*");
   expect(blocked({ metric: "images" })).not.toThrow();

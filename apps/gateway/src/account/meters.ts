@@ -28,26 +28,56 @@ export const needsOf = (order: Order): Amounts => ({
   usd: order.holdMicros,
 });
 
-function count({ db, organizationId }: Scope, job: Job, change: Amounts): void {
-  const { model } = job.order;
-  for (const subject of [organizationId, job.keyId, ...(job.customer ? [job.customer.id] : [])]) {
+/** Where, and for what, a job is counted. */
+export interface Counted {
+  keyId: string;
+  customerId: string | null;
+  model: string;
+  atMs: number;
+  amounts: Amounts;
+}
+
+export const countedOf = ({ keyId, customer, order, countedMs }: Job): Counted => ({
+  keyId,
+  customerId: customer?.id ?? null,
+  model: order.model,
+  atMs: countedMs,
+  amounts: order.amounts,
+});
+
+function count(
+  { db, organizationId }: Scope,
+  { keyId, customerId, model, atMs }: Counted,
+  change: Amounts,
+): void {
+  for (const subject of [organizationId, keyId, ...(customerId ? [customerId] : [])]) {
     const row = db.first<{ meter: string }>(
       "SELECT meter FROM meters WHERE subject = ? AND model = ?",
       subject,
       model,
     );
     const meter: Meter = row ? JSON.parse(row.meter) : EMPTY_METER;
-    const after = JSON.stringify(counted(meter, change, job.createdMs));
+    const after = JSON.stringify(counted(meter, change, atMs));
     db.run("INSERT OR REPLACE INTO meters VALUES (?, ?, ?)", subject, model, after);
   }
 }
 
 export function countAdmission(scope: Scope, job: Job): void {
-  count(scope, job, needsOf(job.order));
+  count(scope, countedOf(job), needsOf(job.order));
+}
+
+/** A job that moves to a fallback is counted as if it had only now been sent there. */
+export function countMove(scope: Scope, before: Job, after: Job): void {
+  count(scope, countedOf(before), sumOf({}, needsOf(before.order), -1));
+  countAdmission(scope, after);
 }
 
 /** Gives back what a job did not use. Its request stays counted, or cancelling would defeat every rate limit. */
 export function countEnding(scope: Scope, job: EndedJob): void {
   const delivered = isIn(job, "completed") ? { ...job.order.amounts, usd: job.state.chargeMicros } : {};
-  count(scope, job, sumOf({ ...delivered, requests: 1 }, needsOf(job.order), -1));
+  count(scope, countedOf(job), sumOf({ ...delivered, requests: 1 }, needsOf(job.order), -1));
+}
+
+export function countRefund(scope: Scope, job: Counted, chargeMicros: number): void {
+  count(scope, job, sumOf({}, { ...job.amounts, usd: chargeMicros }, -1));
 }

@@ -1,3 +1,4 @@
+import type { BillingEvent, WebhookEvent } from "@capstan/protocol";
 import { billingEventOf, type UsageRecord } from "../db/usage.ts";
 import { newId } from "../ids.ts";
 import { isFirst } from "../objects/idempotency.ts";
@@ -20,7 +21,19 @@ function notify(scope: Scope, notice: Notice, job?: Job): void {
 export function notifyEnded(scope: Scope, job: EndedJob, usage: UsageRecord): void {
   const type = `generation.${job.state.status}` as const;
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, job } }, job);
-  if (job.state.status === "completed") notify(scope, { kind: "charge", charge: billingEventOf(usage) });
+  if (job.state.status === "completed") notifyCharge(scope, billingEventOf(usage));
+}
+
+export function notifyCharge(scope: Scope, charge: BillingEvent): void {
+  notify(scope, { kind: "charge", charge });
+}
+
+export function notifyEvent<Type extends "balance.low" | "limit.reached" | "payout.paid">(
+  scope: Scope,
+  type: Type,
+  data: Extract<WebhookEvent, { type: Type }>["data"],
+): void {
+  notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data } });
 }
 
 export function notifyDeleted(scope: Scope, job: Job): void {
@@ -32,9 +45,9 @@ export function notifyLimitReached(scope: Scope, { key, customer }: Caller, gaug
   const leftMs = gauge.limit.window ? gauge.resetsMs - scope.nowMs : 0;
   const gapMs = Math.min(MAX_REPORT_GAP_MS, Math.max(MIN_REPORT_GAP_MS, leftMs));
   if (!isFirst(scope, JSON.stringify([gauge.subject, gauge.limit]), gapMs)) return;
-  const data = { ...statusOf(gauge), customer_id: customer?.externalId ?? null, key_id: key.id };
-  notify(scope, {
-    kind: "event",
-    event: { id: newId("evt"), type: "limit.reached", timeMs: scope.nowMs, data },
+  notifyEvent(scope, "limit.reached", {
+    ...statusOf(gauge),
+    customer_id: customer?.externalId ?? null,
+    key_id: key.id,
   });
 }

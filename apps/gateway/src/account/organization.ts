@@ -10,11 +10,13 @@ export interface Profile {
   createdMs: number;
   queuedJobs: number;
   usesWebhooks: boolean;
+  /** The operator's reason. */
+  suspended: string | null;
 }
 
 export function findProfile({ db }: Scope): Profile | undefined {
   const row = db.first<Omit<Profile, "policy" | "usesWebhooks"> & { policy: string; usesWebhooks: number }>(
-    `SELECT id, name, policy, fingerprint, created_ms AS createdMs, queued_jobs AS queuedJobs,
+    `SELECT id, name, policy, fingerprint, suspended, created_ms AS createdMs, queued_jobs AS queuedJobs,
      uses_webhooks AS usesWebhooks FROM organization`,
   );
   return row && { ...row, policy: JSON.parse(row.policy), usesWebhooks: row.usesWebhooks === 1 };
@@ -33,6 +35,10 @@ export function insertProfile({ db, organizationId, nowMs }: Scope, name: string
 
 export function setPolicy({ db }: Scope, policy: Policy): void {
   db.run("UPDATE organization SET policy = ?", JSON.stringify(policy));
+}
+
+export function setSuspended({ db }: Scope, reason: string | null): void {
+  db.run("UPDATE organization SET suspended = ?", reason);
 }
 
 export function markUsesWebhooks({ db }: Scope): void {

@@ -61,7 +61,7 @@ test("a ticket that is delivered many times yields one lease", async () => {
   const second = provider.poll("second", 10 * SECOND);
   await world.clock.advance(10 * SECOND);
   expect([(await second).grant, world.calls.queue > 1]).toEqual([null, true]);
-  expect(world.queue.market().running).toEqual({ "capstan/test-video": 1 });
+  expect(world.queue.market().models.get("capstan/test-video").running).toBe(1);
   expect(lease.settle().status).toBe("completed");
 });
 
@@ -93,7 +93,7 @@ test.each([
     /Book available/,
   ],
   ["a job with a hold", "buyer", "DELETE FROM jobs WHERE status = 'queued'", /the jobs under way need 0/],
-  ["a whole sale", "provider", "DELETE FROM ledger; DELETE FROM books", /Providers received 0/],
+  ["a whole sale", "provider", "DELETE FROM ledger; DELETE FROM books", /Providers recorded 0/],
 ])("reconciliation reports the corruption of %s", async (_, whose, sql, problem) => {
   await sellOne();
   buyer.submit();

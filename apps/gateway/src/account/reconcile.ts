@@ -3,13 +3,13 @@ import type { AccountStub } from "./stub.ts";
 
 const ACCOUNTS_AT_ONCE = 20;
 
-type Auditable = Pick<AccountStub, "recount" | "payments">;
+type Auditable = Pick<AccountStub, "recount" | "flows">;
 
 const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
 
 /**
- * Adds up every ledger. No snapshot spans accounts, so sales are read between two readings of payments:
- * they must cover what was acknowledged before, and not exceed what was charged after. In a quiet market
+ * Adds up every ledger. No snapshot spans accounts, so what providers received is read between two readings of
+ * what buyers sent: it must cover what was acknowledged before, and not exceed what was sent after. In a quiet market
  * the two are equal, and the check is exact.
  */
 export async function reconcile(
@@ -25,20 +25,21 @@ export async function reconcile(
     return results;
   };
 
-  const before = await readAll((account) => account.payments());
+  const before = await readAll((account) => account.flows());
   const recounts = await readAll((account) => account.recount());
-  const after = await readAll((account) => account.payments());
+  const after = await readAll((account) => account.flows());
 
   const total = (book: Book) => sum(recounts.map((recount) => recount.balances[book]));
   const problems: Reconciliation["problems"] = recounts.flatMap((recount, index) =>
     recount.problems.map((message) => ({ organization: ids[index] ?? null, message })),
   );
-  const receivedMicros = 0 - total("sales");
-  const acknowledgedMicros = sum(before.map((payments) => payments.acknowledgedMicros));
-  const chargedMicros = sum(after.map((payments) => payments.chargedMicros));
-  if (receivedMicros < acknowledgedMicros || receivedMicros > chargedMicros) {
+  const received = { sale: 0 - total("sales"), refund: total("reversals") };
+  for (const type of ["sale", "refund"] as const) {
+    const acknowledgedMicros = sum(before.map((flows) => flows[type].acknowledgedMicros));
+    const sentMicros = sum(after.map((flows) => flows[type].sentMicros));
+    if (received[type] >= acknowledgedMicros && received[type] <= sentMicros) continue;
     const message =
-      `Providers received ${receivedMicros} micro-dollars, but buyers were charged ${chargedMicros}, ` +
+      `Providers recorded ${received[type]} micro-dollars of ${type}s, but buyers recorded ${sentMicros}, ` +
       `of which ${acknowledgedMicros} had been delivered.`;
     problems.push({ organization: null, message });
   }
@@ -48,11 +49,15 @@ export async function reconcile(
     balanced: problems.length === 0,
     organizations: ids.length,
     credits_usd: toUsd(0 - total("funding")),
+    top_ups_usd: toUsd(0 - total("payments")),
     available_usd: toUsd(total("available")),
     held_usd: toUsd(total("held")),
     earnings_usd: toUsd(total("earnings_pending") + total("earnings_available")),
     fees_usd: toUsd(total("fees")),
-    in_flight_usd: toUsd(total("spent") - receivedMicros),
+    returned_usd: toUsd(total("returned")),
+    payouts_usd: toUsd(total("paid_out")),
+    transfers_in_flight_usd: toUsd(total("transfers")),
+    in_flight_usd: toUsd(total("spent") + total("sales") + total("refunds") + total("reversals")),
     problems,
   };
 }

@@ -1,4 +1,6 @@
+import { collectionTable } from "../objects/collection.ts";
 import type { Migration } from "../objects/database.ts";
+import { DOCUMENTS_TABLE } from "../objects/document.ts";
 import { IDEMPOTENCY_TABLE } from "../objects/idempotency.ts";
 import { OUTBOX_TABLE } from "../objects/outbox.ts";
 
@@ -10,6 +12,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       fingerprint TEXT NOT NULL,
       created_ms INTEGER NOT NULL,
       policy TEXT NOT NULL DEFAULT '{}',
+      suspended TEXT,
       uses_webhooks INTEGER NOT NULL DEFAULT 0,
       queued_jobs INTEGER NOT NULL DEFAULT 0
     ) WITHOUT ROWID`,
@@ -50,6 +53,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       created_ms INTEGER NOT NULL
     )`,
     "CREATE UNIQUE INDEX ledger_sales ON ledger (job_id, type) WHERE from_book = 'sales'",
+    "CREATE UNIQUE INDEX ledger_reversals ON ledger (job_id, type) WHERE to_book = 'reversals'",
     "CREATE TABLE books (book TEXT PRIMARY KEY, balance_micros INTEGER NOT NULL) WITHOUT ROWID",
 
     `CREATE TABLE jobs (
@@ -88,6 +92,19 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE staged (prefix TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX staged_by_due ON staged (due_ms)",
 
+    `CREATE TABLE turns (
+      key_id TEXT NOT NULL,
+      model TEXT NOT NULL,
+      turn INTEGER NOT NULL,
+      PRIMARY KEY (key_id, model)
+    ) WITHOUT ROWID`,
+    "CREATE TABLE cancellations (subject TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE TABLE maturing (job_id TEXT PRIMARY KEY, amount_micros INTEGER NOT NULL, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX maturing_by_due ON maturing (due_ms)",
+    "CREATE TABLE next_payout (id INTEGER PRIMARY KEY CHECK (id = 1), due_ms INTEGER NOT NULL)",
+    ...["top_ups", "clawbacks", "payouts", "reports"].map(collectionTable),
+
+    ...DOCUMENTS_TABLE,
     ...IDEMPOTENCY_TABLE,
     ...OUTBOX_TABLE,
   ],

@@ -1,7 +1,8 @@
 import { costMicros } from "@capstan/catalog";
-import { type AttemptOutcome, type Fault, formatUsd, LIMITS, scaleMicros, toUsd } from "@capstan/protocol";
-import type { SlotRef } from "../queue/ticket.ts";
+import { type Fault, formatUsd, LIMITS, scaleMicros, toUsd } from "@capstan/protocol";
 import {
+  type Attempt,
+  attemptsOn,
   dueMs,
   type Ending,
   isEnded,
@@ -10,7 +11,10 @@ import {
   type JobIn,
   type Lease,
   leaseOf,
+  type Order,
   type Output,
+  type PassedOver,
+  switchedTo,
 } from "./job.ts";
 import type { Scope } from "./scope.ts";
 
@@ -23,43 +27,79 @@ const RUN_PER_UNIT_MS = 4 * 60_000;
 /** Further releases count as attempts, so that a job cannot be handed back for ever. */
 const FREE_RELEASES = 5;
 
-/** The time, and the settings that rules depend on. */
-export type Moment = Pick<Scope, "nowMs" | "settings">;
+/** The time, and what else rules depend on. */
+export type Moment = Pick<Scope, "nowMs" | "settings" | "mayMove">;
+
+export const isOutage = (deadlineMs: number, noticedMs: number): boolean =>
+  noticedMs - deadlineMs > OUTAGE_MS;
 
 function end(job: Job, ending: Ending, { nowMs, settings }: Moment): Job {
-  return { ...job, state: { ...ending, endedMs: nowMs, expiresMs: nowMs + settings.retentionMs } };
+  const state = { ...ending, endedMs: nowMs, expiresMs: nowMs + settings.retentionMs };
+  return { ...job, order: { ...job.order, fallbacks: [] }, state };
 }
 
-function requeue(job: Job, startByMs: number, lapsed: Lease | null, { nowMs }: Moment): Job {
-  return { ...job, round: job.round + 1, state: { status: "queued", sinceMs: nowMs, startByMs, lapsed } };
+export function waiting(order: Order, startByMs: number, { nowMs }: Moment): JobIn<"queued">["state"] {
+  const reviewMs = order.fallbacks.length > 0 ? nowMs + order.fallbackAfterMs : null;
+  return { status: "queued", sinceMs: nowMs, startByMs, reviewMs, lapsed: null };
+}
+
+function requeue(job: Job, startByMs: number, lapsed: Lease | null, at: Moment): Job {
+  return { ...job, round: job.round + 1, state: { ...waiting(job.order, startByMs, at), lapsed } };
+}
+
+/** Moves a waiting job to the first of `models` that its key may use now. Returns `job` itself if there is none. */
+export function moveOn(
+  job: JobIn<"queued">,
+  models: string[],
+  outcome: PassedOver["outcome"],
+  at: Moment,
+): Job {
+  const { order, round } = job;
+  const next = order.fallbacks.find((quote) => models.includes(quote.model) && at.mayMove(job, quote));
+  if (!next) return job;
+  // A job may come back to a model. Each reason for leaving it is listed once.
+  const earlier = job.attempts.filter(
+    (attempt) => attempt.model !== order.model || attempt.outcome !== outcome,
+  );
+  const attempts = [...earlier, { round, model: order.model, outcome, provider: null }];
+  return requeue(
+    { ...job, attempts, order: switchedTo(order, next), countedMs: at.nowMs },
+    job.state.startByMs,
+    null,
+    at,
+  );
+}
+
+/** Leaves a model whose attempts are used up, for good. */
+function giveUpModel(job: Job, at: Moment): Job | undefined {
+  const next = job.order.fallbacks.find((quote) => at.mayMove(job, quote));
+  if (!next) return undefined;
+  const order = { ...job.order, ...next, fallbacks: job.order.fallbacks.filter((quote) => quote !== next) };
+  return requeue({ ...job, order, countedMs: at.nowMs }, at.nowMs + order.startWithinMs, null, at);
 }
 
 const withoutAttempt = (job: Job, lease: Lease) =>
   job.attempts.filter((attempt) => attempt.round !== lease.round);
 
-function withAttempt<Some extends Job>(
-  job: Some,
-  lease: Lease,
-  outcome: AttemptOutcome,
-  message?: string,
-): Some {
+type Ruling = Pick<Attempt, "outcome" | "message" | "blamesInput">;
+
+function withAttempt<Some extends Job>(job: Some, lease: Lease, ruling: Ruling): Some {
   const { provider, agent } = lease.holder;
-  return {
-    ...job,
-    attempts: [...withoutAttempt(job, lease), { round: lease.round, provider, agent, outcome, message }],
-  };
+  const attempt: Attempt = { round: lease.round, provider, agent, model: job.order.model, ...ruling };
+  return { ...job, attempts: [...withoutAttempt(job, lease), attempt] };
 }
 
-/** Counts a failed attempt, then queues the job again if it has attempts left. */
-function retry(job: JobIn<"running">, outcome: AttemptOutcome, message: string, at: Moment): Job {
+/** Counts a failed attempt, then queues the job again if it has attempts or fallbacks left. */
+function retry(job: JobIn<"running">, ruling: Ruling, at: Moment): Job {
   const { lease } = job.state;
-  const counted = withAttempt(job, lease, outcome, message);
-  if (counted.attempts.length < LIMITS.attempts) {
+  const { outcome, message } = ruling;
+  const counted = withAttempt(job, lease, ruling);
+  if (attemptsOn(counted, job.order.model).length < LIMITS.attempts) {
     return requeue(counted, at.nowMs + job.order.startWithinMs, outcome === "lapsed" ? lease : null, at);
   }
   const code = outcome === "lapsed" || outcome === "timed_out" ? "provider_timeout" : "provider_unavailable";
   const summary = `All ${LIMITS.attempts} attempts failed, and nothing was charged. The last: ${message}`;
-  return end(counted, { status: "failed", code, message: summary }, at);
+  return giveUpModel(counted, at) ?? end(counted, { status: "failed", code, message: summary }, at);
 }
 
 const withResult = (job: Job, { round }: Lease, outcome: NonNullable<Job["lastResult"]>["outcome"]): Job => ({
@@ -69,8 +109,7 @@ const withResult = (job: Job, { round }: Lease, outcome: NonNullable<Job["lastRe
 
 export function offer(
   job: JobIn<"queued">,
-  holder: SlotRef,
-  askMicros: number,
+  { holder, askMicros, doubted }: Pick<Lease, "holder" | "askMicros" | "doubted">,
   { nowMs }: Moment,
 ): JobIn<"offered"> {
   const lease: Lease = {
@@ -81,6 +120,7 @@ export function offer(
     expiresMs: nowMs + ACCEPT_WINDOW_MS,
     runByMs: nowMs + RUN_BASE_MS + Math.ceil(RUN_PER_UNIT_MS * job.order.quantity),
     graced: false,
+    doubted,
   };
   return { ...job, lastResult: null, state: { status: "offered", startByMs: job.state.startByMs, lease } };
 }
@@ -106,13 +146,16 @@ export function heardFrom(
   const expiresMs = nowMs + settings.leaseMs;
   const runByMs = running ? lease.runByMs : Math.max(lease.runByMs, expiresMs);
   const state = { status: "running", lease: { ...lease, expiresMs, runByMs, graced: false } } as const;
-  return withAttempt({ ...job, startedMs: job.startedMs ?? nowMs, state }, lease, "running");
+  return withAttempt({ ...job, startedMs: job.startedMs ?? nowMs, state }, lease, { outcome: "running" });
 }
 
 /** What the passing of a job's deadline means for it. Returns `job` itself when none has passed. */
 export function afterDeadline(job: Job, at: Moment): Job {
   if (dueMs(job) > at.nowMs) return job;
-  if (isIn(job, "queued")) return expire(job, at);
+  if (isIn(job, "queued")) {
+    const state = { ...job.state, reviewMs: at.nowMs + job.order.fallbackAfterMs };
+    return job.state.startByMs <= at.nowMs ? expire(job, at) : { ...job, state };
+  }
   // An offer that nobody accepted costs no attempt, and the job keeps its place.
   if (isIn(job, "offered")) return requeue(job, job.state.startByMs, job.state.lease, at);
   return isIn(job, "running") ? afterLapse(job, at) : job;
@@ -128,13 +171,14 @@ function expire(job: Job, at: Moment): Job {
 
 function afterLapse(job: JobIn<"running">, at: Moment): Job {
   const { lease } = job.state;
-  if (at.nowMs - dueMs(job) > OUTAGE_MS && !lease.graced) {
+  if (isOutage(dueMs(job), at.nowMs) && !lease.graced) {
     const expiresMs = at.nowMs + at.settings.leaseMs / 2;
     const runByMs = lease.runByMs + (expiresMs - dueMs(job));
     return { ...job, state: { status: "running", lease: { ...lease, expiresMs, runByMs, graced: true } } };
   }
-  if (lease.runByMs <= lease.expiresMs) return retry(job, "timed_out", "The provider ran out of time.", at);
-  return retry(job, "lapsed", "The provider stopped responding.", at);
+  if (lease.runByMs <= lease.expiresMs)
+    return retry(job, { outcome: "timed_out", message: "The provider ran out of time." }, at);
+  return retry(job, { outcome: "lapsed", message: "The provider stopped responding." }, at);
 }
 
 /** A job run on its buyer's own agent is free. */
@@ -144,23 +188,26 @@ export function complete(job: JobIn<"running">, output: Output, buyer: string, a
   const chargeMicros = provider === buyer ? 0 : costMicros(lease.askMicros, job.order.quantity);
   const feeMicros = scaleMicros(chargeMicros, at.settings.feeShare);
   const ending = { status: "completed", output, provider, chargeMicros, feeMicros } as const;
-  return withResult(end(withAttempt(job, lease, "completed"), ending, at), lease, "completed");
+  return withResult(end(withAttempt(job, lease, { outcome: "completed" }), ending, at), lease, "completed");
 }
 
 export function reject(job: JobIn<"running">, problem: string, at: Moment): Job {
-  return withResult(retry(job, "invalid_output", problem, at), job.state.lease, "invalid_output");
+  return withResult(
+    retry(job, { outcome: "invalid_output", message: problem }, at),
+    job.state.lease,
+    "invalid_output",
+  );
 }
 
+/** A fault of the input ends the job, unless it is a doubted provider that says so first. */
 export function fail(job: JobIn<"running">, fault: Fault, message: string, at: Moment): Job {
   const { lease } = job.state;
+  const ruling = { outcome: "failed", message, blamesInput: fault === "input" } as const;
+  const isSecondOpinion = attemptsOn(job, job.order.model).some(({ blamesInput }) => blamesInput);
   const failed =
-    fault === "input"
-      ? end(
-          withAttempt(job, lease, "failed", message),
-          { status: "failed", code: "invalid_input", message },
-          at,
-        )
-      : retry(job, "failed", message, at);
+    ruling.blamesInput && (!lease.doubted || isSecondOpinion)
+      ? end(withAttempt(job, lease, ruling), { status: "failed", code: "invalid_input", message }, at)
+      : retry(job, ruling, at);
   return withResult(failed, lease, "failed");
 }
 
@@ -171,7 +218,7 @@ export function release(job: JobIn<"running">, at: Moment): Job {
   const released =
     job.releases < FREE_RELEASES
       ? requeue(handedBack, at.nowMs + job.order.startWithinMs, null, at)
-      : retry(job, "failed", "The provider handed the job back.", at);
+      : retry(job, { outcome: "failed", message: "The provider handed the job back." }, at);
   return withResult(released, lease, "released");
 }
 
@@ -179,9 +226,15 @@ export function release(job: JobIn<"running">, at: Moment): Job {
 export function cancel(job: Job, at: Moment): Job {
   if (isEnded(job)) return job;
   const lease = isIn(job, "queued") ? job.state.lapsed : leaseOf(job);
-  const stopped = isIn(job, "running") ? withAttempt(job, job.state.lease, "cancelled") : job;
+  const stopped = isIn(job, "running") ? withAttempt(job, job.state.lease, { outcome: "cancelled" }) : job;
   return end(stopped, { status: "cancelled", round: lease?.round ?? null }, at);
 }
+
+/** A job under way is stopped, and costs nothing. What a completed one cost stays charged. */
+export const takeDown = (job: Job, reason: string, at: Moment): Job => ({
+  ...cancel(job, at),
+  takedown: reason,
+});
 
 /** Drops everything that the buyer wrote, or that a provider could have quoted. */
 export function redact(job: Job): Job {

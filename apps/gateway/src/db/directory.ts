@@ -1,5 +1,5 @@
 import type { PageQuery } from "@capstan/protocol";
-import { desc, lt } from "drizzle-orm";
+import { and, desc, eq, lt } from "drizzle-orm";
 import { type Page, pageOf, startOf } from "../objects/page.ts";
 import type { Postgres } from "./connect.ts";
 import { organizations } from "./schema.ts";
@@ -10,11 +10,19 @@ export async function enlistOrganization(db: Postgres, id: string, name: string)
   await db.insert(organizations).values({ id, name }).onConflictDoNothing();
 }
 
-export async function pageOfOrganizations(db: Postgres, query: PageQuery): Promise<Page<DirectoryEntry>> {
+export async function markSeller(db: Postgres, id: string): Promise<void> {
+  await db.update(organizations).set({ sells: true }).where(eq(organizations.id, id));
+}
+
+export async function pageOfOrganizations(
+  db: Postgres,
+  query: PageQuery,
+  { sellers = false } = {},
+): Promise<Page<DirectoryEntry>> {
   const rows = await db
     .select()
     .from(organizations)
-    .where(lt(organizations.seq, startOf(query)))
+    .where(and(lt(organizations.seq, startOf(query)), sellers ? eq(organizations.sells, true) : undefined))
     .orderBy(desc(organizations.seq))
     .limit(query.limit + 1);
   return pageOf(query, rows);

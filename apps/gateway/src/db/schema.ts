@@ -1,5 +1,15 @@
-import type { GenerationStatus, Metadata, Unit } from "@capstan/protocol";
-import { bigint, bigserial, index, json, numeric, pgTable, text, timestamp } from "drizzle-orm/pg-core";
+import type { GenerationStatus, Metadata, Report, ReportStatus, Unit } from "@capstan/protocol";
+import {
+  bigint,
+  bigserial,
+  boolean,
+  index,
+  json,
+  numeric,
+  pgTable,
+  text,
+  timestamp,
+} from "drizzle-orm/pg-core";
 
 const instant = (name: string) => timestamp(name, { withTimezone: true });
 const micros = (name: string) => bigint(name, { mode: "number" }).notNull();
@@ -9,21 +19,25 @@ export const organizations = pgTable("organizations", {
   id: text("id").primaryKey(),
   seq: bigserial("seq", { mode: "number" }).unique(),
   name: text("name").notNull(),
+  /** Whether it has ever run an agent. */
+  sells: boolean("sells").notNull().default(false),
   createdAt: instant("created_at").notNull().defaultNow(),
 });
 
-/** One row for each job that ended. It outlives the job, and holds no prompt. */
+/** One row for each job that ended, and one with negative amounts for each refund. It outlives the job, and holds no prompt. */
 export const usage = pgTable(
   "usage",
   {
-    jobId: text("job_id").primaryKey(),
+    /** The `idempotency_key` of its billing event. */
+    id: text("id").primaryKey(),
+    jobId: text("job_id").notNull(),
     organizationId: text("organization_id").notNull(),
     keyId: text("key_id").notNull(),
     customerId: text("customer_id"),
     externalCustomerId: text("external_customer_id"),
     providerId: text("provider_id"),
     model: text("model").notNull(),
-    status: text("status").$type<GenerationStatus>().notNull(),
+    status: text("status").$type<GenerationStatus | "refunded">().notNull(),
     quantity: numeric("quantity", { precision: 18, scale: 6, mode: "number" }).notNull(),
     unit: text("unit").$type<Unit>().notNull(),
     costMicros: micros("cost_micros"),
@@ -35,7 +49,8 @@ export const usage = pgTable(
     endedAt: instant("ended_at").notNull(),
   },
   (table) => [
-    index("usage_by_organization").on(table.organizationId, table.endedAt, table.jobId),
+    index("usage_by_organization").on(table.organizationId, table.endedAt, table.id),
+    index("usage_by_time").on(table.endedAt),
     index("usage_by_customer").on(table.customerId, table.endedAt),
   ],
 );
@@ -53,4 +68,16 @@ export const auditLog = pgTable(
     createdAt: instant("created_at").notNull(),
   },
   (table) => [index("audit_log_by_organization").on(table.organizationId, table.createdAt, table.seq)],
+);
+
+/** Every organization's reports, for the operator. The reporter's `Account` has the last word on each. */
+export const reports = pgTable(
+  "reports",
+  {
+    id: text("id").primaryKey(),
+    seq: bigserial("seq", { mode: "number" }).unique(),
+    status: text("status").$type<ReportStatus>().notNull(),
+    report: json("report").$type<Report>().notNull(),
+  },
+  (table) => [index("reports_by_status").on(table.status, table.seq)],
 );

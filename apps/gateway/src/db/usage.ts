@@ -1,5 +1,5 @@
 import { type BillingEvent, toUsd, type UsageGroup, type UsageRow } from "@capstan/protocol";
-import { and, eq, gte, lt, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, gte, inArray, lt, ne, or, type SQL, sql } from "drizzle-orm";
 import type { Page } from "../objects/page.ts";
 import { isoTime } from "../present/time.ts";
 import type { Postgres } from "./connect.ts";
@@ -11,17 +11,32 @@ export type UsageRecord = Omit<typeof usage.$inferSelect, "createdAt" | "started
   endedMs: number;
 };
 
-/** Which jobs to read: those that ended from `fromMs` up to but not including `untilMs`. */
-export interface UsageFilter {
-  organizationId: string;
+/** From `fromMs` up to but not including `untilMs`. */
+export interface Period {
   fromMs: number;
   untilMs: number;
+}
+
+/** Which jobs to read, by when they ended. */
+export interface UsageFilter extends Period {
+  organizationId: string;
   /** Confines everything to one customer, by our id. */
   confinedTo?: string;
   /** Our id or the business's own. */
   customer?: string;
   key?: string;
   model?: string;
+}
+
+export const usageIdOf = (jobId: string): string => `usage_${jobId}`;
+
+/** Whose job this was, once it has ended. */
+export async function buyerOf(db: Postgres, jobId: string): Promise<string | undefined> {
+  const [row] = await db
+    .select({ id: usage.organizationId })
+    .from(usage)
+    .where(eq(usage.id, usageIdOf(jobId)));
+  return row?.id;
 }
 
 export async function insertUsage(db: Postgres, records: UsageRecord[]): Promise<void> {
@@ -76,7 +91,7 @@ export async function totalUsage(
   return db
     .select({
       ...Object.fromEntries(chosen.map(({ field, source }) => [field, source])),
-      generations: sql`count(*)`.mapWith(Number),
+      generations: sql`count(*) FILTER (WHERE ${ne(usage.status, "refunded")})`.mapWith(Number),
       completed: sql`count(*) FILTER (WHERE ${usage.status} = 'completed')`.mapWith(Number),
       quantity: sql`sum(${usage.quantity})`.mapWith(Number),
       unit: usage.unit,
@@ -92,7 +107,8 @@ export async function totalUsage(
 
 /** The one shape of a charge, whether it is pushed or pulled. */
 export const billingEventOf = (record: Omit<UsageRecord, "createdMs" | "startedMs">): BillingEvent => ({
-  idempotency_key: `usage_${record.jobId}`,
+  idempotency_key: record.id,
+  corrects: record.status === "refunded" ? usageIdOf(record.jobId) : null,
   generation_id: record.jobId,
   customer_id: record.externalCustomerId,
   key_id: record.keyId,
@@ -112,17 +128,17 @@ export async function pageOfCharges(
 ): Promise<Page<BillingEvent>> {
   const [, afterMs, afterId] = /^(\d+)_(.+)$/.exec(cursor ?? "") ?? [];
   const after = afterId
-    ? sql`(${usage.endedAt}, ${usage.jobId}) > (${isoTime(Number(afterMs))}, ${afterId})`
+    ? sql`(${usage.endedAt}, ${usage.id}) > (${isoTime(Number(afterMs))}, ${afterId})`
     : undefined;
   const rows = await db
     .select()
     .from(usage)
-    .where(and(matching(filter), eq(usage.status, "completed"), after))
-    .orderBy(usage.endedAt, usage.jobId)
+    .where(and(matching(filter), inArray(usage.status, ["completed", "refunded"]), after))
+    .orderBy(usage.endedAt, usage.id)
     .limit(limit + 1);
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return {
     items: rows.slice(0, limit).map((row) => billingEventOf({ ...row, endedMs: row.endedAt.getTime() })),
-    nextCursor: last ? `${last.endedAt.getTime()}_${last.jobId}` : null,
+    nextCursor: last ? `${last.endedAt.getTime()}_${last.id}` : null,
   };
 }

@@ -1,4 +1,4 @@
-import { CapstanError, SKIPPED_HEADER } from "@capstan/protocol";
+import { CapstanError, RESTRICTION_HEADER, SKIPPED_HEADER } from "@capstan/protocol";
 import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { newId } from "../ids.ts";
@@ -16,6 +16,7 @@ const EXPOSED_HEADERS = [
   "Retry-After",
   ...RATE_LIMIT_HEADERS,
   SKIPPED_HEADER,
+  RESTRICTION_HEADER,
   "Content-Range",
   "Accept-Ranges",
   "ETag",

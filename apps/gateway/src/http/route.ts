@@ -115,6 +115,8 @@ export function route<
   return { ...description, serve };
 }
 
+export const originOf = (request: Request): string => new URL(request.url).origin;
+
 export const listOfPage = <Item>({ items, nextCursor }: Page<Item>): List<Item> => ({
   object: "list",
   data: items,

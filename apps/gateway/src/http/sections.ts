@@ -1,16 +1,20 @@
 import type { Route } from "./route.ts";
 import { accountRoutes } from "./routes/account.ts";
+import { billingRoutes } from "./routes/billing.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { customerRoutes } from "./routes/customers.ts";
 import { fileRoutes } from "./routes/files.ts";
 import { generationRoutes } from "./routes/generations.ts";
 import { keyRoutes } from "./routes/keys.ts";
 import { mediaRoutes } from "./routes/media.ts";
-import { operatorRoutes } from "./routes/operator.ts";
+import { moderationRoutes } from "./routes/moderation.ts";
+import { organizationRoutes } from "./routes/organizations.ts";
 import { outputRoutes } from "./routes/outputs.ts";
+import { oversightRoutes } from "./routes/oversight.ts";
 import { policyRoutes } from "./routes/policy.ts";
 import { queueRoutes } from "./routes/queue.ts";
-import { reportRoutes } from "./routes/reports.ts";
+import { sellingRoutes } from "./routes/selling.ts";
+import { usageRoutes } from "./routes/usage.ts";
 import { webhookRoutes } from "./routes/webhooks.ts";
 
 export interface Section {
@@ -31,7 +35,9 @@ export const SECTIONS: Section[] = [
     description: "Models, providers and their live offers. Open to anyone.",
     routes: catalogRoutes,
   },
-  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...reportRoutes] },
+  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...usageRoutes] },
+  { name: "Billing", description: "Buying credit through Stripe.", routes: billingRoutes },
+  { name: "Selling", description: "Standing, earnings and payouts.", routes: sellingRoutes },
   { name: "Customers", description: "Those you resell to.", routes: customerRoutes },
   {
     name: "Keys and policies",
@@ -44,7 +50,11 @@ export const SECTIONS: Section[] = [
     description: "How an agent takes and delivers jobs.",
     routes: [...queueRoutes, ...outputRoutes],
   },
-  { name: "Operator", description: "Running the marketplace.", routes: operatorRoutes },
+  {
+    name: "Operator",
+    description: "Running the marketplace.",
+    routes: [...organizationRoutes, ...oversightRoutes, ...moderationRoutes],
+  },
 ];
 
 export const ROUTES: Route[] = SECTIONS.flatMap((section) => section.routes);

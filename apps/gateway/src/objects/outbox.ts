@@ -102,10 +102,11 @@ export class Outbox<Messages> {
     return row && JSON.parse(row.message);
   }
 
-  /** The sum of a field, over the unacknowledged messages to every address of a kind. */
-  total(kind: string, field: string): number {
-    const sql = "SELECT sum(message ->> ?) AS total FROM outbox WHERE destination GLOB ?";
-    return this.#db.first<{ total: number | null }>(sql, field, `${kind}:*`)?.total ?? 0;
+  /** The sum of a field, over the unacknowledged messages of one `type` to every address of a kind. */
+  total(kind: string, type: string, field: string): number {
+    const sql =
+      "SELECT sum(message ->> ?) AS total FROM outbox WHERE destination GLOB ? AND message ->> 'type' = ?";
+    return this.#db.first<{ total: number | null }>(sql, field, `${kind}:*`, type)?.total ?? 0;
   }
 
   async #drain(destination: string): Promise<void> {

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { matchesPattern, narrow } from "./access.ts";
+import { matchesPattern } from "./access.ts";
+import { draftOrder } from "./order.ts";
 
 test.each([
   ["*", true],
@@ -16,16 +17,18 @@ test.each([
   expect(matchesPattern(pattern, "lightricks/ltx-2.3")).toBe(matches);
 });
 
-const ORDER = { model: "a/b", providers: [], ceilingMicros: 20_000, quantity: 5, warnings: [] };
-const under = (policies, order = {}) =>
-  narrow(
-    { ...ORDER, ...order },
+const REQUEST = { model: "capstan/test-video", input: { prompt: "a kite" }, facts: { randomSeed: 1 } };
+const under = (policies, routing = {}) =>
+  draftOrder(
+    { ...REQUEST, routing },
     policies.map((policy) => ({ owner: "key", policy })),
   );
 
 test("a later policy cannot widen an earlier one", () => {
-  expect(() => under([{ models: ["x/*"] }, { models: ["*"] }])).toThrow("does not allow a/b");
-  expect(() => under([{ models: ["a/*"], deny_models: ["*/b"] }])).toThrow("does not allow a/b");
+  expect(() => under([{ models: ["x/*"] }, { models: ["*"] }])).toThrow("does not allow capstan/test-video");
+  expect(() => under([{ models: ["capstan/*"], deny_models: ["*-video"] }])).toThrow(
+    "does not allow capstan/test-video",
+  );
   expect(under([{ max_price_usd: 0.01 }, { max_price_usd: 1 }])).toMatchObject({
     ceilingMicros: 10_000,
     holdMicros: 50_000,
@@ -39,12 +42,21 @@ test("a later policy cannot widen an earlier one", () => {
 
 test("allowed providers are those on every list, and an empty result is refused rather than read as any", () => {
   expect(
-    under([{ providers: ["p", "q", "r"] }, { providers: ["r", "q"], deny_providers: ["r"] }]).providers,
+    under([{ providers: ["p", "q", "r"] }, { providers: ["r", "q"], deny_providers: ["r"] }]).vetting
+      .providers,
   ).toEqual(["q"]);
-  expect(under([{ deny_providers: ["q"] }, { deny_providers: ["p"] }])).toMatchObject({
+  expect(under([{ deny_providers: ["q"] }, { deny_providers: ["p"] }]).vetting).toMatchObject({
     providers: [],
     deniedProviders: ["p", "q"],
   });
   expect(() => under([{ providers: ["p"] }], { providers: ["q"] })).toThrow("No provider is allowed");
   expect(() => under([{ deny_providers: ["q"] }], { providers: ["q"] })).toThrow("No provider is allowed");
+});
+
+test("a request can ask for trust, and cannot waive a policy that does", () => {
+  expect(under([{}], { trusted_only: true }).vetting.trustedOnly).toBe(true);
+  expect(
+    under([{ trusted_only: true }, { trusted_only: false }], { trusted_only: false }).vetting.trustedOnly,
+  ).toBe(true);
+  expect(under([{}]).vetting.trustedOnly).toBe(false);
 });

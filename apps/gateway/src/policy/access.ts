@@ -1,6 +1,5 @@
-import { costMicros } from "@capstan/catalog";
-import { CapstanError, formatUsd, type Owner, type Policy, toMicros, toUsd } from "@capstan/protocol";
-import type { Order } from "../account/job.ts";
+import { CapstanError, type Owner, type Policy, type Routing, toMicros } from "@capstan/protocol";
+import type { Vetting } from "../queue/ticket.ts";
 
 /** One of the policies that a key is under, with the id that its counters are kept by. */
 export interface Rule {
@@ -32,11 +31,11 @@ function allowsModel({ models = [], deny_models = [] }: Policy, model: string): 
 export const ruleAgainstModel = (rules: Rule[], model: string): Rule | undefined =>
   rules.find(({ policy }) => !allowsModel(policy, model));
 
-export function checkModel(rules: Rule[], model: string): void {
+export function checkModel(rules: Rule[], model: string, param = "model"): void {
   const rule = ruleAgainstModel(rules, model);
   if (!rule) return;
   const message = `The ${rule.owner}'s policy does not allow ${model}. GET /v1/models with this key lists what it may use.`;
-  throw new CapstanError("model_not_allowed", message, { param: "model" });
+  throw new CapstanError("model_not_allowed", message, { param });
 }
 
 export const allowsProvider = (rules: Rule[], provider: string): boolean =>
@@ -49,32 +48,22 @@ export const allowsProvider = (rules: Rule[], provider: string): boolean =>
 export const priceCapMicros = (rules: Rule[]): number =>
   Math.min(...rules.map(({ policy }) => toMicros(policy.max_price_usd ?? Infinity)));
 
-/** Applies every policy to an order. Each can only narrow it. */
-export function narrow(order: Order, rules: Rule[]): Order {
-  checkModel(rules, order.model);
+export const requiresTrust = (rules: Rule[]): boolean => rules.some(({ policy }) => policy.trusted_only);
 
-  const named = [order.providers, ...rules.map(({ policy }) => policy.providers ?? [])].find(
-    (list) => list.length > 0,
-  );
-  const providers = [...new Set(named)].filter((provider) => allowsProvider(rules, provider)).sort();
+/** The providers that a request and every policy all allow. */
+export function vettingOf(routing: Routing, rules: Rule[]): Omit<Vetting, "ownGpus"> {
+  const all = [routing, ...rules.map(({ policy }) => policy)];
+  const named = all.map(({ providers = [] }) => providers).find((list) => list.length > 0);
+  const denied = all.flatMap(({ deny_providers = [] }) => deny_providers);
+  const providers = [...new Set(named)].filter((id) => allowsProvider(rules, id) && !denied.includes(id));
   if (named && providers.length === 0) {
     const message =
       "No provider is allowed by both `routing.providers` and the policies that this key is under.";
     throw new CapstanError("forbidden", message, { param: "routing.providers" });
   }
-  const denied = named ? [] : rules.flatMap(({ policy }) => policy.deny_providers ?? []);
-
-  const ceilingMicros = Math.min(order.ceilingMicros, priceCapMicros(rules));
-  const capped =
-    ceilingMicros < order.ceilingMicros
-      ? [`A policy caps the price at ${formatUsd(toUsd(ceilingMicros))} a unit.`]
-      : [];
   return {
-    ...order,
-    providers,
-    deniedProviders: [...new Set(denied)].sort(),
-    ceilingMicros,
-    holdMicros: costMicros(ceilingMicros, order.quantity),
-    warnings: [...order.warnings, ...capped],
+    providers: providers.sort(),
+    deniedProviders: named ? [] : [...new Set(denied)].sort(),
+    trustedOnly: routing.trusted_only === true || requiresTrust(rules),
   };
 }

@@ -77,9 +77,10 @@ export async function generationOf(
       : null,
     max_cost_usd: toUsd(order.holdMicros),
     error: isIn(job, "failed") ? errorDetail(job.state) : null,
-    attempts: job.attempts.map(({ provider, outcome, message }) => ({
+    report: job.report,
+    attempts: job.attempts.map(({ provider, model, outcome, message }) => ({
       provider,
-      model: order.model,
+      model,
       outcome,
       message,
     })),

@@ -24,6 +24,7 @@ export class Backlog {
   readonly #depthByBuyer = new Map<string, number>();
   /** Tickets whose claim is under way. They keep their row, and are nobody's head. */
   readonly #claiming = new Set<string>();
+  readonly #passedOverMs = new Map<string, number>();
 
   constructor(db: Database) {
     this.#db = db;
@@ -69,7 +70,16 @@ export class Backlog {
       jobId,
       round,
     );
-    if (removed) this.#count(removed.lane, removed.buyer, -1);
+    if (!removed) return;
+    this.#count(removed.lane, removed.buyer, -1);
+    this.#passedOverMs.delete(jobId);
+  }
+
+  /** Notes that it was a ticket's turn and another may go first. Returns when that first happened to it. */
+  passOver({ jobId }: Ticket, nowMs: number): number {
+    const firstMs = this.#passedOverMs.get(jobId) ?? nowMs;
+    this.#passedOverMs.set(jobId, firstMs);
+    return firstMs;
   }
 
   /** The buyer's oldest ticket in the lane that is not being claimed. */

@@ -1,8 +1,6 @@
 import { expect, test } from "vitest";
-import { SECOND, World } from "../../test/world.ts";
+import { FAILED, SECOND, times, World } from "../../test/world.ts";
 import { ticketOf } from "../account/job.ts";
-
-const FAILED = { status: "failed", error: { fault: "provider", message: "It broke." } } as const;
 
 function setUp() {
   const world = new World();
@@ -18,8 +16,6 @@ function setUp() {
   };
   return { world, a, b, provider, serve };
 }
-
-const times = (count: number, action: () => unknown) => Array.from({ length: count }, action);
 
 test("shares are of work, so short jobs get as much GPU time as long ones", async () => {
   const { a, b, serve } = setUp();
@@ -43,9 +39,9 @@ test("after an eviction the queue still has its order, and still lists a busy ag
   await world.clock.advance(20 * SECOND);
   world.resetQueue();
   expect(world.queue.market()).toMatchObject({
-    offers: [{ offer: { busy_slots: 1 } }],
-    waiting: { "capstan/test-video": 2 },
+    listings: [{ offer: { busy_slots: 1 } }],
   });
+  expect(world.queue.market().models.get("capstan/test-video").waiting).toBe(2);
   expect((await world.take(provider, "other")).jobId).toBe(ids[1]);
 });
 
@@ -53,9 +49,9 @@ test("an agent is unlisted 10 s after its poll ends, and no timer is left", asyn
   const { world, provider } = setUp();
   provider.poll();
   await world.clock.advance(35 * SECOND - 1);
-  expect(world.queue.market().offers).toHaveLength(1);
+  expect(world.queue.market().listings).toHaveLength(1);
   await world.clock.advance(1);
-  expect([world.queue.market().offers, world.clock.timers.size]).toEqual([[], 0]);
+  expect([world.queue.market().listings, world.clock.timers.size]).toEqual([[], 0]);
 });
 
 test("a late withdrawal of an earlier round leaves the new ticket alone", async () => {

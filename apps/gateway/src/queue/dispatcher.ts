@@ -1,22 +1,28 @@
 import { findModel } from "@capstan/catalog";
-import type { Skipped } from "@capstan/protocol";
+import type { Restriction, Skipped } from "@capstan/protocol";
 import type { Claim, Grant } from "../account/leases.ts";
 import { logFailure } from "../log.ts";
 import { type CancelTimer, type Clock, withTimeout } from "../objects/clock.ts";
 import type { Backlog, Lane } from "./backlog.ts";
-import { type Bid, compareBids, fitOf, hasFailed, type Slot, type Terms } from "./matching.ts";
+import { type Eligibility, isForHire } from "./eligibility.ts";
+import { fitOf, type Slot, type Terms } from "./matching.ts";
+import { type Bid, compareBids, distrust } from "./ranking.ts";
+import type { Records } from "./records.ts";
 import type { Roster } from "./roster.ts";
 import { Shares } from "./shares.ts";
 import { slotKey, type Ticket } from "./ticket.ts";
+import { type Choice, nextTurn } from "./turns.ts";
 
 const CLAIM_TIMEOUT_MS = 5000;
 /** How long a buyer whose `Account` did not answer is passed over. */
 const UNREACHABLE_MS = 1000;
-/** How long a retry waits for a busy agent before it goes back to the one that failed it. */
+/** How long a retry waits for a busy agent before it goes back to one that failed it. A last chance never does. */
 const RETRY_ELSEWHERE_MS = 10_000;
 const REMATCH_MS = 500;
 
-export type PollAnswer = { grant: Grant; buyer: string } | { grant: null; skipped: Skipped };
+export type Granted = { grant: Grant; buyer: string };
+export type Unserved = { grant: null; skipped: Skipped; restriction: Restriction | undefined };
+export type PollAnswer = Granted | Unserved;
 
 /** Asks a job's `Account` for a lease. Null means that the job no longer waits. */
 export type ClaimJob = (buyer: string, claim: Claim) => Promise<Grant | null>;
@@ -31,11 +37,22 @@ interface Poll {
   resolve: (answer: PollAnswer) => void;
 }
 
+export interface DispatcherParts {
+  clock: Clock;
+  backlog: Backlog;
+  roster: Roster;
+  records: Records;
+  eligibility: Eligibility;
+  claimJob: ClaimJob;
+}
+
 /** Brings parked polls and waiting tickets together. */
 export class Dispatcher {
   readonly #clock: Clock;
   readonly #backlog: Backlog;
   readonly #roster: Roster;
+  readonly #records: Records;
+  readonly #eligibility: Eligibility;
   readonly #claimJob: ClaimJob;
   readonly #shares = new Shares();
   readonly #polls = new Map<string, Poll>();
@@ -43,10 +60,12 @@ export class Dispatcher {
   #serial = 0;
   #rematchPending = false;
 
-  constructor(clock: Clock, backlog: Backlog, roster: Roster, claimJob: ClaimJob) {
+  constructor({ clock, backlog, roster, records, eligibility, claimJob }: DispatcherParts) {
     this.#clock = clock;
     this.#backlog = backlog;
     this.#roster = roster;
+    this.#records = records;
+    this.#eligibility = eligibility;
     this.#claimJob = claimJob;
   }
 
@@ -70,6 +89,11 @@ export class Dispatcher {
 
   dismissWhere(test: (slot: Slot, parkedMs: number) => boolean): void {
     for (const poll of this.#polls.values()) if (test(poll.slot, poll.parkedMs)) this.#dismiss(poll);
+  }
+
+  serveWhere(test: (slot: Slot) => boolean): void {
+    for (const poll of this.#polls.values())
+      if (poll.state === "parked" && test(poll.slot)) this.#servePoll(poll);
   }
 
   add(ticket: Ticket): void {
@@ -98,30 +122,37 @@ export class Dispatcher {
   #bestPoll(ticket: Ticket): (Bid & { poll: Poll }) | undefined {
     let best: (Bid & { poll: Poll }) | undefined;
     for (const poll of this.#polls.values()) {
-      if (poll.state !== "parked") continue;
-      const { terms, miss } = fitOf(ticket.requirements, poll.slot);
-      if (miss || this.#isWithheld(ticket, poll.slot)) continue;
-      const bid = { poll, slot: poll.slot, serial: poll.serial, terms };
-      if (!best || compareBids(ticket.requirements, bid, best) < 0) best = bid;
+      const { slot, serial, state } = poll;
+      if (state !== "parked") continue;
+      const own = slot.provider === ticket.buyer;
+      const { terms, miss } = fitOf(ticket.requirements, slot, own);
+      if (miss) continue;
+      const bid = { poll, slot, serial, terms };
+      if (best && compareBids(ticket, bid, best, this.#records) >= 0) continue;
+      if ((own || this.#eligibility.takesStrangers(slot)) && !this.#isWithheld(ticket, slot)) best = bid;
     }
     return best;
   }
 
-  /** Gives a poll the fairest ticket it can take. It reads lane heads only, however long the lanes are. */
+  /** Gives a poll the ticket whose turn it is. It reads lane heads only, however long the lanes are. */
   #servePoll(poll: Poll): void {
-    let best: { ticket: Ticket; terms: Terms; tag: number } | undefined;
+    const { slot } = poll;
+    const takesStrangers = this.#eligibility.takesStrangers(slot);
+    const choices: Choice[] = [];
     for (const lane of this.#backlog.lanes()) {
-      const { terms, miss } = fitOf(lane.requirements, poll.slot);
-      if (miss) continue;
       for (const buyer of lane.lines.keys()) {
-        const tag = this.#shares.tagOf(buyer);
-        if (best && tag > best.tag) continue;
+        const own = buyer === slot.provider;
+        if (!own && !takesStrangers) continue;
+        const { terms, miss } = fitOf(lane.requirements, slot, own);
+        if (miss) continue;
         const ticket = this.#backlog.head(lane, buyer);
-        if (!ticket || this.#isWithheld(ticket, poll.slot)) continue;
-        if (!best || tag < best.tag || isOlder(ticket, best.ticket)) best = { ticket, terms, tag };
+        if (!ticket || this.#isWithheld(ticket, slot)) continue;
+        const reserved = own && lane.requirements.ownGpus !== null;
+        choices.push({ ticket, terms, reserved, tag: this.#shares.tagOf(buyer) });
       }
     }
-    if (best) void this.#claim(poll, best.ticket, best.terms);
+    const next = nextTurn(choices, this.#backlog, this.#clock.nowMs());
+    if (next) void this.#claim(poll, next.ticket, next.terms);
   }
 
   /** Whether a ticket that fits must wait a little all the same. If so, matching runs again soon. */
@@ -131,12 +162,18 @@ export class Dispatcher {
     return withheld;
   }
 
-  #waitsForAnother({ requirements, queuedMs }: Ticket, slot: Slot): boolean {
-    const nowMs = this.#clock.nowMs();
-    if (!hasFailed(requirements, slot) || nowMs >= queuedMs + RETRY_ELSEWHERE_MS) return false;
-    return this.#roster
-      .assignments(nowMs)
-      .some((busy) => !hasFailed(requirements, busy.slot) && !fitOf(requirements, busy.slot).miss);
+  #waitsForAnother({ requirements: needs, queuedMs, buyer }: Ticket, slot: Slot): boolean {
+    const level = distrust(needs, slot);
+    if (level === 0 || (!needs.lastChance && this.#clock.nowMs() >= queuedMs + RETRY_ELSEWHERE_MS))
+      return false;
+    return this.#eligibility.candidates().some((other) => {
+      const isBuyers = other.slot.provider === buyer;
+      return (
+        distrust(needs, other.slot) < level &&
+        (isBuyers || isForHire(other)) &&
+        !fitOf(needs, other.slot, isBuyers).miss
+      );
+    });
   }
 
   #rematchSoon(): void {
@@ -160,20 +197,23 @@ export class Dispatcher {
     const { slot } = poll;
     poll.state = "claiming";
     this.#backlog.setClaiming(ticket, true);
-    this.#shares.charge(buyer, ticket.quantity * findModel(terms.model).typicalSecondsPerUnit);
+    const own = slot.provider === buyer;
+    if (!own) this.#shares.charge(buyer, ticket.quantity * findModel(terms.model).typicalSecondsPerUnit);
     // Before the claim, because the news that the lease has ended can overtake the claim's reply.
     const unassign = this.#roster.assign({
       jobId,
       round,
       model: terms.model,
       slot,
+      own,
       sinceMs: this.#clock.nowMs(),
     });
 
     let grant: Grant | null = null;
     try {
       const holder = { provider: slot.provider, agent: slot.agent, slot: slot.slot };
-      const claim = this.#claimJob(buyer, { jobId, round, holder, askMicros: terms.askMicros });
+      const doubted = !own && this.#records.of(slot.provider, terms.model).doubted;
+      const claim = this.#claimJob(buyer, { jobId, round, holder, askMicros: terms.askMicros, doubted });
       grant = await withTimeout(this.#clock, CLAIM_TIMEOUT_MS, claim);
       this.#backlog.remove(jobId, round);
     } catch (error) {
@@ -201,8 +241,14 @@ export class Dispatcher {
   }
 
   #dismiss(poll: Poll): void {
-    if (poll.state === "parked") this.#answer(poll, { grant: null, skipped: this.#skippedBy(poll.slot) });
-    else poll.state = "closing";
+    const { slot, state } = poll;
+    if (state !== "parked") poll.state = "closing";
+    else
+      this.#answer(poll, {
+        grant: null,
+        skipped: this.#skippedBy(slot),
+        restriction: this.#eligibility.restrictionOf(slot),
+      });
   }
 
   #answer(poll: Poll, answer: PollAnswer): void {
@@ -214,13 +260,14 @@ export class Dispatcher {
 
   #skippedBy(slot: Slot): Skipped {
     const skipped: Skipped = {};
-    for (const { requirements, depth } of this.#backlog.lanes()) {
-      const reason = fitOf(requirements, slot).miss ?? (hasFailed(requirements, slot) ? "retry" : undefined);
-      if (reason) skipped[reason] = (skipped[reason] ?? 0) + depth;
+    for (const { requirements: needs, lines } of this.#backlog.lanes()) {
+      for (const [buyer, { depth }] of lines) {
+        const own = buyer === slot.provider;
+        if (slot.private && !own) continue;
+        const reason = fitOf(needs, slot, own).miss ?? (distrust(needs, slot) > 0 ? "retry" : undefined);
+        if (reason) skipped[reason] = (skipped[reason] ?? 0) + depth;
+      }
     }
     return skipped;
   }
 }
-
-const isOlder = (a: Ticket, b: Ticket): boolean =>
-  a.buyer === b.buyer ? a.seq < b.seq : a.createdMs < b.createdMs;

@@ -1,49 +1,90 @@
-import { type LiveOffer, toUsd } from "@capstan/protocol";
+import { type Figures, type LiveOffer, type Provider, toUsd } from "@capstan/protocol";
 import type { Lane } from "./backlog.ts";
-import type { Assignment, OnlineSlot } from "./roster.ts";
+import { type Candidate, isForHire } from "./eligibility.ts";
+import type { Terms } from "./matching.ts";
+import type { Records } from "./records.ts";
+import type { Assignment } from "./roster.ts";
+
+export interface Listing {
+  /** Tells agents apart, and is not for publication: it is often a host name. */
+  agent: string;
+  offer: LiveOffer;
+}
+
+export interface ModelLoad {
+  waiting: number;
+  running: number;
+  figures: Figures;
+}
 
 /** The public view of one pool. */
 export interface Market {
-  /** Cheapest first. `agent` tells agents apart and is not for publication: it is often a host name. */
-  offers: { agent: string; offer: LiveOffer }[];
-  waiting: Record<string, number>;
-  running: Record<string, number>;
+  /** Cheapest first. */
+  listings: Listing[];
+  models: Map<string, ModelLoad>;
+  providers: Map<string, Pick<Provider, "running" | "figures">>;
 }
 
-export function marketOf(online: OnlineSlot[], lanes: Iterable<Lane>, assignments: Assignment[]): Market {
-  const offers = new Map<string, Market["offers"][number]>();
-  for (const { slot, busy } of online) {
-    for (const terms of slot.offers) {
-      const key = JSON.stringify([slot.provider, slot.agent, terms.model, terms.askMicros]);
-      const offer: LiveOffer = offers.get(key)?.offer ?? {
-        provider: slot.provider,
-        provider_name: slot.providerName,
-        model: terms.model,
-        gpu: slot.gpu,
-        price_usd: toUsd(terms.askMicros),
-        modes: terms.modes,
-        max_pixels: terms.maxPixels,
-        max_frames: terms.maxFrames,
-        max_clips: terms.maxClips,
-        loras: terms.loras,
-        warm: terms.warm,
-        slots: 0,
-        busy_slots: 0,
-      };
+export interface MarketFacts {
+  candidates: Candidate[];
+  lanes: Lane[];
+  assignments: Assignment[];
+  records: Records;
+}
+
+function offerOf({ slot }: Candidate, terms: Terms, records: Records): LiveOffer {
+  return {
+    provider: slot.provider,
+    provider_name: slot.permit.name,
+    standing: slot.permit.standing,
+    model: terms.model,
+    gpu: slot.gpu,
+    price_usd: toUsd(terms.askMicros),
+    modes: terms.modes,
+    max_pixels: terms.maxPixels,
+    max_frames: terms.maxFrames,
+    max_clips: terms.maxClips,
+    loras: terms.loras,
+    warm: terms.warm,
+    slots: 0,
+    busy_slots: 0,
+    figures: records.of(slot.provider, terms.model).figures,
+  };
+}
+
+function listingsOf({ candidates, records }: MarketFacts): Listing[] {
+  const listings = new Map<string, Listing>();
+  for (const candidate of candidates.filter(isForHire)) {
+    const { provider, agent, offers } = candidate.slot;
+    for (const terms of offers) {
+      const key = JSON.stringify([provider, agent, terms.model, terms.askMicros]);
+      const offer = listings.get(key)?.offer ?? offerOf(candidate, terms, records);
       offer.slots++;
-      if (busy) offer.busy_slots++;
-      offers.set(key, { agent: slot.agent, offer });
+      if (candidate.busy) offer.busy_slots++;
+      listings.set(key, { agent, offer });
     }
   }
+  return [...listings.values()].sort((a, b) => a.offer.price_usd - b.offer.price_usd);
+}
 
-  const waiting: Record<string, number> = {};
-  const running: Record<string, number> = {};
-  for (const { requirements, depth } of lanes)
-    waiting[requirements.model] = (waiting[requirements.model] ?? 0) + depth;
-  for (const { model } of assignments) running[model] = (running[model] ?? 0) + 1;
-  return {
-    offers: [...offers.values()].sort((a, b) => a.offer.price_usd - b.offer.price_usd),
-    waiting,
-    running,
-  };
+export function marketOf(facts: MarketFacts): Market {
+  const { lanes, assignments, records } = facts;
+  const listings = listingsOf(facts);
+  const lanesByModel = Map.groupBy(lanes, ({ requirements }) => requirements.model);
+  const runningByModel = Map.groupBy(assignments, ({ model }) => model);
+  const runningByProvider = Map.groupBy(assignments, ({ slot }) => slot.provider);
+
+  const market: Market = { listings, models: new Map(), providers: new Map() };
+  for (const model of new Set([...records.models(), ...lanesByModel.keys(), ...runningByModel.keys()])) {
+    market.models.set(model, {
+      waiting: (lanesByModel.get(model) ?? []).reduce((sum, { depth }) => sum + depth, 0),
+      running: runningByModel.get(model)?.length ?? 0,
+      figures: records.ofModel(model).figures,
+    });
+  }
+  for (const id of new Set(listings.map(({ offer }) => offer.provider))) {
+    const running = runningByProvider.get(id)?.length ?? 0;
+    market.providers.set(id, { running, figures: records.ofProvider(id).figures });
+  }
+  return market;
 }

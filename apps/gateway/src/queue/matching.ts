@@ -1,5 +1,6 @@
 import type { Mode, SkipReason } from "@capstan/protocol";
-import { type AgentRef, type Requirements, type SlotRef, sameAgent } from "./ticket.ts";
+import type { Permit } from "../account/standing.ts";
+import type { Requirements, SlotRef } from "./ticket.ts";
 
 export interface Terms {
   model: string;
@@ -15,7 +16,9 @@ export interface Terms {
 
 /** One slot of one agent, as its latest poll described it. */
 export interface Slot extends SlotRef {
-  providerName: string;
+  permit: Permit;
+  /** It serves only its own organization. */
+  private: boolean;
   keyId: string;
   gpu: string | null;
   offers: Terms[];
@@ -25,6 +28,7 @@ export interface Slot extends SlotRef {
 export const MISS_ORDER: readonly SkipReason[] = [
   "model",
   "provider",
+  "trust",
   "mode",
   "size",
   "frames",
@@ -35,9 +39,12 @@ export const MISS_ORDER: readonly SkipReason[] = [
 
 export type Fit = { terms: Terms; miss?: undefined } | { miss: SkipReason; terms?: Terms };
 
-function missOf(needs: Requirements, provider: string, terms: Terms): SkipReason | undefined {
+function missOf(needs: Requirements, slot: Slot, terms: Terms, own: boolean): SkipReason | undefined {
+  const { provider } = slot;
+  if (needs.ownGpus === "only" && !own) return "provider";
   if (needs.providers.length > 0 && !needs.providers.includes(provider)) return "provider";
   if (needs.deniedProviders.includes(provider)) return "provider";
+  if (needs.trustedOnly && !own && slot.permit.standing !== "trusted") return "trust";
   if (!terms.modes.includes(needs.mode)) return "mode";
   if (needs.pixels > (terms.maxPixels ?? Infinity)) return "size";
   if (needs.frames > (terms.maxFrames ?? Infinity)) return "frames";
@@ -47,36 +54,12 @@ function missOf(needs: Requirements, provider: string, terms: Terms): SkipReason
   return terms.askMicros > needs.ceilingMicros ? "price" : undefined;
 }
 
-/** The terms on which a slot can take a job, or why it cannot. */
-export function fitOf(needs: Requirements, slot: Slot): Fit {
-  const terms = slot.offers.find((offer) => offer.model === needs.model);
-  if (!terms) return { miss: "model" };
-  const miss = missOf(needs, slot.provider, terms);
+/** The terms on which a slot can take a job, or why it cannot. `own` is whether its owner is the buyer. */
+export function fitOf(needs: Requirements, slot: Slot, own: boolean): Fit {
+  const offered = slot.offers.find((offer) => offer.model === needs.model);
+  if (!offered) return { miss: "model" };
+  // A job on one's own agent is always free. Unless one of the two asked for the other, the ask still ranks it.
+  const terms = own && (slot.private || needs.ownGpus) ? { ...offered, askMicros: 0 } : offered;
+  const miss = missOf(needs, slot, terms, own);
   return miss ? { miss, terms } : { terms };
-}
-
-export const hasFailed = (needs: Requirements, agent: AgentRef): boolean =>
-  needs.avoid.some((failed) => sameAgent(failed, agent));
-
-/** 0 for a fresh provider, 1 for another agent of one that failed the job, 2 for the agent that did. */
-function distrust(needs: Requirements, agent: AgentRef): number {
-  if (hasFailed(needs, agent)) return 2;
-  return needs.avoid.some((failed) => failed.provider === agent.provider) ? 1 : 0;
-}
-
-export interface Bid {
-  slot: Slot;
-  terms: Terms;
-  /** Rises with each poll the queue receives. */
-  serial: number;
-}
-
-/** Negative when `a` should get the job. The newest poll is the least likely to have been dropped. */
-export function compareBids(needs: Requirements, a: Bid, b: Bid): number {
-  return (
-    distrust(needs, a.slot) - distrust(needs, b.slot) ||
-    a.terms.askMicros - b.terms.askMicros ||
-    Number(b.terms.warm) - Number(a.terms.warm) ||
-    b.serial - a.serial
-  );
 }

@@ -12,6 +12,7 @@ export class JobQueue extends DurableObject<Env> {
     db: databaseOf(this.ctx.storage),
     clock: systemClock,
     claimJob: (buyer, claim) => accountOf(this.env, buyer).claim(claim),
+    redirectJob: (buyer, redirection) => accountOf(this.env, buyer).redirect(redirection),
   });
 
   call(method: string, args: unknown[]): Promise<Outcome> {

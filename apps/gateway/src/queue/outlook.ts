@@ -1,12 +1,16 @@
 import { formatUsd, type QueueOutlook, toUsd } from "@capstan/protocol";
+import { type Candidate, isForHire } from "./eligibility.ts";
 import { type Fit, fitOf, MISS_ORDER } from "./matching.ts";
-import type { OnlineSlot } from "./roster.ts";
-import type { Speed } from "./speeds.ts";
+import { compareBids } from "./ranking.ts";
+import type { Records } from "./records.ts";
 import type { Requirements, Ticket } from "./ticket.ts";
 
 export interface Outlook {
   queue: QueueOutlook;
-  lowestAskMicros: number | null;
+  /** `Infinity` when nobody can take the job. */
+  startsInMs: number;
+  /** Of the provider most likely to get the job, and 0 if that is the buyer. */
+  likelyAskMicros: number | null;
 }
 
 const lowestAsk = (fits: Fit[]): number =>
@@ -15,6 +19,8 @@ const lowestAsk = (fits: Fit[]): number =>
 /** Explains the nearest miss, which is the one that the buyer can most easily cure. */
 function whyUnserved(needs: Requirements, fits: Fit[]): string {
   const usd = (micros: number) => formatUsd(toUsd(micros));
+  if (needs.ownGpus === "only" && fits.every(({ miss }) => miss === "model" || miss === "provider"))
+    return `None of your own agents is online for ${needs.model}, and this job may use no other.`;
   switch (MISS_ORDER.findLast((reason) => fits.some((fit) => fit.miss === reason))) {
     case "price":
       return (
@@ -31,6 +37,8 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
       return "No provider online renders at this size. Try a smaller one.";
     case "mode":
       return `No provider online offers ${needs.mode} for ${needs.model}.`;
+    case "trust":
+      return `No trusted provider is online for ${needs.model}, and this job may use no other.`;
     case "provider":
       return `None of the providers that this job may use is online for ${needs.model}.`;
     default:
@@ -39,21 +47,34 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
 }
 
 /** Where a ticket stands, with `ahead` jobs to start before it. */
-export function outlookOf(ticket: Ticket, ahead: number, online: OnlineSlot[], speed: Speed): Outlook {
-  const fits = online.map(({ slot, busy }) => ({ ...fitOf(ticket.requirements, slot), slot, busy }));
-  const able = fits.filter((fit) => !fit.miss);
+export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[], records: Records): Outlook {
+  const { requirements: needs, buyer } = ticket;
+  const fits = candidates.flatMap((candidate) => {
+    const { slot, busy, restriction } = candidate;
+    const own = slot.provider === buyer;
+    if (!own && !isForHire(candidate)) return [];
+    return [
+      { ...fitOf(needs, slot, own), slot, own, serial: 0, busy: busy || (!own && restriction !== undefined) },
+    ];
+  });
+  const able = fits.filter((fit) => fit.miss === undefined);
+  const idle = able.filter(({ busy }) => !busy);
+  const [likely] = (idle.length > 0 ? idle : able).toSorted((a, b) => compareBids(ticket, a, b, records));
   const position = ahead + 1;
-  if (able.length === 0) {
-    const reason = whyUnserved(ticket.requirements, fits);
-    return { queue: { position, eta_seconds: null, providers_online: 0, reason }, lowestAskMicros: null };
+  if (!likely) {
+    const queue = { position, eta_seconds: null, providers_online: 0, reason: whyUnserved(needs, fits) };
+    return { queue, startsInMs: Infinity, likelyAskMicros: null };
   }
 
-  const busy = able.filter((fit) => fit.busy).length;
-  const turnsToWait = Math.floor((ahead + busy) / able.length);
-  const etaMs = turnsToWait * speed.jobMs + ticket.quantity * speed.unitMs;
+  const speedOf = ({ slot }: typeof likely) => records.speedOf(slot.provider, needs.model);
+  const jobsPerMs = able.reduce((rate, fit) => rate + 1 / Math.max(1, speedOf(fit).jobMs), 0);
+  const turnsToWait = Math.floor((ahead + able.length - idle.length) / able.length);
+  const startsInMs = Math.round((turnsToWait * able.length) / jobsPerMs);
+  const etaMs = startsInMs + Math.round(ticket.quantity * speedOf(likely).unitMs);
   const providers = new Set(able.map((fit) => fit.slot.provider));
   return {
     queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: providers.size },
-    lowestAskMicros: lowestAsk(able),
+    startsInMs,
+    likelyAskMicros: likely.own ? 0 : likely.terms.askMicros,
   };
 }

@@ -17,12 +17,18 @@ export interface Assignment {
   model: string;
   slot: Slot;
   sinceMs: number;
+  /** Whether the slot's owner is the job's buyer. */
+  own: boolean;
+  /** The agent has left the market, and still answers for this job. */
+  left?: true;
 }
 
 interface Presence {
   slot: Slot;
   polledMs: number;
   listedUntilMs: number;
+  /** What its last poll was told of a restriction. */
+  news?: string;
 }
 
 export interface OnlineSlot {
@@ -38,19 +44,29 @@ export class Roster {
   readonly #db: Database;
   readonly #presence = new Map<string, Presence>();
   readonly #assignments = new Map<string, Assignment>();
+  readonly #hiredJobs = new Map<string, number>();
 
   constructor(db: Database) {
     this.#db = db;
     for (const row of db.all<{ assignment: string }>("SELECT assignment FROM assignments")) {
       const assignment: Assignment = JSON.parse(row.assignment);
       this.#assignments.set(assignment.jobId, assignment);
+      this.#count(assignment, 1);
     }
   }
 
-  polled(slot: Slot, nowMs: number, waitMs: number): void {
+  /** False when there is `news` that the slot has not been told. */
+  polled(slot: Slot, nowMs: number, waitMs: number, news: string | undefined): boolean {
     const key = slotKey(slot);
-    if (!this.#presence.has(key)) this.#makeRoom(slot.provider, nowMs);
-    this.#presence.set(key, { slot, polledMs: nowMs, listedUntilMs: nowMs + waitMs + LINGER_MS });
+    const last = this.#presence.get(key);
+    if (!last) this.#makeRoom(slot.provider, nowMs);
+    this.#presence.set(key, { slot, polledMs: nowMs, listedUntilMs: nowMs + waitMs + LINGER_MS, news });
+    return news === undefined || news === last?.news;
+  }
+
+  /** How many jobs a provider is running for others. */
+  hiredJobs(provider: string): number {
+    return this.#hiredJobs.get(provider) ?? 0;
   }
 
   slotOf(ref: SlotRef): Slot | undefined {
@@ -65,8 +81,8 @@ export class Roster {
 
   leave(agent: AgentRef): void {
     for (const [key, { slot }] of this.#presence) if (sameAgent(slot, agent)) this.#presence.delete(key);
-    for (const { slot, jobId, round } of this.#assignments.values()) {
-      if (sameAgent(slot, agent)) this.vacate(jobId, round);
+    for (const assignment of this.#assignments.values()) {
+      if (sameAgent(assignment.slot, agent)) this.assign({ ...assignment, left: true });
     }
   }
 
@@ -74,10 +90,12 @@ export class Roster {
   assign(assignment: Assignment): () => void {
     const { jobId, round } = assignment;
     const previous = this.#assignments.get(jobId);
+    if (previous) this.#count(previous, -1);
+    this.#count(assignment, 1);
     this.#assignments.set(jobId, assignment);
     this.#db.run("INSERT OR REPLACE INTO assignments VALUES (?, ?)", jobId, JSON.stringify(assignment));
     return () => {
-      if (this.#assignments.get(jobId) !== assignment) return;
+      if (this.#assignments.get(jobId)?.slot !== assignment.slot) return;
       if (previous) this.assign(previous);
       else this.vacate(jobId, round);
     };
@@ -88,6 +106,7 @@ export class Roster {
     const assignment = this.#assignments.get(jobId);
     if (!assignment || assignment.round > round) return undefined;
     this.#assignments.delete(jobId);
+    this.#count(assignment, -1);
     this.#db.run("DELETE FROM assignments WHERE job_id = ?", jobId);
     return assignment;
   }
@@ -110,14 +129,21 @@ export class Roster {
     for (const [key, { slot, listedUntilMs }] of this.#presence) {
       if (listedUntilMs > nowMs) online.set(key, { slot, busy: false });
     }
-    for (const { slot, sinceMs } of this.assignments(nowMs)) {
+    for (const { slot, sinceMs, left } of this.assignments(nowMs)) {
       // A slot that polls again while it uploads its last job is free.
       const key = slotKey(slot);
       const latest = this.#presence.get(key);
       const free = latest !== undefined && latest.polledMs > sinceMs && latest.listedUntilMs > nowMs;
-      if (!free) online.set(key, { slot, busy: true });
+      if (!free && !left) online.set(key, { slot, busy: true });
     }
     return [...online.values()];
+  }
+
+  #count({ slot: { provider }, own }: Assignment, change: number): void {
+    if (own) return;
+    const count = this.hiredJobs(provider) + change;
+    if (count > 0) this.#hiredJobs.set(provider, count);
+    else this.#hiredJobs.delete(provider);
   }
 
   #makeRoom(provider: string, nowMs: number): void {

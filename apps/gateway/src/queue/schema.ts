@@ -13,6 +13,18 @@ export const QUEUE_MIGRATIONS: readonly Migration[] = [
     ) WITHOUT ROWID`,
     "CREATE INDEX tickets_in_line ON tickets (buyer, model, lane, seq)",
     "CREATE TABLE assignments (job_id TEXT PRIMARY KEY, assignment TEXT NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE speeds (model TEXT PRIMARY KEY, unit_ms REAL NOT NULL, job_ms REAL NOT NULL) WITHOUT ROWID",
+    `CREATE TABLE records (
+      subject TEXT NOT NULL,
+      model TEXT NOT NULL,
+      samples TEXT NOT NULL,
+      PRIMARY KEY (subject, model)
+    ) WITHOUT ROWID`,
+    `CREATE TABLE tallies (
+      model TEXT NOT NULL,
+      verdict TEXT NOT NULL,
+      count INTEGER NOT NULL,
+      PRIMARY KEY (model, verdict)
+    ) WITHOUT ROWID`,
+    "CREATE TABLE sheets (provider TEXT PRIMARY KEY, sheet TEXT NOT NULL) WITHOUT ROWID",
   ],
 ];

@@ -37,6 +37,19 @@ export function mediaFieldsOf(input: VideoInput): MediaField[] {
   ];
 }
 
+/** The input with each data URI and URL replaced by a mark, since planning asks only whether it was given. */
+export function withoutMedia(input: VideoInput): VideoInput {
+  const mark = (reference: string | undefined) => reference && "file_";
+  return {
+    ...input,
+    image: mark(input.image),
+    last_frame: mark(input.last_frame),
+    keyframes: input.keyframes?.map((keyframe) => ({ ...keyframe, image: "file_" })),
+    source_video: mark(input.source_video),
+    source_audio: mark(input.source_audio),
+  };
+}
+
 /** Looks up a file or a generation where it is. A data URI or a URL is stored under `key`. */
 export async function receive(
   { env, settings }: Exchange,

@@ -7,10 +7,10 @@ import { logFailure } from "../../log.ts";
 import { type Linker, linkerOf } from "../../media/links.ts";
 import { generationOf } from "../../present/generation.ts";
 import { queueOf } from "../../queue/stub.ts";
-import type { Exchange } from "../route.ts";
+import { type Exchange, originOf } from "../route.ts";
 
 export const linkerFor = ({ request, settings }: Exchange): Linker =>
-  linkerOf(settings.tokenSecret, new URL(request.url).origin, Date.now());
+  linkerOf(settings.tokenSecret, originOf(request), Date.now());
 
 /** Where each waiting job stands, by job id. A queue that does not answer costs the figures, not the reply. */
 async function outlooksOf(

@@ -1,47 +1,54 @@
-import { costMicros, findModel, type ModelSpec, modeOf, planVideo } from "@capstan/catalog";
-import { CapstanError, type DryRun, type GenerationRequest, toMicros, toUsd } from "@capstan/protocol";
+import { costMicros, findModel, type ModelSpec, modeOf } from "@capstan/catalog";
+import { CapstanError, type DryRun, type GenerationRequest, toUsd } from "@capstan/protocol";
 import type { Admission } from "../../account/admission.ts";
 import type { JobView } from "../../account/generations.ts";
-import { type JobFile, type Order, ticketOf } from "../../account/job.ts";
+import { type JobFile, ticketOf } from "../../account/job.ts";
 import { newId } from "../../ids.ts";
 import { erase } from "../../media/erase.ts";
 import { jobMediaKey, jobPrefix } from "../../media/keys.ts";
+import { screen } from "../../moderation/screen.ts";
 import { checkUrl } from "../../outbound/guard.ts";
-import { narrow } from "../../policy/access.ts";
-import { STEPS } from "../../policy/meter.ts";
+import { draftOrder, type OrderRequest } from "../../policy/order.ts";
 import { resolvedInputOf } from "../../present/generation.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { KeyCaller } from "../access.ts";
 import { idempotencyOf } from "../idempotency.ts";
-import type { Exchange } from "../route.ts";
-import { copyTo, factsOf, isDataUri, isStored, mediaFieldsOf, type Received, receive } from "./inputs.ts";
+import { type Exchange, originOf } from "../route.ts";
+import {
+  copyTo,
+  factsOf,
+  isDataUri,
+  isStored,
+  mediaFieldsOf,
+  type Received,
+  receive,
+  withoutMedia,
+} from "./inputs.ts";
 
-function orderOf(
-  exchange: Exchange,
-  model: ModelSpec,
+function orderRequestOf(
+  { request: http, context }: Exchange,
   request: GenerationRequest,
   received: Received[] = [],
-): Order {
+): OrderRequest {
   const [randomSeed = 0] = crypto.getRandomValues(new Uint32Array(1));
-  const planned = planVideo(model, request.input, { randomSeed, ...factsOf(received) });
-  const { max_price_usd, providers = [] } = request.routing;
-  const ceilingMicros = max_price_usd === undefined ? model.listPriceMicros : toMicros(max_price_usd);
   return {
-    ...planned,
-    model: model.id,
-    pool: model.pool,
-    unit: model.unit,
+    model: request.model,
+    input: withoutMedia(request.input),
+    facts: { randomSeed, ...factsOf(received) },
+    routing: request.routing,
     files: [],
-    ceilingMicros,
-    holdMicros: costMicros(ceilingMicros, planned.quantity),
-    providers,
-    deniedProviders: [],
-    amounts: { video_seconds: Math.round(planned.input.duration * STEPS.video_seconds) },
     startWithinMs: Math.round(request.start_within * 1000),
     metadata: request.metadata,
     webhookUrl: request.webhook_url ?? null,
-    origin: new URL(exchange.request.url).origin,
+    origin: originOf(http),
+    requestId: context.var.requestId,
   };
+}
+
+/** A negative prompt is left out: naming there what one does not want is no offence. */
+function screenPrompts({ env }: Exchange, { account, key }: KeyCaller, { input }: GenerationRequest) {
+  const prompts = [input.prompt, ...(input.segments ?? []).map(({ prompt }) => prompt)];
+  return screen(env, prompts.join("\n"), () => account.identify(key));
 }
 
 /** Checks all that can be checked without the `Account`, and returns the request's model. */
@@ -93,15 +100,22 @@ export async function submit(
     jobId,
     idempotency: await idempotencyOf(exchange.request, { ...request, wait: undefined }),
   };
+  const objection = await screenPrompts(exchange, caller, request);
+  if (objection) {
+    // The policy may have changed since this same request was accepted.
+    const repeat = await account.repeatOf(key, submission);
+    if (!repeat) throw objection;
+    return jobOf(exchange, repeat);
+  }
   if (mediaFieldsOf(request.input).length === 0) {
-    return jobOf(exchange, await account.admit(key, submission, orderOf(exchange, model, request)));
+    return jobOf(exchange, await account.admit(key, submission, orderRequestOf(exchange, request)));
   }
 
   const earlier = await account.stageInputs(key, submission, model.id);
   if (earlier) return jobOf(exchange, earlier);
   try {
     const received = await receiveAll(exchange, caller, request, jobId);
-    const order = orderOf(exchange, model, request, received);
+    const order = orderRequestOf(exchange, request, received);
     const files: JobFile[] = [];
     for (const input of received) {
       const { name, reference, media } = input;
@@ -144,8 +158,10 @@ export async function dryRun(
 ): Promise<DryRun> {
   const model = checked(exchange, request);
   const rules = await caller.account.rules(caller.key);
+  const objection = await screenPrompts(exchange, caller, request);
+  if (objection) throw objection;
   const received = await examineInputs(exchange, caller, request, model);
-  const order = narrow(orderOf(exchange, model, request, received), rules);
+  const order = draftOrder(orderRequestOf(exchange, request, received), rules);
   const references = received
     .filter(({ reference }) => !isDataUri(reference))
     .map(({ name, reference }) => [name, reference]);
@@ -158,7 +174,7 @@ export async function dryRun(
     order,
     attempts: [],
   };
-  const { queue, lowestAskMicros } = await queueOf(exchange.env, order.pool).outlook(
+  const { queue, likelyAskMicros } = await queueOf(exchange.env, order.pool).outlook(
     ticketOf(caller.organizationId, lastInLine, nowMs),
   );
   return {
@@ -173,7 +189,7 @@ export async function dryRun(
     max_cost_usd: toUsd(order.holdMicros),
     estimate: {
       ...queue,
-      cost_usd: lowestAskMicros === null ? null : toUsd(costMicros(lowestAskMicros, order.quantity)),
+      cost_usd: likelyAskMicros === null ? null : toUsd(costMicros(likelyAskMicros, order.quantity)),
     },
   };
 }

@@ -8,6 +8,8 @@ import {
   GenerationRequest,
   LIMITS,
   listOf,
+  Report,
+  ReportRequest,
 } from "@capstan/protocol";
 import { z } from "zod";
 import { logFailure } from "../../log.ts";
@@ -45,7 +47,7 @@ export const generationRoutes = [
       const view = await submit(exchange, caller, body);
       // The job is committed. An error now would invite a retry, and with it a second job.
       return presentAfter(exchange, caller, view, body.wait).catch((error) => {
-        logFailure("wait_failed", error, { job: view.job.id });
+        logFailure("wait_failed", error, { job: view.job.id, request: exchange.context.var.requestId });
         return present(exchange, caller.organizationId, view);
       });
     },
@@ -104,6 +106,19 @@ export const generationRoutes = [
     async handle({ caller, params, ...exchange }) {
       return present(exchange, caller.organizationId, await caller.account.cancelJob(caller.key, params.id));
     },
+  }),
+
+  route({
+    id: "reportGeneration",
+    method: "POST",
+    path: "/v1/generations/{id}/report",
+    summary: "Report a bad output to the operator",
+    description: "The operator may refund it. The generation's `report` shows the outcome.",
+    access: owner,
+    body: ReportRequest,
+    example: { reason: "wrong_content", comment: "It is a still image." },
+    reply: Report,
+    handle: ({ caller, params, body }) => caller.account.reportJob(caller.key, params.id, body),
   }),
 
   route({

@@ -2,6 +2,7 @@ import { findModel, POOLS, type Pool, TEST_VIDEO_MODEL } from "@capstan/catalog"
 import {
   Acknowledgement,
   CapstanError,
+  formatRestriction,
   formatSkipped,
   Heartbeat,
   HeartbeatReply,
@@ -10,8 +11,10 @@ import {
   LeaveRequest,
   type Offer,
   PollRequest,
+  RESTRICTION_HEADER,
   ResultReply,
   SKIPPED_HEADER,
+  type Standing,
   toMicros,
   toUsd,
 } from "@capstan/protocol";
@@ -22,6 +25,7 @@ import { sealLease } from "../../auth/lease-token.ts";
 import type { Env } from "../../env.ts";
 import { serveMedia } from "../../media/serve.ts";
 import { verifyOutputs } from "../../media/verify.ts";
+import type { Granted, Unserved } from "../../queue/dispatcher.ts";
 import type { Terms } from "../../queue/matching.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { Settings } from "../../settings.ts";
@@ -54,18 +58,31 @@ function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
   return { pool, terms };
 }
 
-/** A poll can outlast its key. The queue is told of a revocation, but only this check leaves no gap. */
-async function confirmKey(
+/**
+ * A poll can outlast its key and its provider's standing. The queue is told of a change to either, but only
+ * this check leaves no gap. False, or a refusal, puts the job back.
+ */
+async function confirm(
   env: Env,
   caller: KeyCaller,
-  { buyer, grant }: { buyer: string; grant: Grant },
-): Promise<void> {
+  polledAs: Standing,
+  { buyer, grant }: Granted,
+): Promise<boolean> {
+  let stands = false;
   try {
-    await caller.account.identify(caller.key);
-  } catch (error) {
-    await accountOf(env, buyer).decline({ jobId: grant.jobId, round: grant.round });
-    throw error;
+    stands = (await caller.account.identifyProvider(caller.key)).permit.standing === polledAs;
+    return stands;
+  } finally {
+    if (!stands) await accountOf(env, buyer).decline({ jobId: grant.jobId, round: grant.round });
   }
+}
+
+function noJob({ skipped, restriction }: Partial<Unserved>): Response {
+  const headers = new Headers();
+  const reasons = formatSkipped(skipped ?? {});
+  if (reasons) headers.set(SKIPPED_HEADER, reasons);
+  if (restriction) headers.set(RESTRICTION_HEADER, formatRestriction(restriction));
+  return new Response(null, { status: 204, headers });
 }
 
 async function presentGrant(grant: Grant, buyer: string, settings: Settings): Promise<LeasedJob> {
@@ -115,22 +132,30 @@ export const queueRoutes = [
     },
     reply: LeasedJob,
     otherReplies: {
-      204: { description: `Ask again. \`${SKIPPED_HEADER}\` counts the jobs passed over, by reason.` },
+      204: {
+        description: `Ask again. \`${SKIPPED_HEADER}\` counts the jobs passed over, by reason. \`${RESTRICTION_HEADER}\` says why it gets none, if so.`,
+      },
     },
-    async handle({ caller, body: { agent, slot, wait, offers }, env, settings }) {
-      const { pool, terms } = readOffers(offers);
-      const provider = caller.organizationId;
-      const { organizationName: providerName, keyId } = await caller.account.identify(caller.key);
+    async handle({ caller, body, env, settings }) {
+      const { pool, terms: offers } = readOffers(body.offers);
+      const { keyId, permit } = await caller.account.identifyProvider(caller.key);
+      const { id: agent, gpu = null } = body.agent;
       const answer = await queueOf(env, pool).poll(
-        { provider, providerName, keyId, agent: agent.id, gpu: agent.gpu ?? null, slot, offers: terms },
-        wait * 1000,
+        {
+          provider: caller.organizationId,
+          agent,
+          slot: body.slot,
+          private: body.private,
+          permit,
+          keyId,
+          gpu,
+          offers,
+        },
+        body.wait * 1000,
       );
-      if (answer.grant) {
-        await confirmKey(env, caller, answer);
-        return presentGrant(answer.grant, answer.buyer, settings);
-      }
-      const skipped = formatSkipped(answer.skipped);
-      return new Response(null, { status: 204, headers: skipped ? { [SKIPPED_HEADER]: skipped } : {} });
+      if (!answer.grant) return noJob(answer);
+      const stands = await confirm(env, caller, permit.standing, answer);
+      return stands ? presentGrant(answer.grant, answer.buyer, settings) : noJob({});
     },
   }),
 

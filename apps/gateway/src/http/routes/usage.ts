@@ -13,26 +13,13 @@ import { pageOfAudit } from "../../db/audit.ts";
 import { needingPostgres } from "../../db/connect.ts";
 import { pageOfCharges, totalUsage } from "../../db/usage.ts";
 import { mapPage } from "../../objects/page.ts";
-import { DAY_MS, spanOf } from "../../policy/windows.ts";
 import { isoTime } from "../../present/time.ts";
 import { keyOf, master } from "../access.ts";
+import { periodOf } from "../period.ts";
 import { listOfPage, route } from "../route.ts";
 import { usageCsv } from "../usage-csv.ts";
 
-const DEFAULT_USAGE_DAYS = 31;
-const MAX_USAGE_DAYS = 366;
-
-function periodOf({ from, to }: UsageQuery, nowMs: number): { fromMs: number; untilMs: number } {
-  const untilMs = (to ? Date.parse(to) : spanOf("day", nowMs).startMs) + DAY_MS;
-  const fromMs = from ? Date.parse(from) : untilMs - DEFAULT_USAGE_DAYS * DAY_MS;
-  if (fromMs >= untilMs || untilMs - fromMs > MAX_USAGE_DAYS * DAY_MS) {
-    const message = `\`from\` must be on or before \`to\`, and the period at most ${MAX_USAGE_DAYS} days.`;
-    throw new CapstanError("invalid_input", message, { param: "from" });
-  }
-  return { fromMs, untilMs };
-}
-
-export const reportRoutes = [
+export const usageRoutes = [
   route({
     id: "getUsage",
     method: "GET",

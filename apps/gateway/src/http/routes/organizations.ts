@@ -1,5 +1,4 @@
 import {
-  CapstanError,
   Credit,
   CreditRequest,
   KeyRequest,
@@ -7,35 +6,27 @@ import {
   NewKey,
   NewOrganization,
   Organization,
+  OrganizationAccount,
+  OrganizationChanges,
   OrganizationRequest,
   PageQuery,
-  ProviderId,
-  Reconciliation,
   type Role,
   toMicros,
 } from "@capstan/protocol";
-import { reconcile } from "../../account/reconcile.ts";
-import { type AccountStub, accountOf } from "../../account/stub.ts";
+import type { Statement } from "../../account/funds.ts";
+import { accountAt, accountOf } from "../../account/stub.ts";
 import { mintKey } from "../../auth/api-key.ts";
 import { hmac } from "../../auth/hmac.ts";
 import { needingPostgres } from "../../db/connect.ts";
-import { enlistOrganization, organizationIds, pageOfOrganizations } from "../../db/directory.ts";
-import type { Env } from "../../env.ts";
+import { enlistOrganization, pageOfOrganizations } from "../../db/directory.ts";
 import { newId } from "../../ids.ts";
 import { mapPage } from "../../objects/page.ts";
+import { balanceUsd, presentAccount, presentEntry } from "../../present/money.ts";
 import { isoTime } from "../../present/time.ts";
 import { operator } from "../access.ts";
 import { idempotencyOrRandom } from "../idempotency.ts";
 import { mintAndShow } from "../minting.ts";
 import { listOfPage, route } from "../route.ts";
-import { balanceUsd, presentEntry } from "./account.ts";
-
-/** Checked first, because a call to an account creates its object. */
-function accountAt(env: Env, id: string): AccountStub {
-  if (!ProviderId.safeParse(id).success)
-    throw new CapstanError("not_found", "There is no such organization.");
-  return accountOf(env, id);
-}
 
 const presentOrganization = (id: string, name: string, createdMs: number): Organization => ({
   id,
@@ -44,7 +35,12 @@ const presentOrganization = (id: string, name: string, createdMs: number): Organ
   created_at: isoTime(createdMs),
 });
 
-export const operatorRoutes = [
+function presentStatement(statement: Statement): OrganizationAccount {
+  const { id, name, createdMs } = statement.profile;
+  return { ...presentAccount(statement), ...presentOrganization(id, name, createdMs) };
+}
+
+export const organizationRoutes = [
   route({
     id: "createOrganization",
     method: "POST",
@@ -103,6 +99,29 @@ export const operatorRoutes = [
   }),
 
   route({
+    id: "getOrganization",
+    method: "GET",
+    path: "/v1/operator/organizations/{id}",
+    summary: "Read an organization's balance and earnings",
+    access: operator,
+    reply: OrganizationAccount,
+    handle: async ({ env, params }) => presentStatement(await accountAt(env, params.id).inspect()),
+  }),
+
+  route({
+    id: "updateOrganization",
+    method: "PATCH",
+    path: "/v1/operator/organizations/{id}",
+    summary: "Suspend or reinstate an organization",
+    access: operator,
+    body: OrganizationChanges,
+    example: { suspended: null },
+    reply: OrganizationAccount,
+    handle: async ({ env, params, body }) =>
+      presentStatement(await accountAt(env, params.id).changeOrganization(body)),
+  }),
+
+  route({
     id: "creditOrganization",
     method: "POST",
     path: "/v1/operator/organizations/{id}/credits",
@@ -137,16 +156,5 @@ export const operatorRoutes = [
       mintAndShow(exchange, { organizationId: id, kind: body.role ?? "inference" }, body, (minting) =>
         accountAt(exchange.env, id).createKeyAsOperator(body, minting),
       ),
-  }),
-
-  route({
-    id: "reconcile",
-    method: "GET",
-    path: "/v1/operator/reconciliation",
-    summary: "Add up every ledger",
-    access: operator,
-    reply: Reconciliation,
-    handle: async ({ env }) =>
-      reconcile(await needingPostgres(env, organizationIds), (id) => accountOf(env, id)),
   }),
 ];

@@ -1,0 +1,87 @@
+import { CapstanError, formatUsd, toMicros, toUsd } from "@capstan/protocol";
+import { audit } from "../objects/audit.ts";
+import { DUE_BATCH } from "../objects/due.ts";
+import { type Idempotency, isFirst, once } from "../objects/idempotency.ts";
+import { DAY_MS } from "../policy/windows.ts";
+import { authenticate } from "./caller.ts";
+import type { KeyHash } from "./keys.ts";
+import { balances, type Entry, entryAt, hasEntry, post } from "./ledger.ts";
+import type { ProviderMessage, Sale } from "./messages.ts";
+import { schedulePayout } from "./payments/payouts.ts";
+import type { Scope } from "./scope.ts";
+import { noteFailure, noteSuccess } from "./standing.ts";
+
+/** Earnings mature in this many steps a period, which for 7 days is on the hour, so sales share a wake and an entry. */
+const MATURITY_STEPS = 168;
+/** Longer than any message is likely to be repeated for. */
+const REPEATS_MS = 2 * DAY_MS;
+
+function receiveSale(scope: Scope, { jobId, buyer, chargeMicros, feeMicros }: Sale): void {
+  if (hasEntry(scope, "sales", jobId)) return;
+  const { db, nowMs, settings } = scope;
+  const earnedMicros = chargeMicros - feeMicros;
+  post(scope, "earning", earnedMicros, { jobId });
+  post(scope, "fee", feeMicros, { jobId });
+  const stepMs = Math.ceil(settings.maturityMs / MATURITY_STEPS);
+  const dueMs = Math.ceil((nowMs + settings.maturityMs) / stepMs) * stepMs;
+  db.run("INSERT INTO maturing VALUES (?, ?, ?)", jobId, earnedMicros, dueMs);
+  noteSuccess(scope, buyer);
+}
+
+/** If the earning has matured, and perhaps been paid out, the provider owes it from later ones. */
+function reverseSale(scope: Scope, { jobId, chargeMicros, feeMicros }: Sale): void {
+  if (hasEntry(scope, "reversals", jobId)) return;
+  const pending = scope.db.first("DELETE FROM maturing WHERE job_id = ? RETURNING 1", jobId);
+  post(scope, pending ? "earning_reversed" : "matured_earning_reversed", chargeMicros - feeMicros, { jobId });
+  post(scope, "fee_reversed", feeMicros, { jobId });
+  noteFailure(scope);
+}
+
+export function matureEarnings(scope: Scope): void {
+  const matured = scope.db.all<{ micros: number }>(
+    `DELETE FROM maturing WHERE job_id IN (SELECT job_id FROM maturing WHERE due_ms <= ? LIMIT ?)
+     RETURNING amount_micros AS micros`,
+    scope.nowMs,
+    DUE_BATCH,
+  );
+  const totalMicros = matured.reduce((sum, { micros }) => sum + micros, 0);
+  if (post(scope, "maturity", totalMicros, {})) schedulePayout(scope);
+}
+
+export const maturingMicros = ({ db }: Scope): number =>
+  db.first<{ micros: number | null }>("SELECT sum(amount_micros) AS micros FROM maturing")?.micros ?? 0;
+
+export const earningOperations = {
+  /** From buyers' accounts. A refund never overtakes its sale, since both take the same route. */
+  receiveAsProvider(scope: Scope, messages: ProviderMessage[]): void {
+    for (const message of messages) {
+      if (message.type === "sale") receiveSale(scope, message);
+      else if (message.type === "refund") reverseSale(scope, message);
+      else if (isFirst(scope, `failure/${message.jobId}`, REPEATS_MS)) noteFailure(scope);
+    }
+  },
+
+  /** Turns matured earnings into credit, which can be spent and never paid out. */
+  convertEarnings(
+    scope: Scope,
+    caller: KeyHash,
+    amountUsd: number | undefined,
+    idempotency: Idempotency,
+  ): Entry {
+    const { key } = authenticate(scope, caller);
+    const seq = once(scope, idempotency, () => {
+      const { earnings_available: availableMicros, earnings_pending: pendingMicros } = balances(scope);
+      const amountMicros = amountUsd === undefined ? availableMicros : toMicros(amountUsd);
+      if (amountMicros <= 0 || amountMicros > availableMicros) {
+        const [available, pending] = [availableMicros, pendingMicros].map((micros) =>
+          formatUsd(toUsd(micros)),
+        );
+        const message = `Only matured earnings can become credit: ${available} has matured, and ${pending} has not.`;
+        throw new CapstanError("insufficient_quota", message, { param: "amount_usd" });
+      }
+      audit(scope, key.id, "earnings.converted", scope.organizationId, { amount_usd: toUsd(amountMicros) });
+      return String(post(scope, "conversion", amountMicros, {})?.seq);
+    });
+    return entryAt(scope, Number(seq));
+  },
+};

@@ -1,0 +1,61 @@
+import type { Pool } from "@capstan/catalog";
+import type { Conduct, QueueMessage } from "../queue/ticket.ts";
+import { isIn, type Job, type Lease, leaseOf, overruledAttempts, ticketOf } from "./job.ts";
+import type { Scope } from "./scope.ts";
+import { isOutage } from "./transitions.ts";
+
+function conductOf({ nowMs }: Scope, before: Job, after: Job, lease: Lease): Conduct {
+  const attempt = after.attempts.find(({ round }) => round === lease.round);
+  if (isIn(after, "completed")) {
+    const timing = { waitMs: lease.grantedMs - after.createdMs, runMs: nowMs - lease.grantedMs };
+    return { verdict: "completed", quantity: after.order.quantity, ...timing };
+  }
+  if (isIn(before, "offered")) {
+    const ignored = isIn(after, "queued") && after.state.lapsed !== null && !isOutage(lease.expiresMs, nowMs);
+    return { verdict: ignored ? "unaccepted" : "excused" };
+  }
+  if (!attempt?.provider) return { verdict: "released" };
+  if (attempt.outcome === "cancelled") return { verdict: "excused" };
+  return { verdict: attempt.blamesInput ? "input_fault" : "failed" };
+}
+
+/** What the queues must hear when a job goes from `before` to `after`. */
+export function* queueMessages(
+  scope: Scope,
+  before: Job | undefined,
+  after: Job,
+): Iterable<[Pool, QueueMessage]> {
+  const { id: jobId, order } = after;
+  const { organizationId: buyer } = scope;
+  const [oldLease, newLease] = [before && leaseOf(before), leaseOf(after)];
+
+  if (before && oldLease && !newLease) {
+    const { round } = oldLease;
+    const hasLapsed = after.attempts.some(
+      (attempt) => attempt.round === round && attempt.outcome === "lapsed",
+    );
+    const silent = hasLapsed || (isIn(after, "queued") && after.state.lapsed !== null);
+    const conduct = conductOf(scope, before, after, oldLease);
+    yield [before.order.pool, { type: "vacate", jobId, round, silent, conduct }];
+    for (const { provider, agent, model, round } of overruledAttempts(after))
+      yield [order.pool, { type: "overrule", jobId, round, model, holder: { provider, agent } }];
+  }
+  // The queue removes a ticket by itself when its claim is granted, or when a later one comes.
+  if (
+    before &&
+    isIn(before, "queued") &&
+    (!isIn(after, "queued", "offered") || order.pool !== before.order.pool)
+  ) {
+    yield [before.order.pool, { type: "withdraw", jobId, round: before.round }];
+    if (newLease) {
+      const { round, holder } = newLease;
+      yield [
+        order.pool,
+        { type: "occupy", jobId, round, holder, model: order.model, own: holder.provider === buyer },
+      ];
+    }
+  }
+  if (!isIn(after, "queued")) return;
+  const type = after.round === before?.round ? "review" : "enqueue";
+  yield [order.pool, { type, ticket: ticketOf(buyer, after, after.state.sinceMs) }];
+}

@@ -1,0 +1,105 @@
+import { CapstanError, type Report, type ReportRequest, toUsd } from "@capstan/protocol";
+import { billingEventOf, type UsageRecord } from "../db/usage.ts";
+import { newId } from "../ids.ts";
+import { audit } from "../objects/audit.ts";
+import { defineCollection } from "../objects/collection.ts";
+import { isoTime } from "../present/time.ts";
+import { authenticate } from "./caller.ts";
+import { visibleJob } from "./generations.ts";
+import { isIn, type JobIn } from "./job.ts";
+import { findJob, saveJob } from "./jobs.ts";
+import type { KeyHash } from "./keys.ts";
+import { post } from "./ledger.ts";
+import { type Counted, countedOf, countRefund } from "./meters.ts";
+import { notifyCharge } from "./notices.ts";
+import type { Scope } from "./scope.ts";
+import { usageOf } from "./usage.ts";
+
+/** It keeps all that a refund needs, because the job may expire before the operator decides. */
+interface StoredReport {
+  id: string;
+  report: Report;
+  usage: UsageRecord;
+  counted: Counted;
+}
+
+export const reports = defineCollection<StoredReport>("reports");
+
+function save(scope: Scope, stored: StoredReport): Report {
+  const { id, status, resolution, generation_id } = reports.save(scope, stored).report;
+  const job = findJob(scope, generation_id);
+  if (job) saveJob(scope, job, { ...job, report: { id, status, resolution } });
+  scope.outbox.add("reports", stored.report);
+  return stored.report;
+}
+
+function open(scope: Scope, job: JobIn<"completed">, { reason, comment }: ReportRequest): Report {
+  const id = newId("rep");
+  const report: Report = {
+    id,
+    object: "report",
+    status: "open",
+    generation_id: job.id,
+    organization_id: scope.organizationId,
+    provider: job.state.provider,
+    model: job.order.model,
+    cost_usd: toUsd(job.state.chargeMicros),
+    reason,
+    comment: comment ?? null,
+    resolution: null,
+    created_at: isoTime(scope.nowMs),
+  };
+  return save(scope, { id, report, usage: usageOf(scope, job), counted: countedOf(job) });
+}
+
+function refund(scope: Scope, { report, usage, counted }: StoredReport): void {
+  const { jobId, costMicros: chargeMicros, feeMicros } = usage;
+  post(scope, "refund", chargeMicros, { jobId });
+  if (chargeMicros > 0) {
+    const sale = { jobId, buyer: scope.organizationId, chargeMicros, feeMicros };
+    scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale });
+  }
+  countRefund(scope, counted, chargeMicros);
+  const correction: UsageRecord = {
+    ...usage,
+    id: `refund_${jobId}`,
+    status: "refunded",
+    quantity: 0 - usage.quantity,
+    costMicros: 0 - chargeMicros,
+    feeMicros: 0 - feeMicros,
+    endedMs: scope.nowMs,
+  };
+  scope.outbox.add("usage", correction);
+  notifyCharge(scope, billingEventOf(correction));
+}
+
+export const reportOperations = {
+  /** A generation has one report, so a repeat returns the first. */
+  reportJob(scope: Scope, caller: KeyHash, id: string, request: ReportRequest): Report {
+    const job = visibleJob(scope, authenticate(scope, caller), id);
+    const earlier = job.report && reports.find(scope, job.report.id);
+    if (earlier) return earlier.report;
+    if (isIn(job, "completed")) return open(scope, job, request);
+    throw new CapstanError(
+      "conflict",
+      `Generation ${id} has no output to report, and nothing was charged for it.`,
+    );
+  },
+
+  /** A dismissed report can still be refunded. A refund is final. */
+  resolveReport(
+    scope: Scope,
+    id: string,
+    status: "refunded" | "dismissed",
+    resolution: string | null,
+  ): Report {
+    const stored = reports.find(scope, id);
+    if (!stored) throw new CapstanError("not_found", "There is no such report.");
+    if (stored.report.status === status) return stored.report;
+    if (stored.report.status === "refunded")
+      throw new CapstanError("conflict", `Report ${id} was refunded, which is final.`);
+    if (status === "refunded") refund(scope, stored);
+    audit(scope, "operator", `report.${status}`, id, { generation_id: stored.usage.jobId, resolution });
+    return save(scope, { ...stored, report: { ...stored.report, status, resolution } });
+  },
+};

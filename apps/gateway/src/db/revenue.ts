@@ -1,0 +1,41 @@
+import { type Revenue, toUsd } from "@capstan/protocol";
+import { and, gte, lt, sql } from "drizzle-orm";
+import type { Postgres } from "./connect.ts";
+import { usage } from "./schema.ts";
+import { GROUPS, type Period } from "./usage.ts";
+
+export async function revenueOf(db: Postgres, { fromMs, untilMs }: Period): Promise<Revenue> {
+  const costOf = (status: string) =>
+    sql`abs(coalesce(sum(${usage.costMicros}) FILTER (WHERE ${usage.status} = ${status}), 0))`.mapWith(
+      Number,
+    );
+  const day = GROUPS.day.source;
+  const rows = await db
+    .select({
+      day: sql<string>`${day}`,
+      completed: sql`count(*) FILTER (WHERE ${usage.status} = 'completed')`.mapWith(Number),
+      salesMicros: costOf("completed"),
+      refundsMicros: costOf("refunded"),
+      feesMicros: sql`sum(${usage.feeMicros})`.mapWith(Number),
+    })
+    .from(usage)
+    .where(and(gte(usage.endedAt, new Date(fromMs)), lt(usage.endedAt, new Date(untilMs))))
+    .groupBy(day)
+    .orderBy(day);
+
+  const totalsOf = (some: typeof rows) => {
+    const sum = (field: Exclude<keyof (typeof rows)[number], "day">) =>
+      some.reduce((total, row) => total + row[field], 0);
+    return {
+      completed: sum("completed"),
+      sales_usd: toUsd(sum("salesMicros")),
+      refunds_usd: toUsd(sum("refundsMicros")),
+      fees_usd: toUsd(sum("feesMicros")),
+    };
+  };
+  return {
+    object: "revenue",
+    ...totalsOf(rows),
+    days: rows.map((row) => ({ day: row.day, ...totalsOf([row]) })),
+  };
+}

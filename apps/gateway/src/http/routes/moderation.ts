@@ -1,0 +1,134 @@
+import {
+  CapstanError,
+  ContentPolicy,
+  DeletedGeneration,
+  Generation,
+  listOf,
+  ProviderId,
+  Report,
+  ReportDecision,
+  ReportListQuery,
+  TakedownRequest,
+} from "@capstan/protocol";
+import { z } from "zod";
+import { accountOf } from "../../account/stub.ts";
+import { needingPostgres } from "../../db/connect.ts";
+import { findReport, pageOfReports, saveReports } from "../../db/reports.ts";
+import { buyerOf } from "../../db/usage.ts";
+import type { Env } from "../../env.ts";
+import { erase } from "../../media/erase.ts";
+import { jobPrefix } from "../../media/keys.ts";
+import { replacePolicy, rulebookOf } from "../../moderation/screen.ts";
+import { operator } from "../access.ts";
+import { present } from "../generation/present.ts";
+import { listOfPage, type Route, route } from "../route.ts";
+
+const OwnerQuery = z.strictObject({
+  organization: ProviderId.optional().describe("Needed only for a job that has not ended."),
+});
+
+const isId = (id: string): boolean => /^\w{1,64}$/.test(id);
+
+async function ownerOf(env: Env, id: string, { organization }: z.infer<typeof OwnerQuery>): Promise<string> {
+  const owner = organization ?? (isId(id) && (await needingPostgres(env, (db) => buyerOf(db, id))));
+  if (owner) return owner;
+  throw new CapstanError("not_found", "No such generation has ended. For one under way, add ?organization=.");
+}
+
+const resolving = (action: string, status: "refunded" | "dismissed", summary: string): Route =>
+  route({
+    id: `${action}Report`,
+    method: "POST",
+    path: `/v1/operator/reports/{id}/${action}`,
+    summary,
+    access: operator,
+    body: ReportDecision,
+    reply: Report,
+    async handle({ params: { id }, body, env }) {
+      const known = isId(id) && (await needingPostgres(env, (db) => findReport(db, id)));
+      if (!known) throw new CapstanError("not_found", "There is no such report.");
+      const report = await accountOf(env, known.organization_id).resolveReport(
+        id,
+        status,
+        body.resolution ?? null,
+      );
+      // The outbox guarantees this too. Doing it here means that the next list shows it.
+      await needingPostgres(env, (db) => saveReports(db, [report]));
+      return report;
+    },
+  });
+
+export const moderationRoutes = [
+  route({
+    id: "listReports",
+    method: "GET",
+    path: "/v1/operator/reports",
+    summary: "List buyers' reports, newest first",
+    access: operator,
+    query: ReportListQuery,
+    reply: listOf(Report),
+    handle: async ({ env, query }) =>
+      listOfPage(await needingPostgres(env, (db) => pageOfReports(db, query))),
+  }),
+
+  resolving("refund", "refunded", "Refund a reported generation, and take back what its provider earned"),
+  resolving("dismiss", "dismissed", "Dismiss a report"),
+
+  route({
+    id: "inspectGeneration",
+    method: "GET",
+    path: "/v1/operator/generations/{id}",
+    summary: "Read any generation",
+    description: "Its organization's audit log records that you did.",
+    access: operator,
+    query: OwnerQuery,
+    reply: Generation,
+    async handle({ params: { id }, query, ...exchange }) {
+      const owner = await ownerOf(exchange.env, id, query);
+      return present(exchange, owner, await accountOf(exchange.env, owner).inspectJob(id));
+    },
+  }),
+
+  route({
+    id: "takeDownGeneration",
+    method: "POST",
+    path: "/v1/operator/generations/{id}/takedown",
+    summary: "Stop a generation, and erase its prompt and media",
+    access: operator,
+    query: OwnerQuery,
+    body: TakedownRequest,
+    example: { reason: "It shows a real person without their consent." },
+    reply: DeletedGeneration,
+    async handle({ params: { id }, query, body, env }) {
+      const owner = await ownerOf(env, id, query);
+      await accountOf(env, owner).takeDownJob(id, body.reason);
+      await erase(env.MEDIA, { prefix: jobPrefix(owner, id) });
+      return { id, object: "generation", deleted: true } as const;
+    },
+  }),
+
+  route({
+    id: "getContentPolicy",
+    method: "GET",
+    path: "/v1/operator/content-policy",
+    summary: "Read the content policy",
+    access: operator,
+    reply: ContentPolicy,
+    handle: ({ env }) => rulebookOf(env).read(),
+  }),
+
+  route({
+    id: "replaceContentPolicy",
+    method: "PUT",
+    path: "/v1/operator/content-policy",
+    summary: "Replace the content policy",
+    description: "It applies everywhere within 10 s.",
+    access: operator,
+    body: ContentPolicy,
+    example: {
+      rules: [{ name: "Forged documents", terms: ["fake", "forg*"], with: ["passport", "id card"] }],
+    },
+    reply: ContentPolicy,
+    handle: ({ env, body }) => replacePolicy(env, body),
+  }),
+];

@@ -1,0 +1,26 @@
+import { type ProviderStatus, toUsd } from "@capstan/protocol";
+import { isoTime } from "../present/time.ts";
+import type { Candidate } from "./eligibility.ts";
+import type { Summary } from "./figures.ts";
+import type { Assignment } from "./roster.ts";
+
+/** What one pool knows of one provider. Only its owner and the operator see it. */
+export type Fleet = Pick<ProviderStatus, "figures" | "doubted" | "agents">;
+
+export function fleetOf(slots: Candidate[], assignments: Assignment[], { figures, doubted }: Summary): Fleet {
+  const agents = new Map<string, Fleet["agents"][number]>();
+  for (const { slot, restriction = null } of slots) {
+    agents.set(slot.agent, {
+      id: slot.agent,
+      gpu: slot.gpu,
+      private: slot.private,
+      slots: (agents.get(slot.agent)?.slots ?? 0) + 1,
+      offers: slot.offers.map(({ model, askMicros }) => ({ model, price_usd: toUsd(askMicros) })),
+      running: [],
+      restriction,
+    });
+  }
+  for (const { jobId: id, model, slot, sinceMs } of assignments)
+    agents.get(slot.agent)?.running.push({ id, model, started_at: isoTime(sinceMs) });
+  return { figures, doubted, agents: [...agents.values()] };
+}
