@@ -277,7 +277,7 @@ test("a transfer whose reply is lost is paid once, though Stripe is then down, f
   expect([(await selling.getPayout(id)).status, await matured()]).toEqual(["pending", 0]);
   expect(await balancedBooks(market)).toMatchObject({ transfers_in_flight_usd: 18 });
 
-  await market.server.kill();
+  await market.server.crash();
   stripe.forgetIdempotencyKeys();
   stripe.down = false;
   await market.start();

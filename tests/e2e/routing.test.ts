@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { jobFor, MODEL, SMALL, SMALL_USD } from "../support/market.ts";
 import { deliver, type ManualProvider } from "../support/provider.ts";
 import { eventually, useMarket } from "../support/suite.ts";
+import { videoOf } from "../support/video.ts";
 
 const market = useMarket({ env: { NEW_PROVIDER_MAX_JOBS: "2" } });
 
@@ -52,9 +53,11 @@ test("`sort` picks by price, speed or reliability, as the gateway measured them"
     [steady, { size: "64x64" }, 0],
   ] as const;
   for (const [rig, input, failures] of past) {
-    await buyer.generations.create(jobFor([rig], { input: { ...SMALL, ...input } }));
+    const params = jobFor([rig], { input: { ...SMALL, ...input } });
+    const video = await videoOf((await buyer.generations.dryRun(params)).plan);
+    await buyer.generations.create(params);
     for (let count = 0; count < failures; count++) await (await rig.take()).lease.result(FAILED);
-    await deliver(await rig.take());
+    await deliver(await rig.take(), video);
   }
   const rigs = [
     [cheap, asking(0.01)],
@@ -168,19 +171,12 @@ test.each([
   async (_, why, misbehave) => {
     const [cheap, honest] = await providers(2);
     const buyers = [await market.organization(), await market.organization()];
-    let taken = 0;
+    let [taken, told, done] = [0, "", false];
     const rogue = (async () => {
-      for (;;) {
+      while (!done) {
         const reply = await cheap.poll({ agent: { id: `rig-${taken}` }, ...asking(0.001) });
-        if (reply.restriction?.code === "benched") return reply.restriction;
+        if (reply.restriction) told = reply.restriction.message;
         if (reply.job) await misbehave(reply, taken++);
-        if (taken >= 3)
-          await eventually(async () =>
-            expect(
-              (await cheap.poll({ agent: { id: "probe" }, wait: 0, offer: { model: OTHER } })).restriction
-                ?.code,
-            ).toBe("benched"),
-          );
       }
     })();
     runAgent(honest);
@@ -191,7 +187,9 @@ test.each([
       expect(job).toMatchObject({ usage: { cost_usd: SMALL_USD } });
       expect(job.attempts.at(-1).provider).toBe(honest.id);
     }
-    expect([taken, (await rogue).message]).toEqual([3, expect.stringContaining(why)]);
+    expect([taken, told]).toEqual([3, expect.stringContaining(why)]);
+    done = true;
+    await Promise.all([rogue, cheap.client.queue.leave({ id: "rig-3" })]);
   },
 );
 

@@ -13,7 +13,14 @@ import { type Outlook, outlookOf } from "./outlook.ts";
 import { Records, type Tally } from "./records.ts";
 import { Roster } from "./roster.ts";
 import { QUEUE_MIGRATIONS } from "./schema.ts";
-import { type AgentRef, type QueueMessage, sameAgent, type Ticket } from "./ticket.ts";
+import {
+  type AgentRef,
+  type Conduct,
+  type Holding,
+  type QueueMessage,
+  sameAgent,
+  type Ticket,
+} from "./ticket.ts";
 
 export interface QueueDependencies {
   db: Database;
@@ -159,7 +166,7 @@ export class QueueCore {
         break;
       case "overrule":
         this.#records.overrule(message);
-        this.#bench.note(message, "overruled", nowMs);
+        this.#judge(message, "overruled");
         break;
     }
   }
@@ -174,7 +181,7 @@ export class QueueCore {
     if (!assignment) return;
     const { slot: holder, model, own, sinceMs } = assignment;
     this.#records.add({ jobId, round, holder, model }, own, conduct);
-    if (!own) this.#bench.note({ jobId, round, holder, model }, conduct.verdict, nowMs);
+    if (!own) this.#judge({ jobId, round, holder, model }, conduct.verdict);
     if (holder.permit.maxJobs !== null) freed.add(holder.provider);
 
     if (silent) {
@@ -183,9 +190,18 @@ export class QueueCore {
     } else if (!assignment.left) {
       this.#roster.finished(holder, nowMs);
     }
-    // Its parked polls end, so that it hears why.
+  }
+
+  #judge(holding: Holding, verdict: Conduct["verdict"] | "overruled"): void {
+    const nowMs = this.#clock.nowMs();
+    const { holder } = holding;
+    this.#bench.note(holding, verdict, nowMs);
+    // Parked polls that this has benched end now, so that their agents hear why.
     if (this.#bench.restrictionOf(holder, nowMs))
-      this.#dispatcher.dismissWhere((slot) => sameAgent(slot, holder));
+      this.#dispatcher.dismissWhere(
+        (slot) =>
+          slot.provider === holder.provider && this.#eligibility.restrictionOf(slot)?.code === "benched",
+      );
   }
 
   #dismissWhere(test: (slot: Slot, polledMs: number) => boolean): void {
