@@ -3,6 +3,7 @@ import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
 import { jobFor, MODEL, NOBODY, SMALL, SMALL_USD } from "../support/market.ts";
 import { deliver } from "../support/provider.ts";
+import { startReceiver } from "../support/receiver.ts";
 import { eventually, useMarket } from "../support/suite.ts";
 import { imageOf } from "../support/video.ts";
 
@@ -175,7 +176,7 @@ test("every management change is in the audit log once, with who made it and no 
   await master.replacePolicy({ max_price_usd: 0.05 });
   await market.operator.credit(organization.id, { amount_usd: 1, reason: "Gift" });
   const webhook = await master.webhooks.create({
-    url: "http://127.0.0.1:9/hook?token=hunter2",
+    url: `${(await startReceiver()).url}?token=hunter2`,
     events: ["payout.paid"],
   });
   await master.webhooks.update(webhook.id, { enabled: false });

@@ -231,8 +231,9 @@ test("a redirect is a failure and is not followed, and correcting the URL rescue
 test("a URL that the guard objects to is refused wherever it is given", async () => {
   const buyer = await market.organization();
   const { webhooks } = buyer.master;
-  const { id } = await webhooks.create({ url: "http://127.0.0.1:9/", events: ["payout.paid"] });
-  const url = "http://me:secret@127.0.0.1:9/";
+  const receiver = await startReceiver();
+  const { id } = await webhooks.create({ url: receiver.url, events: ["payout.paid"] });
+  const url = receiver.url.replace("//", "//me:secret@");
   for (const call of [
     () => webhooks.create({ url }),
     () => webhooks.update(id, { url }),
