@@ -2,6 +2,6 @@ import { fileURLToPath } from "node:url";
 
 const fromRoot = (path: string): string => fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 
-export const WRANGLER_CONFIG = fromRoot("wrangler.toml");
+export const MINIFLARE_OPTIONS = fromRoot("apps/gateway/dist/miniflare.json");
 export const WORKER_BUNDLE = fromRoot("apps/gateway/dist/worker/index.js");
 export const MIGRATIONS = fromRoot("apps/gateway/src/db/migrations");

@@ -1,9 +1,10 @@
 // The child process that runs Miniflare. `worker.ts` says why it is a process of its own.
-import { dirname } from "node:path";
+import { readFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
-import { unstable_getMiniflareWorkerOptions } from "wrangler";
+import type { SourcelessWorkerOptions } from "wrangler";
 import { lockFolder } from "./lock.ts";
-import { WORKER_BUNDLE, WRANGLER_CONFIG } from "./paths.ts";
+import { MINIFLARE_OPTIONS, WORKER_BUNDLE } from "./paths.ts";
 import type { HostReply, WorkerOptions } from "./worker.ts";
 
 /** The host of a gateway that was just killed may take a moment to follow it. */
@@ -17,9 +18,18 @@ const OPTIONAL_SETTINGS = [
   "STRIPE_API_URL",
 ];
 
+/** What the build made of wrangler.toml. */
+function builtOptions(): SourcelessWorkerOptions {
+  const options: SourcelessWorkerOptions & { assets: { directory: string } } = JSON.parse(
+    readFileSync(MINIFLARE_OPTIONS, "utf8"),
+  );
+  options.assets.directory = resolve(dirname(MINIFLARE_OPTIONS), options.assets.directory);
+  return options;
+}
+
 async function start({ host, port, folder, variables }: WorkerOptions): Promise<string> {
   process.once("exit", lockFolder(folder, PREDECESSOR_WAIT_MS));
-  const { workerOptions } = unstable_getMiniflareWorkerOptions(WRANGLER_CONFIG);
+  const workerOptions = builtOptions();
   const defaults: object = Object(workerOptions.bindings);
   const overrides = [...Object.keys(defaults), ...OPTIONAL_SETTINGS]
     .filter((name) => process.env[name])

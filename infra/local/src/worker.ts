@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { on, once } from "node:events";
 import { existsSync } from "node:fs";
 import { StartError } from "./errors.ts";
-import { WORKER_BUNDLE } from "./paths.ts";
+import { MINIFLARE_OPTIONS, WORKER_BUNDLE } from "./paths.ts";
 
 export interface WorkerOptions {
   host: string;
@@ -28,13 +28,13 @@ export class WorkerProcess {
 
   /** Starts loading Miniflare, which can overlap with other work. */
   constructor() {
-    if (!existsSync(WORKER_BUNDLE))
+    if (![WORKER_BUNDLE, MINIFLARE_OPTIONS].every(existsSync))
       throw new StartError("The gateway has not been built. Run `npm run setup`.");
     this.#child = fork(new URL("./worker-host.ts", import.meta.url), {
       detached: true,
       execArgv: [],
       stdio: ["ignore", process.stderr, process.stderr, "ipc"],
-      env: { ...process.env, WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" },
+      env: { ...process.env, CLOUDFLARE_CF_FETCH_ENABLED: "false" },
     });
     this.#replies = on(this.#child, "message", { close: ["exit"] });
     this.exited = once(this.#child, "exit").then(() => this.#killGroup());
