@@ -1,5 +1,6 @@
 import { existsSync, renameSync, rmSync } from "node:fs";
 import type { AddressInfo } from "node:net";
+import { setFlagsFromString } from "node:v8";
 import { PGlite } from "@electric-sql/pglite";
 import { randomSecret } from "./credentials.ts";
 import { serveNeonProtocol } from "./neon-server.ts";
@@ -14,6 +15,12 @@ export interface EmbeddedPostgres extends Required<PostgresAddress> {
   stop(): Promise<void>;
 }
 
+/**
+ * How much WebAssembly must run before V8 optimizes it. By default even Postgres's start-up code qualifies, and
+ * compiling it costs seconds more than it ever saves. With the most that V8 allows, only a hot loop does.
+ */
+const WASM_TIERING_BUDGET = 2 ** 31 - 1;
+
 /** A new database is made beside its folder and then moved, so an interrupted first start leaves no half of one. */
 async function open(folder: string | undefined): Promise<PGlite> {
   if (folder !== undefined && !existsSync(folder)) {
@@ -27,6 +34,7 @@ async function open(folder: string | undefined): Promise<PGlite> {
 
 /** Real Postgres in this process, reached through the real Neon driver. With no `folder` it lives in memory. */
 export async function startEmbeddedPostgres(folder?: string): Promise<EmbeddedPostgres> {
+  setFlagsFromString(`--wasm-tiering-budget=${WASM_TIERING_BUDGET}`);
   const db = await open(folder);
   const password = randomSecret();
   const server = await serveNeonProtocol(db, password);
