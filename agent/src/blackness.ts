@@ -7,24 +7,19 @@ import { type FfmpegOptions, ffmpeg } from "./ffmpeg.ts";
 const MAX_BLACK = 3;
 const SAMPLES = "samples.rgb";
 
+/** The filters that shrink frames to what `isLit` reads, once they are saved as `rawvideo`. */
+export const SAMPLING = "scale=64:64:flags=area,format=rgb24";
+
+export const isLit = async (samplesPath: string): Promise<boolean> =>
+  (await readFile(samplesPath)).some((level) => level > MAX_BLACK);
+
 /** A runtime whose numbers overflowed reports success, and delivers nothing but black. */
 export async function refuseBlack(path: string, options: FfmpegOptions): Promise<void> {
+  const samples = ["-an", "-vf", SAMPLING, "-vsync", "0", "-f", "rawvideo", SAMPLES];
   // Key frames are nearly free to decode, and nearly always settle it.
   for (const skipped of ["nokey", "default"]) {
-    const samples = [
-      "-an",
-      "-vf",
-      "scale=64:64:flags=area",
-      "-pix_fmt",
-      "rgb24",
-      "-vsync",
-      "0",
-      "-f",
-      "rawvideo",
-      SAMPLES,
-    ];
     await ffmpeg(["-skip_frame", skipped, "-i", `file:${path}`, ...samples], options);
-    if ((await readFile(join(options.folder, SAMPLES))).some((level) => level > MAX_BLACK)) return;
+    if (await isLit(join(options.folder, SAMPLES))) return;
   }
   throw new RenderError("provider", "The runtime's output is all black.");
 }

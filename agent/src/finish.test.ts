@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import sharp from "sharp";
 import { expect, test } from "vitest";
 import { encode, mp4Of, produceWith } from "../test/studio.ts";
 import { probe } from "./probe.ts";
@@ -37,6 +38,18 @@ test.each([
     fault: "provider",
     message: expect.stringContaining(message),
   });
+});
+
+test.each([
+  ["copied", EXACT],
+  ["cropped", { ...EXACT, width: 256, height: 128 }],
+])("the thumbnail of a render that is %s shows the first frame that is delivered", async (_, shape) => {
+  const { videoPath, thumbnailPath } = await produceWith(delivering(await mp4Of(shape)));
+  const frame = await encode("first.rgb", "-i", `file:${videoPath}`, "-frames:v", "1", "-pix_fmt", "rgb24");
+  const thumbnail = await sharp(thumbnailPath).raw().toBuffer();
+  const difference = frame.reduce((sum, level, index) => sum + Math.abs(level - thumbnail[index]), 0);
+  expect(thumbnail.length).toBe(frame.length);
+  expect(difference / frame.length).toBeLessThan(8);
 });
 
 test("a video that only starts from black is not taken for an all-black one", async () => {

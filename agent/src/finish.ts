@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { RenderPlan } from "@capstan/protocol";
-import { refuseBlack } from "./blackness.ts";
+import { isLit, refuseBlack, SAMPLING } from "./blackness.ts";
 import type { Piece } from "./clips.ts";
 import { ffmpeg } from "./ffmpeg.ts";
 import type { Order } from "./inputs/prepare.ts";
@@ -79,10 +79,34 @@ const tags = (model: string, source: number): string[] => [
 
 function thumbnailSize({ width, height }: RenderPlan): string {
   const scale = Math.min(1, THUMBNAIL_SIDE / Math.max(width, height));
-  return [width, height].map((side) => Math.max(2, Math.round(side * scale))).join("x");
+  return [width, height].map((side) => Math.max(2, Math.round(side * scale))).join(":");
 }
 
-/** Turns any runtime's renders into exactly what was asked for: one faststart MP4, and a thumbnail. */
+const sampleOf = (piece: number): string => `sample-${piece}.rgb`;
+
+/** The thumbnail, and a sample of each piece's first frame. The pieces are the inputs from `firstInput` on. */
+function stills(
+  pieces: Probed[],
+  plan: RenderPlan,
+  firstInput: number,
+): { filters: string[]; outputs: string[] } {
+  const opening = (piece: number) => `[${firstInput + piece}:v:0]trim=end_frame=1,setpts=0`;
+  return {
+    filters: [
+      `${opening(0)},crop=${plan.width}:${plan.height},scale=${thumbnailSize(plan)},setsar=1,format=yuvj420p[thumbnail]`,
+      ...pieces.map((_, index) => `${opening(index)},${SAMPLING}[sample${index}]`),
+    ],
+    outputs: [
+      ...["-map", "[thumbnail]", "-frames:v", "1", "-q:v", "4", THUMBNAIL],
+      ...pieces.flatMap((_, index) => ["-map", `[sample${index}]`, "-f", "rawvideo", sampleOf(index)]),
+    ],
+  };
+}
+
+/**
+ * Turns any runtime's renders into exactly what was asked for: one faststart MP4, and a thumbnail. One run of
+ * ffmpeg makes everything, since starting it can cost more than the work.
+ */
 export async function finish(
   rendered: Piece[],
   { model, input, plan }: Order,
@@ -91,32 +115,36 @@ export async function finish(
 ): Promise<Finished> {
   const options = { folder, signal: context.signal };
   const pieces: Probed[] = [];
-  for (const piece of rendered) {
+  for (const piece of rendered)
     pieces.push({ ...piece, found: await probeRender(piece.path, { ...plan, frames: piece.frames }) });
-    if (!piece.isSource) await refuseBlack(piece.path, options);
-  }
 
   const copies = pieces.length === 1 && pieces.every((piece) => isExact(piece, plan));
   const sounds = input.audio && pieces.some(({ found }) => found.hasSound);
+  // A file that is copied is opened again for its stills, or ffmpeg would decode every frame that it copies.
+  const inputs = copies ? [...pieces, ...pieces] : pieces;
+  const still = stills(pieces, plan, inputs.length - pieces.length);
   const filters = [
     ...(copies ? [] : pictureFilters(pieces, plan)),
     ...(sounds ? soundFilters(pieces, plan) : []),
+    ...still.filters,
   ];
   await ffmpeg(
     [
-      ...pieces.flatMap(({ path }) => ["-i", `file:${path}`]),
-      ...(filters.length > 0 ? ["-filter_complex", filters.join(";")] : []),
+      ...inputs.flatMap(({ path }) => ["-i", `file:${path}`]),
+      ...["-filter_complex", filters.join(";")],
       ...(copies
         ? ["-map", "0:v:0", "-c:v", "copy"]
         : ["-map", "[picture]", "-r", String(plan.fps), ...QUALITY]),
       ...(sounds ? ["-map", "[sound]", "-c:a", "aac", "-b:a", "192k"] : []),
       ...[...tags(model, pieces.length - 1), "-movflags", "+faststart+use_metadata_tags", VIDEO],
+      ...still.outputs,
     ],
     {
       ...options,
       onFrames: (frames) => context.onProgress({ fraction: frames / plan.frames, stage: "finishing" }),
     },
   );
-  await ffmpeg(["-i", VIDEO, "-frames:v", "1", "-s", thumbnailSize(plan), "-q:v", "4", THUMBNAIL], options);
+  for (const [index, { path, isSource }] of pieces.entries())
+    if (!isSource && !(await isLit(join(folder, sampleOf(index))))) await refuseBlack(path, options);
   return { videoPath: join(folder, VIDEO), thumbnailPath: join(folder, THUMBNAIL) };
 }
