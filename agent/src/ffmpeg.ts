@@ -1,6 +1,7 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
+import { inheritedEnv } from "./environment.ts";
 
 const ERROR_TAIL_CHARACTERS = 1000;
 
@@ -29,7 +30,7 @@ export class FfmpegError extends Error {
 }
 
 async function locate(): Promise<{ path: string; isCurrent: boolean }> {
-  const { stdout, stderr } = spawnSync("ffmpeg", ["-encoders"], { encoding: "utf8" });
+  const { stdout, stderr } = spawnSync("ffmpeg", ["-encoders"], { encoding: "utf8", env: inheritedEnv() });
   // The library's version, since a build from git has no number of its own. 58.76 came with ffmpeg 4.4.
   const [, major = 0, minor = 0] = /libavformat\s+(\d+)\.\s*(\d+)/.exec(stderr ?? "")?.map(Number) ?? [];
   if (stdout?.includes("libx264"))
@@ -61,6 +62,7 @@ export async function ffmpeg(args: string[], { folder, signal, onFrames }: Ffmpe
   // In a process group of its own, so that the Ctrl-C which lets a job finish does not kill its encoder.
   const child = spawn(program, ["-nostdin", "-y", "-v", "error", "-progress", "pipe:1", ...args], {
     cwd: folder,
+    env: inheritedEnv(),
     detached: true,
     windowsHide: true,
   });

@@ -1,5 +1,6 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
+import { inheritedEnv } from "../environment.ts";
 import { messageOf } from "../events.ts";
 import { ffmpegPath, hasCurrentFfmpeg } from "../ffmpeg.ts";
 import type { Finding } from "./finding.ts";
@@ -24,7 +25,10 @@ export async function checkFfmpeg(): Promise<Finding> {
 export async function checkGpu(rendersHere: boolean): Promise<Finding> {
   const query = ["--query-gpu=name,memory.total", "--format=csv,noheader"];
   try {
-    const { stdout } = await promisify(execFile)("nvidia-smi", query, { timeout: NVIDIA_SMI_TIMEOUT_MS });
+    const { stdout } = await promisify(execFile)("nvidia-smi", query, {
+      env: inheritedEnv(),
+      timeout: NVIDIA_SMI_TIMEOUT_MS,
+    });
     return { check: "gpu", status: "ok", message: `${stdout.trim().split(/\r?\n/).join("; ")}.` };
   } catch (error) {
     const { code, stdout, stderr } = Object(error);

@@ -65,7 +65,7 @@ async function render({ id, width, height, frames, fps, keyframes, tail, referen
   send({ event: "done", id });
 }
 
-record({ op: "start" });
+record({ op: "start", env: Object.keys(process.env) });
 const profile = { offload: "none", quantization: "none", tiling: false, max_pixels: null, max_frames: null };
 send({ event: "ready", gpu: null, profile, loras: [], unusable_loras: {}, ...readScript().greeting });
 

@@ -3,6 +3,7 @@ import { addAbortListener, once } from "node:events";
 import { accessSync, constants, statSync } from "node:fs";
 import { basename, delimiter, resolve } from "node:path";
 import type { Readable } from "node:stream";
+import { inheritedEnv } from "../../environment.ts";
 import { OptionError } from "../../failure.ts";
 
 const MAX_LINE_CHARACTERS = 4000;
@@ -26,10 +27,9 @@ function isExecutable(path: string): boolean {
   }
 }
 
-/** Finds a program as a shell would. It inherits the agent's environment, less the agent's own settings and key. */
+/** Finds a program as a shell would. */
 export function findProgram(name: string, folder: string, extraEnv: Record<string, string>): Program {
-  const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith("CAPSTAN_"));
-  const env = { ...Object.fromEntries(inherited), PYTHONUNBUFFERED: "1", ...extraEnv };
+  const env = { ...inheritedEnv(), PYTHONUNBUFFERED: "1", ...extraEnv };
   const isBare = basename(name) === name;
   const places = isBare ? (extraEnv.PATH ?? process.env.PATH ?? "").split(delimiter) : [folder];
   const path = places

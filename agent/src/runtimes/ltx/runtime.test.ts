@@ -44,6 +44,17 @@ describeContract("ltx", async (behaviour) => {
   return { runtime, isStopped: () => journal("cancel").length === 1 };
 });
 
+test("the worker inherits the owner's variables, but not the agent's key", async () => {
+  vi.stubEnv("CAPSTAN_PROVIDER_KEY", "secret");
+  vi.stubEnv("HF_HOME", "weights");
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const { runtime, journal } = start();
+  await runtime.describe(signal);
+  const [{ env }] = journal("start");
+  expect(env).toContain("HF_HOME");
+  expect(env).not.toContain("CAPSTAN_PROVIDER_KEY");
+});
+
 test("offers what the worker found, and tells the owner once what it chose and left out", async () => {
   const bounds = { max_pixels: 921_600, max_frames: 137 };
   const { runtime, logged } = start({

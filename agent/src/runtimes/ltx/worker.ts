@@ -2,6 +2,7 @@ import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { addAbortListener, EventEmitter, on } from "node:events";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
+import { inheritedEnv } from "../../environment.ts";
 import { RenderError, runtimeFailure } from "../../failure.ts";
 import type { RenderContext } from "../../runtime.ts";
 import { parseEvent, type Ready, type RenderRequest, type WorkerEvent } from "./messages.ts";
@@ -19,7 +20,11 @@ export class LtxWorker {
     this.#cancelTimeoutMs = cancelTimeoutMs;
     // In a process group of its own, so that the Ctrl-C which lets a job finish does not reach it.
     this.#child = spawn(python, ["-m", "capstan_ltx", ...flags], {
-      env: { PYTORCH_CUDA_ALLOC_CONF: "expandable_segments:True", ...process.env, PYTHONPATH: PYTHON_FOLDER },
+      env: {
+        PYTORCH_CUDA_ALLOC_CONF: "expandable_segments:True",
+        ...inheritedEnv(),
+        PYTHONPATH: PYTHON_FOLDER,
+      },
       stdio: ["pipe", "pipe", "inherit"],
       detached: true,
       windowsHide: true,
