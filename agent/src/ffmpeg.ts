@@ -12,11 +12,20 @@ export interface FfmpegOptions {
   onFrames?: (frames: number) => void;
 }
 
-/** For a file that will be encoded again. */
-export const NEAR_LOSSLESS = [
-  ...["-c:v", "libx264", "-preset", "ultrafast", "-crf", "10", "-pix_fmt", "yuv420p"],
-  ...["-c:a", "aac", "-b:a", "256k"],
+/** For a picture that will be encoded again. */
+export const NEAR_LOSSLESS_PICTURE = [
+  "-c:v",
+  "libx264",
+  "-preset",
+  "ultrafast",
+  "-crf",
+  "10",
+  "-pix_fmt",
+  "yuv420p",
 ];
+
+/** The same with sound, for an MP4 that any runtime can read. */
+export const NEAR_LOSSLESS = [...NEAR_LOSSLESS_PICTURE, "-c:a", "aac", "-b:a", "256k"];
 
 export class FfmpegError extends Error {
   override readonly name = "FfmpegError";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { TEST_VIDEO_MODEL } from "@capstan/catalog";
 import { Mode } from "@capstan/protocol";
 import { z } from "zod";
-import { ffmpeg, NEAR_LOSSLESS } from "../../ffmpeg.ts";
+import { ffmpeg, NEAR_LOSSLESS_PICTURE } from "../../ffmpeg.ts";
 import {
   type Description,
   defineRuntime,
@@ -14,7 +14,8 @@ import {
 } from "../../runtime.ts";
 
 const CAPTION = "caption.png";
-const RENDER = "render.mp4";
+/** A MOV can hold raw sound. For a small video, compressing the tone would cost more than drawing the picture. */
+const RENDER = "render.mov";
 /** The golden angle, which gives neighbouring seeds distant hues. */
 const HUE_DEGREES_PER_SEED = 137.5;
 /** An image is shown for this long either side of its frame. */
@@ -72,7 +73,7 @@ export class TestVideoRuntime implements Runtime {
       [
         ...[...layers, ...(sourceAudio ? [sourceAudio] : [])].flatMap(({ path }) => readArguments(path)),
         ...["-filter_complex", `${picture};${sourceAudio ? `[${layers.length}:a]anull` : tone}`],
-        ...["-r", String(plan.fps), ...NEAR_LOSSLESS, "-ac", "2", RENDER],
+        ...["-r", String(plan.fps), ...NEAR_LOSSLESS_PICTURE, "-c:a", "pcm_s16le", "-ac", "2", RENDER],
       ],
       {
         folder,
