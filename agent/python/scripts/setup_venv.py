@@ -44,8 +44,9 @@ def main() -> None:
         "Could not create a virtual environment. On Debian and Ubuntu, install python3-venv.",
     )
     pip = [str(PYTHON), "-m", "pip", "--disable-pip-version-check", "--quiet"]
+    # Python compiles a module when it is first imported, and most of these never are.
     run(
-        [*pip, "install", "--requirement", "requirements-dev.txt"],
+        [*pip, "install", "--no-compile", "--requirement", "requirements-dev.txt"],
         "Could not install requirements-dev.txt. pip's reason is above.",
     )
     # Written last, so that an interrupted install starts again.
