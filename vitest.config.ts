@@ -5,6 +5,10 @@ import { defineConfig } from "vitest/config";
 // Some tests run programs that expect an ffmpeg on PATH. Coming last, this one serves only where there is none.
 process.env.PATH += delimiter + dirname(bundled.path);
 
+/** A worker keeps its modules from one file to the next, since loading them takes longer than many files' tests. */
+const shared = { isolate: false, unstubEnvs: true, unstubGlobals: true };
+const globalSetup = "tests/support/global-setup.ts";
+
 export default defineConfig({
   test: {
     // The end-to-end tests mostly wait, so even two cores can run two files at once.
@@ -12,6 +16,7 @@ export default defineConfig({
     projects: [
       {
         test: {
+          ...shared,
           name: "unit",
           include: ["{agent,apps/*,infra/*,packages/*}/src/**/*.test.ts"],
           testTimeout: 60_000,
@@ -19,8 +24,9 @@ export default defineConfig({
       },
       {
         test: {
+          ...shared,
           name: "e2e",
-          globalSetup: "tests/support/global-setup.ts",
+          globalSetup,
           include: ["tests/e2e/**/*.test.ts"],
           testTimeout: 120_000,
           hookTimeout: 120_000,
@@ -28,7 +34,9 @@ export default defineConfig({
       },
       {
         test: {
+          ...shared,
           name: "ltx",
+          globalSetup,
           include: ["tests/ltx/**/*.test.ts"],
           testTimeout: 300_000,
           hookTimeout: 300_000,

@@ -1,5 +1,8 @@
 import { once } from "node:events";
+import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { createServer, request } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { startEmbeddedPostgres } from "@capstan/local";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { event, startGatedAgent } from "../support/agents.ts";
@@ -10,6 +13,8 @@ import { bytesAt, play, videoOf } from "../support/video.ts";
 
 // The gateway is given DATABASE_URL, and reaches that database through a link that the tests can cut.
 const env = { LEASE_SECONDS: "6" };
+// Not a scratch folder, which would be deleted before the database has stopped.
+const folder = mkdtempSync(join(tmpdir(), "capstan-postgres-"));
 const link = { up: true, postgres: undefined };
 const relay = createServer((incoming, outgoing) => {
   if (!link.up) return incoming.socket.destroy();
@@ -23,7 +28,8 @@ const relay = createServer((incoming, outgoing) => {
 relay.keepAliveTimeout = 0;
 
 beforeAll(async () => {
-  link.postgres = await startEmbeddedPostgres();
+  cpSync(process.env.EMPTY_POSTGRES, folder, { recursive: true });
+  link.postgres = await startEmbeddedPostgres(folder);
   await once(relay.listen(0, "127.0.0.1"), "listening");
   Object.assign(env, {
     DATABASE_URL: link.postgres.url,
@@ -33,6 +39,7 @@ beforeAll(async () => {
 afterAll(async () => {
   relay.close().closeAllConnections();
   await link.postgres.stop();
+  rmSync(folder, { recursive: true });
 });
 const market = useMarket({ env });
 

@@ -1,6 +1,7 @@
 // The real agent as a process, on a runtime that waits for a line on stdin before each render.
 // With RENDER_PATH set, the runtime hands over that file instead of drawing a pattern.
 import { once } from "node:events";
+import { flushCompileCache } from "node:module";
 import { createInterface } from "node:readline";
 import { Agent, TestVideoRuntime } from "@capstan/agent";
 import { Capstan } from "@capstan/sdk";
@@ -11,6 +12,9 @@ const pattern = new TestVideoRuntime();
 const gate = createInterface(process.stdin);
 let passes = 0;
 gate.on("line", () => passes++);
+
+// Node would write its cache on a clean exit, and this process is always killed.
+flushCompileCache();
 
 await new Agent({
   client: new Capstan({ url: CAPSTAN_URL, key: CAPSTAN_PROVIDER_KEY }),

@@ -3,6 +3,7 @@
  * `script.json` says what to do, and `journal` gets a line for each start and each message.
  */
 import { appendFileSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { flushCompileCache } from "node:module";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
 import { parseArgs } from "node:util";
@@ -65,6 +66,8 @@ async function render({ id, width, height, frames, fps, keyframes, tail, referen
   send({ event: "done", id });
 }
 
+// Node would write its cache on a clean exit, and a worker is always killed.
+flushCompileCache();
 record({ op: "start", env: Object.keys(process.env) });
 const profile = { offload: "none", quantization: "none", tiling: false, max_pixels: null, max_frames: null };
 send({ event: "ready", gpu: null, profile, loras: [], unusable_loras: {}, ...readScript().greeting });
