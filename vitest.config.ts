@@ -5,6 +5,10 @@ import { defineConfig } from "vitest/config";
 // Some tests run programs that expect an ffmpeg on PATH. Coming last, this one serves only where there is none.
 process.env.PATH += delimiter + dirname(bundled.path);
 
+// The Python packages are installed uncompiled, so with this set every worker would compile torch again.
+// biome-ignore lint/suspicious/noUndeclaredEnvVars: turbo does not run the tests.
+delete process.env.PYTHONDONTWRITEBYTECODE;
+
 /** A worker keeps its modules from one file to the next, since loading them takes longer than many files' tests. */
 const shared = { isolate: false, unstubEnvs: true, unstubGlobals: true };
 const globalSetup = "tests/support/global-setup.ts";
