@@ -15,8 +15,8 @@ const globalSetup = "tests/support/global-setup.ts";
 
 export default defineConfig({
   test: {
-    // The end-to-end tests mostly wait, so even two cores can run two files at once.
-    maxWorkers: 2,
+    // The end-to-end tests often wait, so even two cores can run three files at once.
+    maxWorkers: 3,
     projects: [
       {
         test: {
