@@ -10,7 +10,7 @@ process.env.PATH += delimiter + dirname(bundled.path);
 delete process.env.PYTHONDONTWRITEBYTECODE;
 
 /** A worker keeps its modules from one file to the next, since loading them takes longer than many files' tests. */
-const shared = { isolate: false, unstubEnvs: true, unstubGlobals: true };
+const shared = { isolate: false, restoreMocks: true, unstubEnvs: true, unstubGlobals: true };
 const globalSetup = "tests/support/global-setup.ts";
 
 export default defineConfig({

@@ -1,5 +1,5 @@
 import type { Offer } from "@capstan/protocol";
-import type { Capstan, Lease, LeasedJob, PollParams } from "@capstan/sdk";
+import { type Capstan, type Lease, type LeasedJob, type PollParams, sleep } from "@capstan/sdk";
 import { videoOf } from "./video.ts";
 
 export interface Taken {
@@ -41,6 +41,7 @@ export class ManualProvider {
     for (;;) {
       const provider = (await this.client.providers()).data.find(({ id }) => id === this.id);
       if (provider && provider.offers.reduce((sum, offer) => sum + offer.slots, 0) >= slots) return provider;
+      await sleep(20);
     }
   }
 

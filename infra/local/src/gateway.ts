@@ -72,6 +72,8 @@ export async function startLocalGateway(options: LocalOptions): Promise<LocalGat
     OPERATOR_KEY: credentials.operatorKey,
     DATABASE_URL: postgres.url,
     ...(postgres.httpEndpoint && { DATABASE_HTTP_ENDPOINT: postgres.httpEndpoint }),
+    // A line for each change of each job would bury what the terminal is there to show.
+    LOG_LEVEL: "error",
     // Only while nobody but this machine's own users can reach the gateway.
     ALLOW_LOOPBACK_URLS: String(isLoopback(host)),
   };

@@ -76,6 +76,8 @@ async function work(flags: AgentFlags, command: Command): Promise<void> {
     log: (name, message) => reporter.report(name, { type: "log", message }),
   });
   const client = clientFor(command, gatewayUrlOf(command, config), KEY_VARIABLE);
+  // So that no program started by a custom runtime inherits it either.
+  delete process.env[KEY_VARIABLE];
   const agents = await agentsOf({ ...config, id: flags.id || config.id }, client, reporter);
 
   stopOnSignals([...agents.values()], reporter);
