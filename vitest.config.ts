@@ -39,9 +39,9 @@ export default defineConfig({
       {
         test: {
           ...shared,
-          name: "ltx",
+          name: "python",
           globalSetup,
-          include: ["tests/ltx/**/*.test.ts"],
+          include: ["tests/{ltx,python}/**/*.test.ts"],
           testTimeout: 300_000,
           hookTimeout: 300_000,
         },

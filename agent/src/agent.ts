@@ -16,8 +16,8 @@ import { DEFAULT_PATIENCE, type Patience } from "./supervise.ts";
 const POLL_SECONDS = 25;
 /** Two agents with one id replace each other's polls. This keeps that from becoming a hot loop. */
 const MIN_EMPTY_POLL_MS = 1000;
-/** Rendering pauses when this many jobs are waiting to be finished or uploaded. */
-const MAX_UNDELIVERED_JOBS = 3;
+/** Rendering pauses when this many jobs, besides those being rendered, are waiting to be finished or uploaded. */
+const MAX_UNDELIVERED_JOBS = 2;
 const LEAVE_TIMEOUT_MS = 2000;
 
 export interface AgentOptions extends Terms {
@@ -32,7 +32,7 @@ export interface AgentOptions extends Terms {
 
 export const randomAgentId = (): string => `${hostname().slice(0, 40)}-${randomBytes(3).toString("hex")}`;
 
-/** Pulls jobs for one runtime, one at a time. It knows nothing of how they are rendered. */
+/** Pulls jobs for one runtime, one for each of its slots. It knows nothing of how they are rendered. */
 export class Agent {
   readonly #options: AgentOptions;
   readonly #identity: AgentIdentity;
@@ -41,6 +41,7 @@ export class Agent {
   readonly #stopPolling = new AbortController();
   #leaving: Promise<void> | undefined;
   #releasing = false;
+  #pause = Promise.resolve();
   #standing: AgentEvent | undefined;
   #restriction: Restriction | undefined;
 
@@ -56,9 +57,13 @@ export class Agent {
       // The cheap checks come first, since loading weights can take minutes. Leaving also proves the key.
       await Promise.all([hasCurrentFfmpeg(), removeLeftovers()]);
       await this.#options.client.queue.leave(this.#identity, this.#persistently(signal));
-      while (!this.#leaving) await this.#takeJob(signal);
+      const { slots } = await this.#describeWhenUp(signal);
+      await Promise.all(Array.from({ length: slots }, (_, slot) => this.#work(slot, signal)));
     } catch (error) {
-      if (!signal.aborted) throw error;
+      if (signal.aborted) return;
+      // One slot's refusal is every slot's.
+      this.drain();
+      throw error;
     } finally {
       await Promise.all([this.#leaving, ...[...this.#attempts].map((attempt) => attempt.done)]);
       await this.#options.runtime.close?.();
@@ -78,13 +83,18 @@ export class Agent {
     for (const attempt of this.#attempts) attempt.release();
   }
 
-  async #takeJob(signal: AbortSignal): Promise<void> {
+  async #work(slot: number, signal: AbortSignal): Promise<void> {
+    while (!this.#leaving) await this.#takeJob(slot, signal);
+  }
+
+  async #takeJob(slot: number, signal: AbortSignal): Promise<void> {
     const { client, runtime } = this.#options;
     await this.#pauseIfFailing(signal);
-    const { capabilities, offers, gpu } = await this.#describeWhenUp(signal);
+    const { capabilities, offers, gpu, slots } = await this.#describeWhenUp(signal);
     const polledMs = performance.now();
     const poll = {
       agent: { ...this.#identity, gpu },
+      slot,
       wait: POLL_SECONDS,
       private: this.#options.private,
       offers,
@@ -107,7 +117,7 @@ export class Agent {
     void attempt.done.then(() => this.#attempts.delete(attempt));
     if (this.#releasing) attempt.release();
     await attempt.runtimeFree;
-    if (this.#attempts.size >= MAX_UNDELIVERED_JOBS)
+    if (this.#attempts.size >= slots + MAX_UNDELIVERED_JOBS)
       await Promise.race([...this.#attempts].map(({ done }) => done));
   }
 
@@ -125,7 +135,7 @@ export class Agent {
             .trim()
             .slice(0, 100) || undefined;
         this.#stand({ type: "online", offers, gpu });
-        return { capabilities, offers, gpu };
+        return { capabilities, offers, gpu, slots: description.slots ?? 1 };
       } catch (error) {
         signal.throwIfAborted();
         // A server may start after the agent. Anything else that has never worked needs the owner.
@@ -136,11 +146,14 @@ export class Agent {
     }
   }
 
-  async #pauseIfFailing(signal: AbortSignal): Promise<void> {
+  /** Every slot waits out the same pause. */
+  #pauseIfFailing(signal: AbortSignal): Promise<void> {
     const pauseMs = this.#strikes.takePauseMs();
-    if (pauseMs === 0) return;
-    await this.#goOffline(`${this.#strikes.failures} jobs failed in a row. Pausing for ${pauseMs / 1000} s.`);
-    await sleep(pauseMs, signal);
+    if (pauseMs > 0) {
+      const reason = `${this.#strikes.failures} jobs failed in a row. Pausing for ${pauseMs / 1000} s.`;
+      this.#pause = this.#goOffline(reason).then(() => sleep(pauseMs, signal));
+    }
+    return this.#pause;
   }
 
   async #goOffline(reason: string): Promise<void> {

@@ -1,24 +1,25 @@
-import { createWriteStream, openAsBlob } from "node:fs";
-import { join } from "node:path";
-import { pipeline } from "node:stream/promises";
-import { CapstanError, type JobResult, type LeasedJob, type Progress } from "@capstan/protocol";
-import { type CallOptions, type Lease, sleep } from "@capstan/sdk";
-import { type Studio, within } from "./clips.ts";
-import { type AgentEvent, messageOf, type Report, withoutPrompts } from "./events.ts";
+import { textsOf } from "@capstan/catalog";
+import {
+  CapstanError,
+  type CompletedResult,
+  type JobResult,
+  type LeasedJob,
+  type Progress,
+} from "@capstan/protocol";
+import type { CallOptions, Lease } from "@capstan/sdk";
+import type { Studio } from "./clips.ts";
+import { deliverMedia } from "./deliver-media.ts";
+import type { Desk } from "./desk.ts";
+import { type AgentEvent, messageOf, type Report } from "./events.ts";
 import { RenderError, RuntimeDownError, runtimeFailure } from "./failure.ts";
 import { Heartbeats } from "./heartbeats.ts";
-import type { RawFiles } from "./inputs/prepare.ts";
-import { inJobFolder } from "./job-folder.ts";
-import { produce } from "./produce.ts";
+import { promptsOf, withoutPrompts } from "./prompts.ts";
+import { deliverText, requestOf } from "./text/deliver.ts";
 
 /** How long a transfer is retried. A finished render is worth waiting out a long outage for. */
 const PATIENCE_MS = 3600_000;
 /** An agent that is being stopped does not wait for a gateway that is down. The lease then lapses by itself. */
 const RELEASE_TIMEOUT_MS = 3000;
-/** Finishing takes every core, so the slot first gets this long to start the GPU on its next job. */
-const HEAD_START_MS = 100;
-/** Where uploading starts in the one progress figure that the buyer sees. */
-const FINISHED = 0.97;
 
 type Interruption = "cancelled" | "lost" | "released";
 
@@ -35,6 +36,8 @@ export class Attempt {
   readonly #abort = new AbortController();
   readonly #startedMs = performance.now();
   #interruption: Interruption | undefined;
+  /** What must not reach the owner's log. */
+  #prompts: string[] = [];
 
   constructor(job: LeasedJob, lease: Lease, studio: Omit<Studio, "folder">, report: Report) {
     this.#job = job;
@@ -45,9 +48,19 @@ export class Attempt {
     );
     report({ type: "started", job: job.id, model: job.model });
 
+    const halt = new AbortController();
     const free = Promise.withResolvers<void>();
     this.runtimeFree = free.promise;
-    this.done = inJobFolder((folder) => this.#work({ ...studio, folder }, free.resolve))
+    this.done = this.#work({
+      ...studio,
+      lease,
+      signal: AbortSignal.any([this.#abort.signal, halt.signal]),
+      onProgress: (progress) => this.#progressed(progress),
+      patiently: () => this.#patiently(),
+      freeRuntime: free.resolve,
+      interrupt: (reason) => this.#interrupt(reason),
+      abort: (error) => halt.abort(error),
+    })
       .catch((error) => this.#giveUp(error))
       .then(report)
       .finally(free.resolve);
@@ -63,44 +76,23 @@ export class Attempt {
     this.#abort.abort();
   }
 
-  async #work(studio: Studio, onRuntimeFree: () => void): Promise<AgentEvent> {
-    const files = await this.#fetchInputs(studio.folder);
-    const context = within(
-      { signal: this.#abort.signal, onProgress: (progress) => this.#progressed(progress) },
-      0,
-      FINISHED,
-    );
-    const onRendered = () => {
-      onRuntimeFree();
-      return sleep(HEAD_START_MS);
-    };
-    const { videoPath, thumbnailPath } = await produce(this.#job, files, studio, { ...context, onRendered });
-
-    this.#progressed({ fraction: FINISHED, stage: "uploading" });
-    await this.#lease.upload("video.mp4", await openAsBlob(videoPath), this.#patiently());
-    await this.#lease.upload("thumbnail.jpg", await openAsBlob(thumbnailPath), this.#patiently());
-    const outputs = [{ name: "video.mp4", thumbnail: "thumbnail.jpg" }];
-    const { earned_usd } = await this.#send({ status: "completed", outputs }, this.#patiently());
+  async #work(desk: Desk): Promise<AgentEvent> {
+    const { earned_usd } = await this.#send(await this.#deliver(this.#job, desk), this.#patiently());
     const seconds = Math.round(performance.now() - this.#startedMs) / 1000;
     return { type: "completed", job: this.#job.id, seconds, earned_usd };
   }
 
-  async #fetchInputs(folder: string): Promise<RawFiles> {
-    const files: Record<string, string> = {};
-    for (const [index, { name }] of this.#job.files.entries()) {
-      // Numbered, so that no name from the network becomes part of a path.
-      const path = join(folder, `input-${index}`);
-      await this.#lease.input(
-        name,
-        (response) => pipeline(response.body ?? [], createWriteStream(path)),
-        this.#patiently(),
-      );
-      files[name] = path;
+  async #deliver(job: LeasedJob, desk: Desk): Promise<CompletedResult> {
+    if (job.kind !== "text") {
+      this.#prompts = promptsOf(job.input);
+      return deliverMedia(job, desk);
     }
-    return files;
+    const input = await requestOf(job, desk);
+    this.#prompts = textsOf(input);
+    return deliverText(job, input, desk);
   }
 
-  /** Tells the gateway why there is no video, where it does not know already. */
+  /** Tells the gateway why there is no output, where it does not know already. */
   async #giveUp(error: unknown): Promise<AgentEvent> {
     this.#heartbeats.stop();
     const job = this.#job.id;
@@ -113,8 +105,8 @@ export class Attempt {
       if (code !== "invalid_output") {
         await this.#send({ status: "failed", error: { fault, message } }, this.#patiently()).catch(() => {});
       }
-      const detail = cause ? ` ${withoutPrompts(messageOf(cause), this.#job.input)}` : "";
-      return { type: "failed", job, fault, message: withoutPrompts(message, this.#job.input) + detail };
+      const detail = cause ? ` ${withoutPrompts(messageOf(cause), this.#prompts)}` : "";
+      return { type: "failed", job, fault, message: withoutPrompts(message, this.#prompts) + detail };
     }
     if (this.#interruption === "released") {
       await this.#send({ status: "released" }, { signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) }).catch(

@@ -10,8 +10,11 @@ const SAMPLES = "samples.rgb";
 /** The filters that shrink frames to what `isLit` reads, once they are saved as `rawvideo`. */
 export const SAMPLING = "scale=64:64:flags=area,format=rgb24";
 
-export const isLit = async (samplesPath: string): Promise<boolean> =>
-  (await readFile(samplesPath)).some((level) => level > MAX_BLACK);
+export const BLACK_OUTPUT = "The runtime's output is all black.";
+
+export const hasLight = (levels: Uint8Array): boolean => levels.some((level) => level > MAX_BLACK);
+
+export const isLit = async (samplesPath: string): Promise<boolean> => hasLight(await readFile(samplesPath));
 
 /** A runtime whose numbers overflowed reports success, and delivers nothing but black. */
 export async function refuseBlack(path: string, options: FfmpegOptions): Promise<void> {
@@ -21,5 +24,5 @@ export async function refuseBlack(path: string, options: FfmpegOptions): Promise
     await ffmpeg(["-skip_frame", skipped, "-i", `file:${path}`, ...samples], options);
     if (await isLit(join(options.folder, SAMPLES))) return;
   }
-  throw new RenderError("provider", "The runtime's output is all black.");
+  throw new RenderError("provider", BLACK_OUTPUT);
 }

@@ -5,16 +5,14 @@ import type { Piece } from "./clips.ts";
 import { ffmpeg } from "./ffmpeg.ts";
 import type { Order } from "./inputs/prepare.ts";
 import { SAMPLE_RATE, soundOf } from "./inputs/recording.ts";
+import { SOURCE_TYPE, thumbnailSizeOf } from "./presentation.ts";
 import { type Probe, probeRender } from "./probe.ts";
 import type { RenderContext } from "./runtime.ts";
 
 const VIDEO = "finished.mp4";
 const THUMBNAIL = "finished.jpg";
-const THUMBNAIL_SIDE = 640;
 /** Visually lossless, at a fraction of the size. */
 const QUALITY = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "18", "-pix_fmt", "yuv420p"];
-/** IPTC's term for media made by a trained model. */
-const SOURCE_TYPE = "http://cv.iptc.org/newscodes/digitalsourcetype/trainedAlgorithmicMedia";
 
 export interface Finished {
   videoPath: string;
@@ -77,11 +75,6 @@ const tags = (model: string, source: number): string[] => [
   ].flatMap((tag) => ["-metadata", tag]),
 ];
 
-function thumbnailSize({ width, height }: RenderPlan): string {
-  const scale = Math.min(1, THUMBNAIL_SIDE / Math.max(width, height));
-  return [width, height].map((side) => Math.max(2, Math.round(side * scale))).join(":");
-}
-
 const sampleOf = (piece: number): string => `sample-${piece}.rgb`;
 
 /** The thumbnail, and a sample of each piece's first frame. The pieces are the inputs from `firstInput` on. */
@@ -93,7 +86,7 @@ function stills(
   const opening = (piece: number) => `[${firstInput + piece}:v:0]trim=end_frame=1,setpts=0`;
   return {
     filters: [
-      `${opening(0)},crop=${plan.width}:${plan.height},scale=${thumbnailSize(plan)},setsar=1,format=yuvj420p[thumbnail]`,
+      `${opening(0)},crop=${plan.width}:${plan.height},scale=${Object.values(thumbnailSizeOf(plan)).join(":")},setsar=1,format=yuvj420p[thumbnail]`,
       ...pieces.map((_, index) => `${opening(index)},${SAMPLING}[sample${index}]`),
     ],
     outputs: [

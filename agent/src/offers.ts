@@ -1,4 +1,4 @@
-import { LIMITS, LoraName, type Mode, type Offer } from "@capstan/protocol";
+import { LIMITS, LoraName, type Mode, type Offer, type UnitPrice, VideoMode } from "@capstan/protocol";
 import type { Capability } from "./runtime.ts";
 
 /** The modes in which ffmpeg decodes a buyer's recording. */
@@ -9,8 +9,8 @@ export interface Terms {
   /** The only models to serve. */
   models?: string[];
   /** The ask per unit for any model that `pricesUsd` does not name. Defaults to the list price. */
-  priceUsd?: number;
-  pricesUsd?: Record<string, number>;
+  priceUsd?: UnitPrice;
+  pricesUsd?: Record<string, UnitPrice>;
   maxPixels?: number;
   maxFrames?: number;
   /** Serve only the owner's own organization. */
@@ -45,7 +45,7 @@ export function offersOf(capabilities: Capability[], terms: Terms, decodesRecord
         model,
         modes: [...all].filter((mode) => decodesRecordings || !RECORDING_MODES.includes(mode)),
         price_usd: terms.pricesUsd?.[model] ?? terms.priceUsd,
-        max_clips: continues ? undefined : 1,
+        max_clips: continues || !modes.some((mode) => VideoMode.safeParse(mode).success) ? undefined : 1,
         warm,
         max_pixels,
         max_frames,

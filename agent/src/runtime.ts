@@ -1,4 +1,19 @@
-import type { JobInput, Mode, Offer, Progress, RenderPlan } from "@capstan/protocol";
+import type {
+  Choice,
+  Embedding,
+  ImageMode,
+  ImagePlan,
+  JobInput,
+  Mode,
+  Offer,
+  Progress,
+  RenderPlan,
+  TextInput,
+  TextMode,
+  TextPlan,
+  Tokens,
+  VideoMode,
+} from "@capstan/protocol";
 import type { z } from "zod";
 
 /**
@@ -10,6 +25,8 @@ export type Capability = Omit<Offer, "price_usd" | "modes" | "max_clips"> & { mo
 export interface Description {
   capabilities: Capability[];
   gpu?: string;
+  /** How many jobs it can run at once. Defaults to 1. */
+  slots?: number;
 }
 
 /** An upright 8-bit RGB PNG of exactly the render size. */
@@ -25,7 +42,7 @@ export interface Keyframe {
 export interface RenderJob {
   id: string;
   model: string;
-  mode: Mode;
+  mode: VideoMode;
   /** `loras` holds only names from the runtime's own capability. */
   input: Pick<
     JobInput,
@@ -44,6 +61,30 @@ export interface RenderJob {
   sourceAudio?: { path: string };
   /** Empty, and for this render's files alone. The agent deletes it afterwards. */
   folder: string;
+}
+
+/** One image. The agent calls again, with the next seed, for each further one. */
+export interface ImageJob extends Pick<RenderJob, "id" | "model" | "folder"> {
+  mode: ImageMode;
+  input: { prompt: string; seed: number };
+  /** Render `render_width` x `render_height`, in any common format. */
+  plan: Omit<ImagePlan, "count">;
+  /** An upright 8-bit RGB PNG of exactly the render size. A `strength` of 1 keeps nothing of it. */
+  source?: { path: string; strength: number };
+}
+
+export interface TextJob extends Pick<RenderJob, "id" | "model"> {
+  mode: TextMode;
+  /** The body of an OpenAI request, with only known fields, and no URL in it. */
+  input: TextInput;
+  plan: TextPlan;
+}
+
+/** One chunk of a streamed answer, or the whole of any other. */
+export interface TextPart {
+  choices?: Choice[];
+  data?: Embedding[];
+  usage?: Partial<Tokens>;
 }
 
 /** One shot of a long video. Its `frames` are new ones, and add up to the plan's. */
@@ -75,6 +116,8 @@ export interface Runtime {
   run(job: RenderJob, context: RenderContext): Promise<Render>;
   /** Renders a whole long video natively. Undefined leaves it to the agent, which calls `run` for each clip. */
   runChain?(job: RenderJob, clips: Clip[], context: RenderContext): Promise<Render | undefined>;
+  runImage?(job: ImageJob, context: RenderContext): Promise<Pick<Render, "path">>;
+  runText?(job: TextJob, signal: AbortSignal): AsyncIterable<TextPart>;
   close?(): Promise<void>;
 }
 

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { findModel, planVideo } from "@capstan/catalog";
 import { parseInput, VideoInput } from "@capstan/protocol";
+import sharp from "sharp";
 import { onTestFinished, TestRunner } from "vitest";
 import { ffmpeg, hasCurrentFfmpeg } from "../src/ffmpeg.ts";
 import { produce } from "../src/produce.ts";
@@ -96,3 +97,8 @@ export async function produceWith(runtime: Runtime, attempting: Attempting = {})
   const studio = { runtime, capability, folder, patience: { ...DEFAULT_PATIENCE, ...patience } };
   return { order, ...(await produce(order, Object.fromEntries(paths), studio, { signal, onProgress })) };
 }
+
+export const pngOf = (width: number, height: number, background = "teal") =>
+  sharp({ create: { width, height, channels: 3, background } })
+    .png()
+    .toBuffer();

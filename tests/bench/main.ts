@@ -2,10 +2,12 @@ import { Market } from "../support/market.ts";
 import { cleanUp } from "../support/process.ts";
 import { benchDispatch } from "./dispatch.ts";
 import { benchLargeOutput } from "./large-output.ts";
+import { benchStreaming } from "./streaming.ts";
 import { benchUtilization } from "./utilization.ts";
 
 const BENCHMARKS = {
   dispatch: benchDispatch,
+  streaming: benchStreaming,
   utilization: benchUtilization,
   ...(process.platform === "linux" && { output: benchLargeOutput }),
 };

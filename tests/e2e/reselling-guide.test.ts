@@ -1,16 +1,13 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Program, ROOT } from "../support/process.ts";
+import { blocksOf } from "../support/guides.ts";
+import { Program } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
 import { eventually, useMarket } from "../support/suite.ts";
 
 const market = useMarket({ agent: true });
 
 test("the reselling guide's commands lead to the billing event that it shows", async () => {
-  const guide = readFileSync(join(ROOT, "docs/reselling.md"), "utf8");
-  const blocks = (language) =>
-    [...guide.matchAll(new RegExp(`\`\`\`${language}\n([^\`]+)\`\`\``, "g"))].map(([, code]) => code);
+  const blocks = (language) => blocksOf("docs/reselling.md", language);
   const receiver = await startReceiver();
   const env = { CAPSTAN_URL: market.url, MASTER_KEY: market.ready.master_key, HOOK_URL: receiver.url };
   const run = async (commands) => {

@@ -1,4 +1,4 @@
-import { Agent, runtimeFailure, TestVideoRuntime } from "@capstan/agent";
+import { Agent, runtimeFailure, TestRuntime } from "@capstan/agent";
 import { expect, onTestFinished, test } from "vitest";
 import { jobFor, MODEL, SMALL, SMALL_USD } from "../support/market.ts";
 import { deliver, type ManualProvider } from "../support/provider.ts";
@@ -37,7 +37,7 @@ const asking = (price_usd: number, offer = {}) => ({ offer: { price_usd, ...offe
 function runAgent(provider: ManualProvider, options = {}) {
   const events = [];
   const report = (event) => events.push(event);
-  const agent = new Agent({ client: provider.client, runtime: new TestVideoRuntime(), report, ...options });
+  const agent = new Agent({ client: provider.client, runtime: new TestRuntime(), report, ...options });
   const running = agent.run();
   onTestFinished(() => Promise.all([agent.release(), running]));
   return events;
@@ -201,7 +201,7 @@ test("the agent tells its owner that it is benched, and why", async () => {
     await buyer.generations.cancel(id);
   }
   const runtime = {
-    describe: () => new TestVideoRuntime().describe(),
+    describe: () => new TestRuntime().describe(),
     run: () => Promise.reject(runtimeFailure("No.")),
   };
   const events = runAgent(provider, { runtime });

@@ -1,5 +1,5 @@
 import { readdirSync } from "node:fs";
-import { RuntimeDownError, runtimeFailure, TestVideoRuntime } from "@capstan/agent";
+import { RuntimeDownError, runtimeFailure, TestRuntime } from "@capstan/agent";
 import { expect, test } from "vitest";
 import { startGatedAgent } from "../support/agents.ts";
 import { jobFor } from "../support/market.ts";
@@ -11,7 +11,7 @@ const market = useMarket();
 
 /** A runtime behind a server that a test can stop and start. */
 function switchable() {
-  const pattern = new TestVideoRuntime();
+  const pattern = new TestRuntime();
   const server = { up: true };
   const reached = async (work) =>
     server.up ? work() : Promise.reject(new RuntimeDownError("Nothing is listening."));

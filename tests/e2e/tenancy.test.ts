@@ -13,6 +13,10 @@ const OWNERS = [...BUYERS, "master"];
 /** Who may call what, stated apart from the code. The first pattern that matches counts; a route with none fails. */
 const ALLOWED: [RegExp, string[] | "anyone" | "lease"][] = [
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
+  [/^GET \/replicate\/v1\/(models|streams)/, "anyone"],
+  [/^GET \/replicate\/v1\/webhooks/, ["inference", "master"]],
+  [/^POST .*\/(completions|embeddings|images\/\w+|videos|extensions|predictions|files)$/, BUYERS],
+  [/ \/v1\/videos| \/replicate\//, OWNERS],
   [/^POST \/v1\/stripe\/webhook$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
@@ -107,7 +111,7 @@ test("every route refuses a revoked key of the right role", async () => {
           key: revoked[kind],
           json,
         });
-        expect([reply.status, reply.json.error?.message], `${kind} on ${name}`).toEqual([
+        expect([reply.status, reply.json.error?.message ?? reply.json.detail], `${kind} on ${name}`).toEqual([
           401,
           expect.stringContaining("revoked"),
         ]);
@@ -119,12 +123,18 @@ test("every route refuses a revoked key of the right role", async () => {
 test("every route with an id answers 404 to another organization and another customer, and 200 to its owner", async () => {
   const stranger = await tenant();
   const withIds = routes.filter(
-    ({ path, allowed }) => path.includes("{") && Array.isArray(allowed) && !allowed.includes("operator"),
+    ({ path, allowed }) => path.includes("{id}") && Array.isArray(allowed) && !allowed.includes("operator"),
   );
   for (const { name, method, path, allowed, body } of withIds) {
     const owner = await tenant();
     if (path.startsWith("/v1/payouts/")) owner.ids["/v1/payouts/"] = await payoutOf(owner.organization);
-    const id = owner.ids[path.slice(0, path.indexOf("{"))];
+    const id =
+      owner.ids[
+        path
+          .slice(0, path.indexOf("{"))
+          .replace("/replicate", "")
+          .replace(/videos|predictions/, "generations")
+      ];
     expect(id, `an id for ${name}`).toBeDefined();
     const statusWith = async (key) =>
       (await market.http(method, path.replace("{id}", id), { key, json: body })).status;
@@ -135,7 +145,7 @@ test("every route with an id answers 404 to another organization and another cus
     ];
     for (const key of outsiders) expect(await statusWith(key), name).toBe(404);
     expect(await statusWith(owner.keys[allowed.includes("customer") ? "customer" : "master"]), name).toBe(
-      200,
+      method === "DELETE" && path.startsWith("/replicate") ? 204 : 200,
     );
   }
 });

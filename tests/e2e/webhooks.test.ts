@@ -75,6 +75,7 @@ test("an endpoint gets only the events that it asked for", async () => {
   expect(dataOf("billing.usage").events).toEqual([
     {
       idempotency_key: `usage_${id}`,
+      corrects: null,
       generation_id: id,
       customer_id: "acme",
       key_id: acme.keyId,

@@ -3,12 +3,12 @@
 import { once } from "node:events";
 import { flushCompileCache } from "node:module";
 import { createInterface } from "node:readline";
-import { Agent, TestVideoRuntime } from "@capstan/agent";
+import { Agent, TestRuntime } from "@capstan/agent";
 import { Capstan } from "@capstan/sdk";
 
 const { CAPSTAN_URL, CAPSTAN_PROVIDER_KEY, RENDER_PATH } = process.env;
 const print = (event: object) => console.log(JSON.stringify(event));
-const pattern = new TestVideoRuntime();
+const pattern = new TestRuntime();
 const gate = createInterface(process.stdin);
 let passes = 0;
 gate.on("line", () => passes++);

@@ -1,6 +1,6 @@
 import { cpSync } from "node:fs";
 import { basename, join } from "node:path";
-import { Agent, type AgentOptions, type RenderJob, type Runtime, TestVideoRuntime } from "@capstan/agent";
+import { Agent, type AgentOptions, type RenderJob, type Runtime, TestRuntime } from "@capstan/agent";
 import { onTestFinished } from "vitest";
 import { jobFor, type Market, SMALL } from "./market.ts";
 import { scratchFolder } from "./process.ts";
@@ -13,7 +13,7 @@ export async function startRecordingAgent(
   options: Partial<AgentOptions> = {},
 ) {
   const [buyer, provider] = [await market.organization(), await market.provider()];
-  const pattern = new TestVideoRuntime();
+  const pattern = new TestRuntime();
   const jobs: RenderJob[] = [];
   const events = [];
   const kept = (file) => {

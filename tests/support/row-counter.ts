@@ -9,8 +9,8 @@ import { databaseOf } from "../../apps/gateway/src/objects/database.ts";
 const POLICY = { limits: [{ metric: "usd", window: "lifetime", max: 50 }] };
 const ORDER = {
   model: "capstan/test-video",
-  input: { prompt: "a kite", duration: 1 },
-  facts: { randomSeed: 1 },
+  subject: { kind: "video", input: { prompt: "a kite", duration: 1 }, facts: { randomSeed: 1 } },
+  lowestAsks: new Map(),
   routing: { max_price_usd: 0.000001 },
   files: [],
   startWithinMs: 3600_000,

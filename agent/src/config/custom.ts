@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { registerHooks } from "node:module";
 import { isAbsolute, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { MODELS } from "@capstan/catalog";
-import { Mode, Offer, parseInput } from "@capstan/protocol";
+import { isCommunityId, MODELS } from "@capstan/catalog";
+import { LIMITS, Mode, Offer, parseInput } from "@capstan/protocol";
 import { z } from "zod";
 import { messageOf } from "../events.ts";
 import { OptionError, RenderError, RuntimeDownError, runtimeFailure } from "../failure.ts";
@@ -23,17 +23,24 @@ const Definition = z.object({
   create: functionOf<RuntimeDefinition["create"]>(),
 });
 
-const Methods = z.object({ describe: functionOf(), run: functionOf() });
+const Methods = z.object({ describe: functionOf() });
+const VideoMethods = Methods.extend({ run: functionOf() });
 
 const Description = z.strictObject({
   capabilities: z.array(
     Offer.omit({ price_usd: true, max_clips: true }).extend({
-      model: z.enum(MODELS.map(({ id }) => id)),
+      model: z
+        .string()
+        .refine(
+          (model) => isCommunityId(model) || MODELS.some(({ id }) => id === model),
+          "must be a catalog id, or a text model's own name",
+        ),
       modes: z.array(Mode),
       loras: z.array(z.string()).optional(),
     }),
   ),
   gpu: z.string().optional(),
+  slots: z.int().min(1).max(LIMITS.slotsPerAgent).optional(),
 });
 
 const Render = z.object({ path: z.string(), intermediate: z.boolean().optional() });
@@ -49,7 +56,7 @@ function returned<Schema extends z.ZodType>(method: string, schema: Schema, valu
 
 /** No compiler has seen an owner's module, so what it returns is parsed. */
 function checked(runtime: Runtime): Runtime {
-  returned("create", Methods, runtime);
+  returned("create", runtime?.runImage || runtime?.runText ? Methods : VideoMethods, runtime);
   return {
     describe: async (signal) => returned("describe", Description, await runtime.describe(signal)),
     run: async (job, context) => returned("run", Render, await runtime.run(job, context)),
@@ -57,6 +64,8 @@ function checked(runtime: Runtime): Runtime {
       const render = await runtime.runChain?.(job, clips, context);
       return render && returned("runChain", Render, render);
     },
+    runImage: async (job, context) => returned("runImage", Render, await runtime.runImage?.(job, context)),
+    runText: runtime.runText?.bind(runtime),
     close: async () => runtime.close?.(),
   };
 }

@@ -8,7 +8,7 @@ export const BUILT_IN = {
   mold: async () => (await import("../runtimes/mold/runtime.ts")).moldRuntime,
   openai: async () => (await import("../runtimes/openai/runtime.ts")).openaiRuntime,
   command: async () => (await import("../runtimes/command/runtime.ts")).commandRuntime,
-  test: async () => (await import("../runtimes/test-video/runtime.ts")).testRuntime,
+  test: async () => (await import("../runtimes/test-pattern/runtime.ts")).testRuntime,
 } satisfies Record<string, () => Promise<RuntimeDefinition>>;
 
 export const isBuiltIn = (type: string): type is keyof typeof BUILT_IN => Object.hasOwn(BUILT_IN, type);

@@ -1,4 +1,4 @@
-import { TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { TEST_IMAGE_MODEL, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import { OptionError } from "../failure.ts";
 import { keysOf } from "./definitions.ts";
 import { type Address, discover, usualAddresses } from "./discover.ts";
@@ -22,7 +22,7 @@ export interface SettingsContext extends SlotContext {
   addresses?: Address[];
 }
 
-const HOW_TO_START = `Start ComfyUI, mold or an OpenAI-compatible video server, or say what to run:
+const HOW_TO_START = `Start ComfyUI, mold or an OpenAI-compatible server, or say what to run:
   --model lightricks/ltx-2.3-distilled        the built-in LTX worker
   --runtime mold --runtime-url http://HOST    a server, which the agent waits for
   --config capstan.toml                       several GPUs, or your own runtime
@@ -57,12 +57,13 @@ async function findServer({ url, api_key, model }: Table, context: SettingsConte
 async function impliedRuntime(table: Table, context: SettingsContext): Promise<Table> {
   if (table.type !== undefined) return {};
   if (table.model === undefined || table.url !== undefined) return { ...(await findServer(table, context)) };
-  return { type: table.model === TEST_VIDEO_MODEL ? "test" : "ltx" };
+  return { type: table.model === TEST_VIDEO_MODEL || table.model === TEST_IMAGE_MODEL ? "test" : "ltx" };
 }
 
 async function slotOf(settings: Setting[], context: SettingsContext): Promise<Slot> {
   const given: Table = Object.fromEntries(settings.map(({ key, value }) => [key, value]));
-  if (given.model !== undefined) given.model = modelId(String(given.model), ["model"]);
+  if (given.model !== undefined)
+    given.model = modelId(String(given.model), ["model"], given.type ?? (given.url && "openai"));
   if (given.type === "custom" || given.type === "command")
     throw new OptionError(["type"], `A ${given.type} runtime is set up in a file. Name it with --config.`);
   const needsModel = settings.find(({ key, isVariable }) => key === "checkpoint" && !isVariable);

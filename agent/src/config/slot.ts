@@ -1,5 +1,5 @@
-import { findModel } from "@capstan/catalog";
-import { label, UsdPrice } from "@capstan/protocol";
+import { findModel, modelNamed } from "@capstan/catalog";
+import { label, UnitPrice } from "@capstan/protocol";
 import { z } from "zod";
 import { messageOf } from "../events.ts";
 import { OptionError } from "../failure.ts";
@@ -33,8 +33,8 @@ export interface SlotContext {
 const AgentKeys = z.object({
   type: z.enum([...Object.keys(BUILT_IN), "custom"]),
   name: label(40).optional(),
-  price: UsdPrice.optional(),
-  prices: z.record(z.string(), UsdPrice).optional(),
+  price: UnitPrice.optional(),
+  prices: z.record(z.string(), UnitPrice).optional(),
   private: z.boolean().optional(),
   models: z.array(z.string()).min(1).optional(),
   max_pixels: z.int().positive().optional(),
@@ -48,9 +48,12 @@ function refuseUnknownKeys(table: Table, known: string[]): void {
   parseOptions(z.strictObject(Object.fromEntries(known.map((key) => [key, z.unknown().optional()]))), table);
 }
 
-export function modelId(typed: string, key: (string | number)[]): string {
+/** The runtimes that can serve a community model. For the others, an unknown name is a mistake. */
+const TEXT_RUNTIMES: unknown[] = ["openai", "custom"];
+
+export function modelId(typed: string, key: (string | number)[], type: unknown): string {
   try {
-    return findModel(typed).id;
+    return (TEXT_RUNTIMES.includes(type) ? modelNamed : findModel)(typed).id;
   } catch (error) {
     throw new OptionError(key, messageOf(error));
   }
@@ -71,10 +74,10 @@ function termsOf(keys: z.infer<typeof AgentKeys>): Terms {
   const { price, prices = {}, models, max_pixels, max_frames } = keys;
   return {
     private: keys.private,
-    models: models?.map((model, index) => modelId(model, ["models", index])),
+    models: models?.map((model, index) => modelId(model, ["models", index], keys.type)),
     priceUsd: price,
     pricesUsd: Object.fromEntries(
-      Object.entries(prices).map(([model, usd]) => [modelId(model, ["prices", model]), usd]),
+      Object.entries(prices).map(([model, usd]) => [modelId(model, ["prices", model], keys.type), usd]),
     ),
     maxPixels: max_pixels,
     maxFrames: max_frames,
@@ -91,7 +94,8 @@ export async function createSlot(table: Table, context: SlotContext, defaultName
   const own = parseOptions(AgentKeys, table);
   const terms = termsOf(own);
   const rest = Object.fromEntries(Object.entries(table).filter(([key]) => !agentKeys.includes(key)));
-  if (isBuiltIn(own.type) && typeof rest.model === "string") rest.model = modelId(rest.model, ["model"]);
+  if (isBuiltIn(own.type) && typeof rest.model === "string")
+    rest.model = modelId(rest.model, ["model"], own.type);
   const options = parseOptions(definition.options, rest);
 
   const name = own.name ?? defaultName ?? own.type;

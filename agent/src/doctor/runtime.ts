@@ -1,15 +1,15 @@
 import { access, constants, mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
-import { findModel } from "@capstan/catalog";
-import { formatUsd, type Offer, toUsd } from "@capstan/protocol";
+import { inUsd, modelNamed } from "@capstan/catalog";
+import { formatPrice, type Offer } from "@capstan/protocol";
 import type { Slot } from "../config/slot.ts";
 import { messageOf } from "../events.ts";
 import { RuntimeDownError } from "../failure.ts";
 import { hasCurrentFfmpeg } from "../ffmpeg.ts";
 import { narrowed, offersOf } from "../offers.ts";
 import type { Capability, Description } from "../runtime.ts";
-import { canTest, renderTestClip } from "./clip.ts";
 import type { Finding } from "./finding.ts";
+import { canTest, makeSample } from "./sample.ts";
 
 export interface RuntimeCheck {
   /** Where test clips are saved. */
@@ -22,7 +22,8 @@ export interface RuntimeCheck {
 const manualOf = ({ type }: Slot): string => (type === "test" ? "docs/agent.md" : `docs/runtimes/${type}.md`);
 
 function describeOffer({ model, modes = [], price_usd }: Offer): string {
-  return `${model} at ${formatUsd(price_usd ?? toUsd(findModel(model).listPriceMicros))} (${modes.join(", ")})`;
+  const { listPrice, unit } = modelNamed(model);
+  return `${model} at ${formatPrice(price_usd ?? inUsd(listPrice, unit))} (${modes.join(", ")})`;
 }
 
 async function checkClip(slot: Slot, capabilities: Capability[], options: RuntimeCheck): Promise<Finding> {
@@ -42,17 +43,17 @@ async function checkClip(slot: Slot, capabilities: Capability[], options: Runtim
     return { ...about, status: "failed", message: `Cannot save into ${outputFolder}.`, fix };
   }
 
-  const path = resolve(outputFolder, `capstan-doctor-${slot.name.replace(/[^\p{L}\p{N}]+/gu, "-")}.mp4`);
+  const stem = resolve(outputFolder, `capstan-doctor-${slot.name.replace(/[^\p{L}\p{N}]+/gu, "-")}`);
   const startedMs = performance.now();
   const activity = `Rendering a test clip with ${capability.model}`;
   onActivity(activity);
   try {
-    await renderTestClip(slot, capability, path, {
+    const path = await makeSample(slot, capability, stem, {
       signal,
       onProgress: ({ fraction, stage }) => onActivity(`${activity}: ${Math.round(fraction * 100)}% ${stage}`),
     });
     const seconds = ((performance.now() - startedMs) / 1000).toFixed(1);
-    const message = `Rendered in ${seconds} s. Watch ${path}: only you can tell a picture from noise.`;
+    const message = `Rendered in ${seconds} s. Look at ${path}: only you can tell a good result from noise.`;
     return { ...about, status: "ok", message, path };
   } catch (error) {
     signal.throwIfAborted();

@@ -1,16 +1,10 @@
 import { readFile, writeFile } from "node:fs/promises";
-import { LIMITS, type RenderPlan } from "@capstan/protocol";
+import { LIMITS } from "@capstan/protocol";
 import decodeHeic from "heic-decode";
-import sharp, { type Sharp } from "sharp";
+import type { Sharp } from "sharp";
 import { RenderError } from "../failure.ts";
-import { marginsOf } from "./margins.ts";
-
-// libvips reads many more formats, among them SVG, which can name other files.
-sharp.block({ operation: ["VipsForeignLoad"] });
-sharp.unblock({
-  operation: ["Jpeg", "Png", "Webp", "Heif", "Nsgif"].map((format) => `VipsForeignLoad${format}`),
-});
-sharp.cache(false);
+import { sharp } from "../image/sharp.ts";
+import { type Framing, marginsOf } from "./margins.ts";
 
 /** The libvips that ships with sharp reads a HEIC's header but has no decoder for its pixels. */
 async function open(bytes: Buffer): Promise<Sharp> {
@@ -24,7 +18,7 @@ async function open(bytes: Buffer): Promise<Sharp> {
  * Writes a buyer's image as an upright 8-bit sRGB PNG of the render size, with transparency on white. It covers
  * the part that is delivered, and the margin is its mirror image, so that cropping gives back the buyer's framing.
  */
-export async function prepareImage(from: string, to: string, plan: RenderPlan, field: string): Promise<void> {
+export async function prepareImage(from: string, to: string, plan: Framing, field: string): Promise<void> {
   const bytes = await readFile(from);
   let png: Buffer;
   try {

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import type { InputName, LeasedJob } from "@capstan/protocol";
+import type { InputName, VideoWork } from "@capstan/protocol";
 import type { Keyframe, RenderJob } from "../runtime.ts";
 import { prepareAudio, prepareVideo } from "./recording.ts";
 
-export type Order = Pick<LeasedJob, "id" | "model" | "mode" | "input" | "plan">;
+export type Order = Omit<VideoWork, "kind"> & { id: string; model: string };
 
 /** Where each of a job's files was saved, as the buyer sent it. */
 export type RawFiles = Partial<Record<InputName, string>>;

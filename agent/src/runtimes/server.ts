@@ -10,6 +10,8 @@ export const TRANSFER_TIMEOUT_MS = 300_000;
 const MAX_JSON_BYTES = 32 * 2 ** 20;
 const MAX_FILE_BYTES = 2 * 2 ** 30;
 const MAX_DETAIL_CHARACTERS = 2000;
+/** A server that is full, or still loading. */
+export const NOT_NOW_STATUSES = [429, 503];
 /** What a proxy answers for a server that is not there. */
 const PROXY_STATUSES = [502, 504];
 
@@ -121,10 +123,14 @@ export async function begun<Result>(signal: AbortSignal, work: () => Promise<Res
   try {
     return await work();
   } catch (error) {
-    signal.throwIfAborted();
-    if (!(error instanceof Error) || error.name === "RenderError") throw error;
-    throw runtimeFailure(`The server was lost in mid-render: ${error.message}`);
+    throw lostInMidRender(error, signal);
   }
+}
+
+export function lostInMidRender(error: unknown, signal: AbortSignal): unknown {
+  if (signal.aborted) return signal.reason;
+  if (!(error instanceof Error) || error.name === "RenderError") return error;
+  return runtimeFailure(`The server was lost in mid-render: ${error.message}`);
 }
 
 async function* chunksOf({ body }: Response, maxBytes: number): AsyncGenerator<Uint8Array> {

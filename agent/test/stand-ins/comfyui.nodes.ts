@@ -16,7 +16,14 @@ const node = (required, output, optional = {}) => ({
   output_node: "filename_prefix" in required,
 });
 
-export function nodeTypes({ checkpoints, text_encoders, latent_upscale_models = [], loras }) {
+export function nodeTypes({
+  checkpoints,
+  text_encoders,
+  latent_upscale_models = [],
+  diffusion_models = [],
+  vae = [],
+  loras,
+}) {
   const text = { positive: "CONDITIONING", negative: "CONDITIONING" };
   const guided = ["CONDITIONING", "CONDITIONING", "LATENT"];
   const onLatent = { vae: "VAE", latent: "LATENT", image: "IMAGE" };
@@ -25,6 +32,30 @@ export function nodeTypes({ checkpoints, text_encoders, latent_upscale_models = 
   const shift = float(0, 100);
   return {
     CheckpointLoaderSimple: node({ ckpt_name: list(checkpoints) }, ["MODEL", "CLIP", "VAE"]),
+    UNETLoader: node({ unet_name: list(diffusion_models), weight_dtype: list(["default", "fp8_e4m3fn"]) }, [
+      "MODEL",
+    ]),
+    DualCLIPLoader: node(
+      { clip_name1: list(text_encoders), clip_name2: list(text_encoders), type: list(["sdxl", "flux"]) },
+      ["CLIP"],
+    ),
+    VAELoader: node({ vae_name: list(vae) }, ["VAE"]),
+    EmptySD3LatentImage: node({ width: int(16, 16384), height: int(16, 16384), batch_size }, ["LATENT"]),
+    VAEEncode: node({ pixels: "IMAGE", vae: "VAE" }, ["LATENT"]),
+    VAEDecode: node({ samples: "LATENT", vae: "VAE" }, ["IMAGE"]),
+    KSampler: node(
+      {
+        ...{ model: "MODEL", ...text, latent_image: "LATENT", seed: int(0, 2 ** 64), steps: int(1, 10000) },
+        ...{
+          cfg: float(0, 100),
+          sampler_name: list(["euler"]),
+          scheduler: list(["simple"]),
+          denoise: float(0, 1),
+        },
+      },
+      ["LATENT"],
+    ),
+    SaveImage: node({ images: "IMAGE", filename_prefix: "STRING" }, []),
     LoraLoaderModelOnly: node({ model: "MODEL", lora_name: list(loras), strength_model: float(-100, 100) }, [
       "MODEL",
     ]),

@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import { WebSocketServer } from "ws";
 import type { Behaviour } from "../contract.ts";
-import { encode, mp4Of } from "../studio.ts";
+import { encode, mp4Of, pngOf } from "../studio.ts";
 import { nodeTypes, upstreamOf, validate } from "./comfyui.nodes.ts";
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
@@ -281,12 +281,22 @@ export class ComfyuiStandIn {
     return ["execution_success", {}];
   }
 
+  /** Of the size of the graph's empty latent, or else of the image that it loads. */
+  #picture({ latent: { inputs }, source }) {
+    return source
+      ? this.files.get(`temp/${source.inputs.image.replace(" [temp]", "")}`)
+      : pngOf(inputs.width, inputs.height);
+  }
+
   async #save(graph, node, behaviour) {
     const { class_type, inputs } = graph[node];
     const folders = inputs.filename_prefix.split("/");
-    const filename = `${folders.pop()}_${this.files.size}_.${class_type === "SaveWEBM" ? "webm" : "mp4"}`;
+    const filename = `${folders.pop()}_${this.files.size}_.${{ SaveWEBM: "webm", SaveImage: "png" }[class_type] ?? "mp4"}`;
     const type = inputs.save_output === false ? "temp" : "output";
-    this.files.set([type, ...folders, filename].join("/"), await fileOf(graph, node, behaviour));
+    this.files.set(
+      [type, ...folders, filename].join("/"),
+      await (class_type === "SaveImage" ? this.#picture(graph) : fileOf(graph, node, behaviour)),
+    );
     const file = { filename, subfolder: folders.join("/"), type };
     return class_type === "VHS_VideoCombine" ? { gifs: [file] } : { images: [file], animated: [true] };
   }

@@ -1,5 +1,5 @@
 import type { Behaviour } from "../contract.ts";
-import { mp4Of } from "../studio.ts";
+import { mp4Of, pngOf } from "../studio.ts";
 import { listen, reply } from "./loopback.ts";
 
 const MODELS = [
@@ -8,6 +8,7 @@ const MODELS = [
     (name) => `ltx-video-${name}:bf16`,
   ),
   "flux-dev:q8",
+  "flux-schnell:q8",
 ];
 const LTX2_ONLY = ["keyframes", "audio_file", "source_video", "enable_audio", "retake_range", "pipeline"];
 const PIPELINES = [
@@ -39,7 +40,7 @@ function clipProblem(body) {
   return firstBroken({
     ...sharedRules(body),
     prompt: body.prompt?.trim(),
-    output_format: body.output_format === "mp4",
+    output_format: body.output_format === (familyOf(body.model) === "flux" ? "png" : "mp4"),
     frames: frames % 8 === 1 && frames <= 257,
     "LTX-2 only": familyOf(body.model) === "ltx2" || LTX2_ONLY.every((field) => !(field in body)),
     source_image: body.source_image === undefined || isPngOrJpeg(body.source_image),
@@ -105,7 +106,12 @@ export async function startMold(setup: Setup = {}) {
     const tail = body.motion_tail_frames ?? 4;
     const frames = body.stages?.reduce((sum, stage) => sum + stage.frames - tail, tail) ?? body.frames;
     const look = { source: behaviour === "black" ? "color" : "testsrc2", sound: body.enable_audio === true };
-    const bytes = behaviour === "garbage" ? Buffer.from("no video") : await mp4Of({ ...body, frames }, look);
+    const bytes =
+      behaviour === "garbage"
+        ? Buffer.from("no video")
+        : await (body.output_format === "png"
+            ? pngOf(body.width, body.height)
+            : mp4Of({ ...body, frames }, look));
     mold.busy = false;
     if (behaviour === "crash") return server.dropConnections();
     if (behaviour === "out_of_memory")

@@ -1,5 +1,5 @@
 import type { Behaviour } from "../contract.ts";
-import { mp4Of } from "../studio.ts";
+import { mp4Of, pngOf } from "../studio.ts";
 import { listen, reply } from "./loopback.ts";
 
 interface Setup {
@@ -123,3 +123,25 @@ export const startSglang = (setup: Setup = {}) =>
     },
     setup,
   );
+
+/** A server of FLUX.1 schnell, which like SGLang gives a link unless it is asked for base64. */
+export async function startImageServer({ edits = true, bytes = undefined } = {}) {
+  const requests = [];
+  const server = await listen(async ({ url, headers }, sent, response) => {
+    if (url === "/v1/models")
+      return reply(response, 200, { data: [{ id: "black-forest-labs/FLUX.1-schnell" }] });
+    const isEdit = edits && url === "/v1/images/edits";
+    if (!isEdit && url !== "/v1/images/generations") return reply(response, 404, { detail: "Not Found" });
+    const body = new Response(sent, { headers });
+    const fields = isEdit ? Object.fromEntries(await body.formData()) : await body.json();
+    const [width, height] = String(fields.size).split("x").map(Number);
+    if (width % 16 !== 0 || height % 16 !== 0 || (isEdit && !fields.image))
+      return reply(response, 422, { detail: "Invalid" });
+    requests.push(fields);
+    const b64_json = (bytes ?? (await pngOf(width, height))).toString("base64");
+    reply(response, 200, {
+      data: [fields.response_format === "b64_json" ? { b64_json } : { url: "/v1/images/1" }],
+    });
+  });
+  return { ...server, requests };
+}

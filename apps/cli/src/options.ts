@@ -1,3 +1,4 @@
+import type { UnitPrice } from "@capstan/protocol";
 import { Capstan, DEFAULT_URL } from "@capstan/sdk";
 import { type Command, InvalidArgumentError, Option } from "commander";
 
@@ -9,6 +10,14 @@ export function parseNumber(text: string): number {
   if (!Number.isFinite(number) || number < 0)
     throw new InvalidArgumentError("It must be a number, 0 or more.");
   return number;
+}
+
+/** One number, or a text model's two as `INPUT:OUTPUT`. */
+export function parsePrice(text: string): UnitPrice {
+  const [, input, output] = /^(.*):(.*)$/.exec(text) ?? [];
+  return input === undefined || output === undefined
+    ? parseNumber(text)
+    : { input: parseNumber(input), output: parseNumber(output) };
 }
 
 /** Keys come from the environment only, since other users of a machine can read a command line. */

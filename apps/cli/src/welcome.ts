@@ -1,4 +1,4 @@
-import { TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { TEST_IMAGE_MODEL, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import type { LocalGateway } from "@capstan/local";
 
 const EXAMPLE = {
@@ -10,7 +10,7 @@ const EXAMPLE = {
 /** What `capstan serve` prints once it is ready. */
 export function welcome(gateway: LocalGateway, hasAgent: boolean): string {
   const agent = hasAgent
-    ? `one is serving ${TEST_VIDEO_MODEL}`
+    ? `one is serving ${TEST_VIDEO_MODEL} and ${TEST_IMAGE_MODEL}`
     : "none; start one with `npx capstan agent --runtime test`";
   return `
 Capstan is running at ${gateway.url}

@@ -1,4 +1,4 @@
-import { findModel } from "@capstan/catalog";
+import { findModel, planText } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
 import { reconcile } from "../src/account/reconcile.ts";
 import { newId } from "../src/ids.ts";
@@ -29,8 +29,7 @@ const MODEL = findModel("capstan/test-video");
 export const DELIVERED = {
   status: "completed",
   output: {
-    video: { key: "video", contentType: "video/mp4", sizeBytes: 1 },
-    thumbnail: null,
+    items: [{ key: "video", contentType: "video/mp4", sizeBytes: 1, thumbnail: null }],
     hasAudio: true,
   },
 } as const;
@@ -155,7 +154,7 @@ export class World {
       poll: (agent = "rig", waitMs = 25 * SECOND, offers = {}, slot = {}) => {
         const terms = {
           model: MODEL.id,
-          askMicros: 20_000,
+          ask: { unit: 20_000, input: 0 },
           warm: true,
           modes: MODEL.modes,
           maxPixels: null,
@@ -216,16 +215,26 @@ export const BAD_INPUT = {
   error: { fault: "input", message: "It is unreadable." },
 } as const;
 
+export const TEXT_OFFER = { model: "chat", modes: ["chat"], ask: { unit: 600_000, input: 200_000 } };
+/** A streamed chat of at most 200 tokens in all. */
+export const CHAT = {
+  model: "chat",
+  subject: planText({ messages: [{ role: "user", content: "secret" }], max_tokens: 35 }, true),
+  lowestAsks: new Map([["chat", TEXT_OFFER.ask]]),
+  stream: "attached",
+};
+
 export const times = <Result>(count: number, action: (index: number) => Result) =>
   Array.from({ length: count }, (_, index) => action(index));
 
 const requestOf = (input) => ({
   model: MODEL.id,
-  input: { prompt: "a secret kite", ...input },
-  facts: { randomSeed: 1 },
+  subject: { kind: "video", input: { prompt: "a secret kite", ...input }, facts: { randomSeed: 1 } },
+  lowestAsks: new Map(),
+  stream: null,
   routing: {},
   files: [],
-  webhookUrl: null,
+  callback: null,
   startWithinMs: HOUR,
   metadata: {},
 });

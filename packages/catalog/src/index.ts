@@ -1,9 +1,22 @@
-export { findModel, POOLS } from "./find.ts";
+export {
+  findModel,
+  findVideoModel,
+  isCommunityId,
+  MODELS,
+  modelNamed,
+  NO_OWNER,
+  noSuchModel,
+  POOLS,
+} from "./find.ts";
+export { FLUX_SCHNELL_MODEL, TEST_IMAGE_MODEL } from "./image-models.ts";
 export { inputSchemaOf } from "./input-schema.ts";
 export { modeOf } from "./mode.ts";
-export { MODELS, TEST_VIDEO_MODEL } from "./models.ts";
 export { type PlanFacts, type PlannedVideo, planVideo } from "./plan.ts";
-export { costMicros } from "./price.ts";
+export { planImage } from "./plan-image.ts";
+export { byteLength, planText, textsOf } from "./plan-text.ts";
+export { costMicros, type Extent, FREE, inUsd, isWithin, priceOf, weightOf } from "./price.ts";
 export type { Size } from "./size.ts";
-export type { DiffusersWeights, ModelSpec, Pool } from "./spec.ts";
+export type { DiffusersWeights, ImageSpec, ModelSpec, Pool, Price, VideoSpec } from "./spec.ts";
+export { type Planned, planFor, type Subject, TOKENS_PER_UNIT, wrongKind } from "./subject.ts";
 export { longestClipFrames, roundUp } from "./timeline.ts";
+export { TEST_VIDEO_MODEL, VIDEO_MODELS } from "./video-models.ts";

@@ -1,18 +1,17 @@
-import { type Mode, VideoInput } from "@capstan/protocol";
+import { ChatInput, ImageInput, VideoInput, type VideoMode } from "@capstan/protocol";
 import { z } from "zod";
-import type { ModelSpec, Range } from "./spec.ts";
+import type { ModelSpec, Range, VideoSpec } from "./spec.ts";
 
 const ranged = (range: Range) => z.number().min(range.min).max(range.max).default(range.default);
 const rangedWhole = (range: Range) => z.int().min(range.min).max(range.max).default(range.default);
 
-/** JSON Schema of the inputs that a model renders exactly as asked, with its defaults. */
-export function inputSchemaOf(model: ModelSpec): Record<string, unknown> {
+function videoSchemaOf(model: VideoSpec): z.ZodType {
   const { shape } = VideoInput;
   const { recipe } = model;
-  const can = (mode: Mode) => model.modes.includes(mode);
+  const can = (mode: VideoMode) => model.modes.includes(mode);
   const like = (field: z.ZodType, narrowed: z.ZodType) => narrowed.describe(field.description ?? "");
 
-  const schema = z.strictObject({
+  return z.strictObject({
     prompt: like(shape.prompt, shape.prompt.unwrap()),
     ...(can("image_to_video") && { image: shape.image }),
     ...(can("keyframes") && { last_frame: shape.last_frame, keyframes: shape.keyframes }),
@@ -34,5 +33,14 @@ export function inputSchemaOf(model: ModelSpec): Record<string, unknown> {
       guidance: like(shape.guidance, ranged(recipe.guidance)),
     }),
   });
-  return z.toJSONSchema(schema, { io: "input" });
+}
+
+const SCHEMAS = {
+  image: ImageInput.omit({ negative_prompt: true, steps: true, guidance: true }),
+  text: z.strictObject(ChatInput.shape),
+};
+
+/** JSON Schema of the inputs that a model renders exactly as asked, with its defaults. */
+export function inputSchemaOf(model: ModelSpec): Record<string, unknown> {
+  return z.toJSONSchema(model.kind === "video" ? videoSchemaOf(model) : SCHEMAS[model.kind], { io: "input" });
 }

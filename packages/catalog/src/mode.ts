@@ -1,5 +1,5 @@
-import { CapstanError, type Mode, type VideoInput } from "@capstan/protocol";
-import type { ModelSpec } from "./spec.ts";
+import { CapstanError, type VideoInput, type VideoMode } from "@capstan/protocol";
+import type { VideoSpec } from "./spec.ts";
 
 const OPTIONAL_FIELDS = [
   "image",
@@ -13,7 +13,7 @@ const OPTIONAL_FIELDS = [
 type Field = (typeof OPTIONAL_FIELDS)[number];
 
 /** What each mode can use. Anything else would be silently ignored, so it is refused. */
-const FIELDS: Record<Mode, Field[]> = {
+const FIELDS: Record<VideoMode, Field[]> = {
   text_to_video: ["segments"],
   image_to_video: ["image", "segments"],
   keyframes: ["image", "last_frame", "keyframes"],
@@ -28,7 +28,7 @@ export const refusal = (field: string, problem: string): CapstanError =>
 
 const isGiven = (value: unknown): boolean => (Array.isArray(value) ? value.length > 0 : value !== undefined);
 
-function impliedMode(input: VideoInput): Mode {
+function impliedMode(input: VideoInput): VideoMode {
   if (input.retake) return "retake";
   if (input.source_video) return isGiven(input.loras) ? "video_to_video" : "extend";
   if (input.source_audio) return "audio_to_video";
@@ -37,7 +37,7 @@ function impliedMode(input: VideoInput): Mode {
 }
 
 /** The fields given decide the mode. It needs no media, so it can refuse before any is fetched. */
-export function modeOf(model: ModelSpec, input: VideoInput): Mode {
+export function modeOf(model: VideoSpec, input: VideoInput): VideoMode {
   const mode = impliedMode(input);
   if (mode === "retake" && !input.source_video) throw refusal("source_video", "is required with `retake`");
   const stray = OPTIONAL_FIELDS.find((field) => isGiven(input[field]) && !FIELDS[mode].includes(field));

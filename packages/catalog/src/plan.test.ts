@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { findModel } from "./find.ts";
-import { MODELS } from "./models.ts";
 import { planVideo } from "./plan.ts";
 import { costMicros } from "./price.ts";
+import { VIDEO_MODELS } from "./video-models.ts";
 
 const DISTILLED = findModel("lightricks/ltx-2.3-distilled");
 const FULL = findModel("Lightricks/LTX-2.3");
@@ -19,7 +19,7 @@ test("the default is five seconds of 720p, rendered on each recipe's grid, for t
     warnings: [],
   });
   expect(planOf({}, FULL).plan.render_height).toBe(736);
-  expect(costMicros(DISTILLED.listPriceMicros, planOf().quantity)).toBe(100_000);
+  expect(costMicros(DISTILLED.listPrice, { ...planOf(), inputQuantity: 0 })).toBe(100_000);
 });
 
 test.each([
@@ -57,7 +57,7 @@ test("quantity scales with pixels, fps and extra steps, and fewer steps are no d
   expect(inputs.map((input) => planOf(input, FULL).quantity)).toEqual([11.25, 10, 7.5, 5]);
 });
 
-test.each(MODELS)(
+test.each(VIDEO_MODELS)(
   "$id plans the smallest grid shape that covers any request, and plans its own result alike",
   (model) => {
     const sides = [1, 63, 64, 65, 719, 1280, 4097, 8192];
@@ -97,6 +97,6 @@ test.each([
   const model = findModel(`lightricks/${name}`);
   for (const [index, resolution] of ["720p", "1080p", "1440p", "2160p"].entries()) {
     const { quantity } = planOf({ duration: 1, resolution }, model);
-    expect(costMicros(model.listPriceMicros, quantity)).toBeLessThan(hostedUsd[index] * 1e6);
+    expect(costMicros(model.listPrice, { quantity, inputQuantity: 0 })).toBeLessThan(hostedUsd[index] * 1e6);
   }
 });

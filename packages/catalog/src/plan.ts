@@ -1,13 +1,13 @@
-import type { JobInput, Mode, RenderPlan, VideoInput } from "@capstan/protocol";
+import type { JobInput, RenderPlan, VideoInput, VideoMode } from "@capstan/protocol";
 import { modeOf, refusal } from "./mode.ts";
 import { quantityOf } from "./price.ts";
-import { formatSize, nearestSize, requestedSize, type Size } from "./size.ts";
-import type { ModelSpec } from "./spec.ts";
+import { formatSize, nearestSize, requestedSize, type Size, VIDEO_CANVAS } from "./size.ts";
+import type { VideoSpec } from "./spec.ts";
 import { roundUp, timelineOf } from "./timeline.ts";
 import { Warnings } from "./warnings.ts";
 
 export interface PlannedVideo {
-  mode: Mode;
+  mode: VideoMode;
   input: JobInput;
   plan: RenderPlan;
   /** In the model's unit, to six decimals. */
@@ -25,7 +25,7 @@ export interface PlanFacts {
   audio?: { durationSeconds: number };
 }
 
-function guidanceOf({ recipe }: ModelSpec, input: VideoInput, warnings: Warnings): Partial<JobInput> {
+function guidanceOf({ recipe }: VideoSpec, input: VideoInput, warnings: Warnings): Partial<JobInput> {
   if (recipe.name === "guided") {
     return {
       steps: warnings.within("steps", input.steps, recipe.steps),
@@ -63,7 +63,7 @@ function lorasOf({ loras = [] }: VideoInput): Partial<JobInput> {
 }
 
 /** Turns a request into the smallest shape on the model's grid that covers it. */
-export function planVideo(model: ModelSpec, input: VideoInput, facts: PlanFacts): PlannedVideo {
+export function planVideo(model: VideoSpec, input: VideoInput, facts: PlanFacts): PlannedVideo {
   const mode = modeOf(model, input);
   const warnings = new Warnings();
   const prompt = input.prompt ?? input.segments?.[0]?.prompt ?? "";
@@ -76,8 +76,8 @@ export function planVideo(model: ModelSpec, input: VideoInput, facts: PlanFacts)
   const sourceSeconds = (facts.video ?? facts.audio)?.durationSeconds;
   const timeline = timelineOf({ model, mode, input: { ...input, prompt }, fps, sourceSeconds }, warnings);
 
-  const wantedSize = requestedSize(input, facts);
-  const size = nearestSize(wantedSize, model.size);
+  const wantedSize = requestedSize(input, facts, VIDEO_CANVAS);
+  const size = nearestSize(wantedSize, model.size, VIDEO_CANVAS);
   const plan: RenderPlan = {
     ...size,
     ...timeline.plan,

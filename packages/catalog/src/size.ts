@@ -1,15 +1,28 @@
 import { RESOLUTIONS, type VideoInput } from "@capstan/protocol";
-import type { ModelSpec } from "./spec.ts";
+import type { SizeBounds } from "./spec.ts";
 
 export interface Size {
   width: number;
   height: number;
 }
 
-const DEFAULT_RESOLUTION = "720p";
 /** A phone's 4K clip should not quietly cost nine times what 720p does. */
 const MAX_INHERITED_RESOLUTION = "1080p";
-const DEFAULT_SHAPE: Size = { width: 16, height: 9 };
+
+/** What a kind of picture is like when the request does not say. Its sides are multiples of `step`. */
+export interface Canvas {
+  shape: Size;
+  shortSide: number;
+  step: number;
+}
+
+/** H.264 in 4:2:0, which is what players accept, has no odd sides. */
+export const VIDEO_CANVAS: Canvas = {
+  shape: { width: 16, height: 9 },
+  shortSide: RESOLUTIONS["720p"],
+  step: 2,
+};
+export const IMAGE_CANVAS: Canvas = { shape: { width: 1, height: 1 }, shortSide: 1024, step: 1 };
 
 export const formatSize = ({ width, height }: Size): string => `${width}x${height}`;
 
@@ -18,29 +31,37 @@ function parsePair(text: string, separator: string): Size {
   return { width, height };
 }
 
-// H.264 in 4:2:0, which is what players accept, has no odd sides.
-const nearestEven = (side: number): number => 2 * Math.round(side / 2);
-const evenBelow = (side: number): number => 2 * Math.floor(side / 2 + 1e-9);
+const nearest = (side: number, step: number): number => step * Math.round(side / step);
+const below = (side: number, step: number): number => step * Math.floor(side / step + 1e-9);
 
 /** The size that the input asks for, whether or not a model can render it. A source video beats an image. */
-export function requestedSize(input: VideoInput, { image, video }: { image?: Size; video?: Size }): Size {
+export function requestedSize(
+  input: Pick<VideoInput, "size" | "aspect_ratio" | "resolution">,
+  { image, video }: { image?: Size; video?: Size },
+  canvas: Canvas,
+): Size {
   if (input.size !== undefined) return parsePair(input.size, "x");
   const shape =
-    input.aspect_ratio === undefined ? (video ?? image ?? DEFAULT_SHAPE) : parsePair(input.aspect_ratio, ":");
+    input.aspect_ratio === undefined ? (video ?? image ?? canvas.shape) : parsePair(input.aspect_ratio, ":");
   const sourceSide = video && Math.min(video.width, video.height, RESOLUTIONS[MAX_INHERITED_RESOLUTION]);
-  const shortSide = input.resolution
-    ? RESOLUTIONS[input.resolution]
-    : (sourceSide ?? RESOLUTIONS[DEFAULT_RESOLUTION]);
+  const shortSide = input.resolution ? RESOLUTIONS[input.resolution] : (sourceSide ?? canvas.shortSide);
   const scale = shortSide / Math.min(shape.width, shape.height);
-  return { width: nearestEven(shape.width * scale), height: nearestEven(shape.height * scale) };
+  return {
+    width: nearest(shape.width * scale, canvas.step),
+    height: nearest(shape.height * scale, canvas.step),
+  };
 }
 
 /** The nearest size within a model's bounds, keeping the shape where the bounds allow. */
-export function nearestSize(wanted: Size, { minSide, maxSide, maxPixels }: ModelSpec["size"]): Size {
-  const width = nearestEven(wanted.width);
-  const height = nearestEven(wanted.height);
+export function nearestSize(
+  wanted: Size,
+  { minSide, maxSide, maxPixels }: SizeBounds,
+  { step }: Canvas,
+): Size {
+  const width = nearest(wanted.width, step);
+  const height = nearest(wanted.height, step);
   const grow = Math.max(1, minSide / Math.min(width, height));
   const room = Math.min(maxSide / Math.max(width, height), Math.sqrt(maxPixels / (width * height)));
-  const scaled = (side: number) => Math.max(minSide, evenBelow(side * Math.min(grow, room)));
+  const scaled = (side: number) => Math.max(minSide, below(side * Math.min(grow, room), step));
   return { width: scaled(width), height: scaled(height) };
 }

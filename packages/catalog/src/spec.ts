@@ -1,7 +1,13 @@
-import type { Kind, License, Mode, Unit } from "@capstan/protocol";
+import type { ImageMode, License, TextMode, VideoMode } from "@capstan/protocol";
 
 /** Models that share one `JobQueue`. */
-export type Pool = "media";
+export type Pool = "media" | "text";
+
+/** In micro-dollars. Only a text model has an `input` price: of a million input tokens, beside a million output. */
+export interface Price {
+  unit: number;
+  input: number;
+}
 
 export interface Range {
   min: number;
@@ -22,24 +28,49 @@ export interface DiffusersWeights {
   upsampler?: string;
 }
 
-export interface ModelSpec {
+interface Listing {
   id: string;
   name: string;
   description: string;
   /** The day it entered the catalog. */
   listed: string;
-  kind: Kind;
   pool: Pool;
-  modes: readonly Mode[];
-  license: License;
-  unit: Unit;
-  listPriceMicros: number;
-  /** A guess at render time, which ETAs use until a job has been timed. */
-  typicalSecondsPerUnit: number;
+  license: License | null;
+  listPrice: Price;
+  /** Guesses at a job's size and speed, which ETAs use until one has been timed. */
+  typical: { quantity: number; secondsPerUnit: number };
+}
+
+export interface SizeBounds {
+  minSide: number;
+  maxSide: number;
+  maxPixels: number;
+}
+
+export interface ImageSpec extends Listing {
+  kind: "image";
+  unit: "image";
+  modes: readonly ImageMode[];
+  gridPixels: number;
+  size: SizeBounds;
+}
+
+export interface TextSpec extends Listing {
+  kind: "text";
+  unit: "million_tokens";
+  modes: readonly TextMode[];
+}
+
+export type ModelSpec = VideoSpec | ImageSpec | TextSpec;
+
+export interface VideoSpec extends Listing {
+  kind: "video";
+  unit: "second_720p";
+  modes: readonly VideoMode[];
   recipe: Recipe;
   /** The runtime renders sides that are multiples of `pixels`, and 1 more than a multiple of `frames` frames. */
   grid: { pixels: number; frames: number };
-  size: { minSide: number; maxSide: number; maxPixels: number };
+  size: SizeBounds;
   duration: Range;
   /** The longest that one render can be. A longer video is made of clips. */
   clipSeconds: number;

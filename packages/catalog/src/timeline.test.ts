@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { findModel } from "./find.ts";
-import { MODELS } from "./models.ts";
 import { planVideo } from "./plan.ts";
 import { longestClipFrames } from "./timeline.ts";
+import { VIDEO_MODELS } from "./video-models.ts";
 
 const VIDEO = { width: 1280, height: 720, fps: 24, durationSeconds: 121 / 24 };
 const [image, source_video, source_audio] = ["file_a", "gen_a", "file_b"];
@@ -49,7 +49,7 @@ test("segments become clips of one video, priced as their total", () => {
   });
 });
 
-test.each(MODELS)(
+test.each(VIDEO_MODELS)(
   "$id cuts a long duration into clips on the grid that fit 257 frames with their overlap",
   (model) => {
     expect(planOf({ duration: model.clipSeconds }, {}, model.id).plan.clips).toBeUndefined();

@@ -1,12 +1,12 @@
-import { type JobInput, LIMITS, type Mode, type RenderPlan, type VideoInput } from "@capstan/protocol";
+import { type JobInput, LIMITS, type RenderPlan, type VideoInput, type VideoMode } from "@capstan/protocol";
 import { refusal } from "./mode.ts";
-import type { ModelSpec } from "./spec.ts";
+import type { VideoSpec } from "./spec.ts";
 import type { Warnings } from "./warnings.ts";
 
 /** What a long shot is cut into: with its overlap, such a clip fits the 257 frames that small runtimes stop at. */
 const SPLIT_FRAMES = 240;
 
-const CHAINED_MODES: readonly Mode[] = ["text_to_video", "image_to_video", "extend"];
+const CHAINED_MODES: readonly VideoMode[] = ["text_to_video", "image_to_video", "extend"];
 
 // The epsilon keeps a product such as 0.32 * 25 from spilling into the next multiple.
 export const roundUp = (value: number, multiple: number): number =>
@@ -15,8 +15,8 @@ export const roundUp = (value: number, multiple: number): number =>
 const toMilliseconds = (seconds: number): number => Math.round(seconds * 1000) / 1000;
 
 export interface Request {
-  model: ModelSpec;
-  mode: Mode;
+  model: VideoSpec;
+  mode: VideoMode;
   input: VideoInput & { prompt: string };
   fps: number;
   /** Of `source_video` or `source_audio`. */
@@ -71,7 +71,7 @@ function segmentsOf({ model, input }: Request, warnings: Warnings): JobInput["se
 }
 
 /** A shot's new frames, as few equal clips on the grid as its length allows. */
-function clipsOf(model: ModelSpec, seconds: number, fps: number): number[] {
+function clipsOf(model: VideoSpec, seconds: number, fps: number): number[] {
   const cells = roundUp(seconds * fps, model.grid.frames) / model.grid.frames;
   const count = seconds <= model.clipSeconds ? 1 : Math.ceil((cells * model.grid.frames) / SPLIT_FRAMES);
   return Array.from({ length: count }, (_, index) => Math.floor((cells + index) / count) * model.grid.frames);

@@ -2,11 +2,15 @@ import { z } from "zod";
 import { CustomerId } from "./customer.ts";
 import { ErrorDetail } from "./errors.ts";
 import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "./fields.ts";
+import { ImageFormat, ImageInput, ImagePlan, ResolvedImageInput } from "./image.ts";
 import { LIMITS } from "./limits.ts";
 import { Unit } from "./model.ts";
 import { Report } from "./moderation.ts";
 import { Routing } from "./routing.ts";
-import { Mode, RenderPlan, ResolvedVideoInput, VideoInput } from "./video.ts";
+import { ChatInput, CompletionInput, EmbeddingInput, TextPlan } from "./text.ts";
+import { Tokens } from "./text-reply.ts";
+import { RenderPlan, ResolvedVideoInput, VideoInput } from "./video.ts";
+import { Kind, Mode } from "./work.ts";
 
 const WaitSeconds = spelledNumber(z.number().min(0).max(LIMITS.waitSeconds), ["s"]);
 
@@ -18,31 +22,41 @@ export type Wait = z.infer<typeof Wait>;
 export const Metadata = z.record(z.string(), z.unknown());
 export type Metadata = z.infer<typeof Metadata>;
 
-export const GenerationRequest = z
-  .strictObject({
-    model: z.string().min(1).max(200),
-    input: VideoInput,
-    wait: Wait.default("auto").describe(
-      'Seconds to wait for the result. "auto" waits when the job is expected to end soon.',
-    ),
-    n: z.literal(1, "must be 1 for a video model; send one request for each video").optional(),
-    metadata: Metadata.refine(
-      (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
-      `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
-    )
-      .default({})
-      .describe("Your own data, returned unchanged. Providers never see it."),
-    webhook_url: WebhookUrl.optional().describe(
-      "Told when the job ends, under the secret from /v1/webhooks/secret.",
-    ),
-    routing: Routing.default({}),
-    start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
-      .default(3600)
-      .describe("Seconds the job may wait for a provider before it fails, free of charge."),
-    dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
-  })
-  .meta({ id: "GenerationRequest" });
+export const BoundedMetadata = Metadata.refine(
+  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
+  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
+);
+
+export const GenerationRequest = z.strictObject({
+  model: z.string().min(1).max(200),
+  /** Which shape it must have depends on the model, so it is checked once that is known. */
+  input: z.record(z.string(), z.unknown()),
+  wait: Wait.default("auto").describe(
+    'Seconds to wait for the result. "auto" waits when the job is expected to end soon.',
+  ),
+  n: spelledNumber(z.int().min(1).max(LIMITS.images)).default(1).describe("How many images."),
+  metadata: BoundedMetadata.default({}).describe(
+    "Your own data, returned unchanged. Providers never see it.",
+  ),
+  webhook_url: WebhookUrl.optional().describe(
+    "Told when the job ends, under the secret from /v1/webhooks/secret.",
+  ),
+  routing: Routing.default({}),
+  start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
+    .default(3600)
+    .describe("Seconds the job may wait for a provider before it fails, free of charge."),
+  dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
+});
 export type GenerationRequest = z.infer<typeof GenerationRequest>;
+
+export const GenerationInput = z.union([VideoInput, ImageInput, ChatInput, CompletionInput, EmbeddingInput]);
+export type GenerationInput = z.infer<typeof GenerationInput>;
+
+export const DocumentedGenerationRequest = GenerationRequest.extend({ input: GenerationInput }).meta({
+  id: "GenerationRequest",
+});
+
+const ResolvedInput = z.union([ResolvedVideoInput, ResolvedImageInput, z.record(z.string(), z.unknown())]);
 
 export const GenerationStatus = z.enum(["queued", "running", "completed", "failed", "cancelled"]);
 export type GenerationStatus = z.infer<typeof GenerationStatus>;
@@ -55,7 +69,7 @@ export const QueueOutlook = z
     eta_seconds: z
       .number()
       .nullable()
-      .describe("Until the video is ready. Null when nobody can take the job."),
+      .describe("Until the result is ready. Null when nobody can take the job."),
     providers_online: z.int().describe("Providers, idle or busy, whose offers fit this job."),
     reason: z.string().optional().describe("Why no provider can take the job."),
   })
@@ -67,13 +81,13 @@ export type Progress = z.infer<typeof Progress>;
 
 export const Media = z
   .object({
-    type: z.literal("video"),
+    type: Kind.describe("A `text` file holds the reply's `choices` or `data`, as JSON."),
     url: z.string().describe("Signed for an hour, needs no key, and is fresh on every read."),
     thumbnail_url: z.string().nullable(),
-    format: z.literal("mp4"),
-    width: z.int(),
-    height: z.int(),
-    duration_seconds: z.number(),
+    format: z.enum(["mp4", ...ImageFormat.options, "json"]),
+    width: z.int().nullable(),
+    height: z.int().nullable(),
+    duration_seconds: z.number().nullable(),
     size_bytes: z.int(),
   })
   .meta({ id: "Media" });
@@ -97,18 +111,21 @@ export const Generation = z
     id: z.string(),
     object: z.literal("generation"),
     model: z.string(),
+    kind: Kind,
     mode: Mode,
     status: GenerationStatus,
-    input: ResolvedVideoInput,
+    input: ResolvedInput,
     warnings: z.array(z.string()),
     metadata: Metadata,
     customer_id: z.string().nullable(),
     key_id: z.string(),
     queue: QueueOutlook.nullable(),
     progress: Progress.nullable(),
-    output: z.object({ media: z.array(Media) }).nullable(),
+    output: z
+      .object({ media: z.array(Media), text: z.string().optional().describe("Of the first choice.") })
+      .nullable(),
     usage: z
-      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit })
+      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit, ...Tokens.partial().shape })
       .nullable()
       .describe("What was delivered and charged. Null until the job ends."),
     max_cost_usd: z.number().describe("What is held while the job is under way."),
@@ -137,9 +154,10 @@ export const DryRun = z
   .object({
     object: z.literal("dry_run"),
     model: z.string(),
+    kind: Kind,
     mode: Mode,
-    input: ResolvedVideoInput,
-    plan: RenderPlan,
+    input: ResolvedInput,
+    plan: z.union([RenderPlan, ImagePlan, TextPlan]),
     warnings: z.array(z.string()),
     quantity: z.number(),
     unit: Unit,
@@ -160,6 +178,7 @@ export const GenerationQuery = z.strictObject({
 
 export const GenerationListQuery = PageQuery.extend({
   status: GenerationStatus.optional(),
+  kind: Kind.optional(),
   model: z.string().max(200).optional(),
   customer: CustomerId.optional().describe("A customer's `id` or `customer_id`."),
 });

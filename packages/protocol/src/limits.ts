@@ -4,6 +4,11 @@ const MIB = 1024 * 1024;
 export const LIMITS = {
   promptCharacters: 8000,
   durationSeconds: 60,
+  images: 10,
+  choices: 8,
+  defaultOutputTokens: 4096,
+  outputTokens: 131_072,
+  embeddingInputs: 2048,
   segments: 12,
   keyframes: 8,
   loras: 4,
@@ -46,6 +51,9 @@ export const LIMITS = {
   slotsPerAgent: 256,
   partBytes: 32 * MIB,
   outputBytes: 2048 * MIB,
+  /** A text reply is parsed in memory. */
+  replyBytes: 16 * MIB,
+  heartbeatBytes: MIB,
   thumbnailBytes: 2 * MIB,
   uploadsPerLease: 32,
   attempts: 3,

@@ -1,12 +1,10 @@
 import { z } from "zod";
+import { UnitPrice } from "./money.ts";
 import { Figures, Standing } from "./standing.ts";
-import { Mode } from "./video.ts";
-
-export const Kind = z.enum(["video"]);
-export type Kind = z.infer<typeof Kind>;
+import { Kind, Mode } from "./work.ts";
 
 export const Unit = z
-  .enum(["second_720p"])
+  .enum(["second_720p", "image", "million_tokens"])
   .describe("`second_720p` is a second of 1280x720 at 24 fps, scaled by pixels, fps and extra steps.");
 export type Unit = z.infer<typeof Unit>;
 
@@ -20,7 +18,7 @@ export const LiveOffer = z
     standing: Standing,
     model: z.string(),
     gpu: z.string().nullable(),
-    price_usd: z.number(),
+    price_usd: UnitPrice,
     modes: z.array(Mode),
     max_pixels: z.int().nullable(),
     max_frames: z.int().nullable(),
@@ -47,10 +45,11 @@ export const Model = z
     input_schema: z.record(z.string(), z.unknown()).describe("JSON Schema of `input`."),
     pricing: z.object({
       unit: Unit,
-      price_usd: z.number().describe("The list price: the default ceiling and the default ask."),
-      lowest_ask_usd: z.number().nullable(),
+      price_usd: UnitPrice.describe("The list price: the default ceiling and the default ask."),
+      lowest_ask_usd: UnitPrice.nullable(),
     }),
-    license: License,
+    community: z.boolean().describe("Announced by a provider, and listed only while it is served."),
+    license: License.nullable(),
     offers: z.array(LiveOffer),
     queue: z.object({ waiting: z.int(), running: z.int(), providers_online: z.int(), gpus_online: z.int() }),
     figures: Figures,

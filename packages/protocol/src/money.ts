@@ -28,3 +28,17 @@ const usdUpTo = (max: number) =>
 export const UsdAmount = usdUpTo(LIMITS.amountUsd);
 
 export const UsdPrice = usdUpTo(LIMITS.priceUsd);
+
+const TokenPrice = z.strictObject({ input: UsdPrice, output: UsdPrice });
+
+/** Per unit. For a text model one number is the price of both input and output. */
+export const UnitPrice = z.union([UsdPrice, TokenPrice], {
+  error: `must be from 0 to ${LIMITS.priceUsd} with at most 6 decimals, or for a text model {input, output}`,
+});
+export type UnitPrice = z.infer<typeof UnitPrice>;
+
+/** `$0.02`, or `$0.10 in, $0.40 out`. */
+export const formatPrice = (price: UnitPrice): string =>
+  typeof price === "number"
+    ? formatUsd(price)
+    : `${formatUsd(price.input)} in, ${formatUsd(price.output)} out`;

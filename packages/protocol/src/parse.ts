@@ -54,9 +54,13 @@ function describe(issue: z.core.$ZodRawIssue): string | undefined {
 
 /**
  * Parses what a caller sent, or throws `invalid_input` naming the first field at fault.
- * The message never repeats a value, which could be a prompt or a secret.
+ * The message never repeats a value, which could be a prompt or a secret. `under` is the field that held it.
  */
-export function parseInput<Schema extends z.ZodType>(schema: Schema, value: unknown): z.output<Schema> {
+export function parseInput<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  under?: string,
+): z.output<Schema> {
   const result = schema.safeParse(value, { error: describe });
   if (result.success) return result.data;
 
@@ -64,7 +68,7 @@ export function parseInput<Schema extends z.ZodType>(schema: Schema, value: unkn
   const { issues } = result.error;
   const unknown = issues.find((issue) => issue.code === "unrecognized_keys");
   const issue = unknown ?? issues[0];
-  const path = [...(issue?.path ?? []), ...(unknown?.keys.slice(0, 1) ?? [])];
+  const path = [...(under ? [under] : []), ...(issue?.path ?? []), ...(unknown?.keys.slice(0, 1) ?? [])];
   const param = path.map((part) => String(part).slice(0, MAX_ECHOED_CHARACTERS)).join(".") || null;
   const sentence = `${param ? `\`${param}\`` : "The body"} ${issue?.message}`;
   throw new CapstanError("invalid_input", sentence.endsWith("?") ? sentence : `${sentence}.`, { param });

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { label } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { Kind } from "./model.ts";
-import { UsdPrice } from "./money.ts";
+import { UnitPrice } from "./money.ts";
 import type { Restriction } from "./standing.ts";
-import { JobInput, LoraName, Mode, RenderPlan } from "./video.ts";
+import { Chunk, Tokens } from "./text-reply.ts";
+import { LoraName } from "./video.ts";
+import { ImageWork, Mode, TextWork, VideoWork } from "./work.ts";
 
 export const AgentIdentity = z.strictObject({
   id: label(100).describe("Unique among the provider's agents."),
@@ -15,8 +16,12 @@ export type AgentIdentity = z.infer<typeof AgentIdentity>;
 
 export const Offer = z
   .strictObject({
-    model: z.string().min(1).max(200),
-    price_usd: UsdPrice.optional().describe("The ask per unit. Defaults to the list price."),
+    model: z
+      .string()
+      .min(1)
+      .max(200)
+      .describe("A name that the catalog lacks announces a community text model."),
+    price_usd: UnitPrice.optional().describe("The ask per unit. Defaults to the list price."),
     warm: z.boolean().optional().describe("Whether the weights are loaded."),
     modes: z.array(Mode).min(1).max(16).optional().describe("Defaults to all of the model's modes."),
     max_pixels: z.int().positive().optional().describe("The largest `plan.width` x `plan.height`."),
@@ -82,28 +87,33 @@ export const InputFile = z.object({
 });
 export type InputFile = z.infer<typeof InputFile>;
 
+const LEASED = {
+  id: z.string(),
+  lease: z.string().describe("The credential for every further call about this job."),
+  model: z.string(),
+  files: z.array(InputFile),
+  heartbeat_seconds: z.number(),
+};
+
 export const LeasedJob = z
-  .object({
-    id: z.string(),
-    lease: z.string().describe("The credential for every further call about this job."),
-    model: z.string(),
-    kind: Kind,
-    mode: Mode,
-    input: JobInput,
-    plan: RenderPlan,
-    files: z.array(InputFile),
-    heartbeat_seconds: z.number(),
-  })
+  .discriminatedUnion("kind", [VideoWork.extend(LEASED), ImageWork.extend(LEASED), TextWork.extend(LEASED)])
   .meta({ id: "LeasedJob" });
 export type LeasedJob = z.infer<typeof LeasedJob>;
 
 export const Heartbeat = z.strictObject({
   progress: z.number().min(0).max(1).optional(),
   stage: label(50).optional(),
+  chunks: z.array(Chunk).optional().describe("Of a streamed reply, in order."),
 });
 export type Heartbeat = z.infer<typeof Heartbeat>;
 
-export const HeartbeatReply = z.object({ cancel: z.boolean().describe("Stop, and send no result.") });
+export const HeartbeatReply = z.object({
+  cancel: z.boolean().describe("Stop, and send no result."),
+  next_chunk: z
+    .int()
+    .optional()
+    .describe("For a streamed job: the number to go on from. It can go back, so keep every chunk."),
+});
 export type HeartbeatReply = z.infer<typeof HeartbeatReply>;
 
 export const OutputName = z
@@ -141,7 +151,11 @@ const FAILURE_MESSAGE_CHARACTERS = 500;
 export const JobResult = z.discriminatedUnion("status", [
   z.strictObject({
     status: z.literal("completed"),
-    outputs: z.array(z.strictObject({ name: OutputName, thumbnail: OutputName.optional() })).max(10),
+    outputs: z
+      .array(z.strictObject({ name: OutputName, thumbnail: OutputName.optional() }))
+      .max(LIMITS.images)
+      .default([]),
+    usage: Tokens.partial().optional().describe("For text: what the server counted."),
   }),
   z.strictObject({
     status: z.literal("failed"),
@@ -157,6 +171,8 @@ export const JobResult = z.discriminatedUnion("status", [
   z.strictObject({ status: z.literal("released") }),
 ]);
 export type JobResult = z.infer<typeof JobResult>;
+
+export type CompletedResult = Extract<JobResult, { status: "completed" }>;
 
 export const ResultReply = z.object({
   status: z.enum(["completed", "failed", "released"]),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { ProviderId, spelledNumber } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { UsdPrice } from "./money.ts";
+import { UnitPrice } from "./money.ts";
 
 export const Sort = z.enum(["price", "speed", "reliability"]);
 export type Sort = z.infer<typeof Sort>;
@@ -35,7 +35,7 @@ export const RoutingPreferences = z.strictObject({
 export type RoutingPreferences = z.infer<typeof RoutingPreferences>;
 
 export const Routing = z.strictObject({
-  max_price_usd: UsdPrice.optional().describe("The most to pay per unit. Defaults to the list price."),
+  max_price_usd: UnitPrice.optional().describe("The most to pay per unit. Defaults to the list price."),
   trusted_only: z.boolean().optional().describe("Use only providers whose standing is `trusted`."),
   providers: providers.describe("Only these providers may run the job. Empty means any."),
   deny_providers: providers,

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { label, Timestamp } from "./fields.ts";
+import { UnitPrice } from "./money.ts";
 
 export const Standing = z
   .enum(["pending", "new", "trusted", "suspended"])
@@ -49,7 +50,7 @@ export const ProviderStatus = z
         gpu: z.string().nullable(),
         private: z.boolean(),
         slots: z.int(),
-        offers: z.array(z.object({ model: z.string(), price_usd: z.number() })),
+        offers: z.array(z.object({ model: z.string(), price_usd: UnitPrice })),
         running: z.array(z.object({ id: z.string(), model: z.string(), started_at: Timestamp })),
         restriction: Restriction.nullable(),
       }),

@@ -64,6 +64,8 @@ export const BillingEvent = z
     model: z.string(),
     quantity: z.number(),
     unit: Unit,
+    input_tokens: z.int().optional(),
+    output_tokens: z.int().optional(),
     cost_usd: z.number(),
     metadata: Metadata,
     timestamp: Timestamp,

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { spelledNumber } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
+import { MediaReference, PICTURE_FIELDS, Prompt, Prose } from "./picture.ts";
 
-export const Mode = z.enum([
+export const VideoMode = z.enum([
   "text_to_video",
   "image_to_video",
   "keyframes",
@@ -11,74 +12,7 @@ export const Mode = z.enum([
   "audio_to_video",
   "retake",
 ]);
-export type Mode = z.infer<typeof Mode>;
-
-export const MAX_SEED = 2 ** 32 - 1;
-
-/** Each tier by the length of its shorter side. */
-export const RESOLUTIONS = {
-  "360p": 360,
-  "480p": 480,
-  "540p": 540,
-  "720p": 720,
-  "1080p": 1080,
-  "1440p": 1440,
-  "2160p": 2160,
-} as const;
-export type Resolution = keyof typeof RESOLUTIONS;
-
-const RESOLUTION_NAMES = new Map([
-  ["hd", "720p"],
-  ["fhd", "1080p"],
-  ["2k", "1440p"],
-  ["qhd", "1440p"],
-  ["4k", "2160p"],
-  ["uhd", "2160p"],
-]);
-
-/** Brings the ways people type a value to the one spelling that `schema` checks. */
-const respelled = <Schema extends z.ZodType>(schema: Schema, respell: (text: string) => string) =>
-  z.preprocess((value) => {
-    const typed = typeof value === "string" || typeof value === "number" ? String(value) : undefined;
-    return typed !== undefined && typed.length <= 64
-      ? respell(typed.replace(/\s/g, "").toLowerCase())
-      : value;
-  }, schema);
-
-const Size = respelled(
-  z
-    .string()
-    .regex(/^[1-9]\d*x[1-9]\d*$/, { error: "must be WIDTHxHEIGHT, such as 1280x720", abort: true })
-    .refine(
-      (size) => size.split("x").every((side) => Number(side) <= LIMITS.sidePixels),
-      `must be at most ${LIMITS.sidePixels} pixels a side`,
-    ),
-  (text) => text.replace(/[×*]/, "x"),
-);
-
-const AspectRatio = respelled(
-  z
-    .string()
-    .regex(/^\d{1,4}(\.\d{1,4})?:\d{1,4}(\.\d{1,4})?$/, { error: "must be W:H, such as 16:9", abort: true })
-    .refine((ratio) => ratio.split(":").every((side) => Number(side) > 0), "must not contain a zero"),
-  (text) => text.replace(/[x×/]/, ":"),
-);
-
-const ResolutionTier = respelled(
-  z.enum(Object.keys(RESOLUTIONS) as Resolution[]),
-  (text) => RESOLUTION_NAMES.get(text) ?? text.replace(/^\d+$/, "$&p"),
-);
-
-const MediaReference = z
-  .string()
-  .regex(/^(file_|gen_|data:|https?:\/\/)/i, "must be a file_ id, a gen_ id, a data URI or an https URL");
-
-const Prose = z
-  .string()
-  .max(LIMITS.promptCharacters)
-  .overwrite((text) => text.toWellFormed());
-
-const Prompt = Prose.min(1).refine((text) => text === "" || text.trim() !== "", "must not be blank");
+export type VideoMode = z.infer<typeof VideoMode>;
 
 const seconds = (number: z.ZodNumber) =>
   spelledNumber(number.max(LIMITS.durationSeconds), ["seconds?", "secs?", "s"]);
@@ -128,16 +62,7 @@ export const VideoInput = z
       .optional()
       .describe("Length in seconds. When extending, the length to add."),
     fps: spelledNumber(z.number().positive().max(240), ["fps"]).optional().describe("Frames a second."),
-    size: Size.optional().describe("Exact size, such as `1280x720`. Beats `aspect_ratio` and `resolution`."),
-    aspect_ratio: AspectRatio.optional().describe("Shape, such as `16:9` or `9:16`."),
-    resolution: ResolutionTier.optional().describe("Length of the shorter side."),
-    seed: spelledNumber(z.int().min(0).max(MAX_SEED)).optional().describe("Random when left out."),
-    steps: spelledNumber(z.int().min(1).max(200))
-      .optional()
-      .describe("Denoising steps. Steps beyond the default raise the price in proportion."),
-    guidance: spelledNumber(z.number().min(0).max(50))
-      .optional()
-      .describe("How closely to follow the prompt."),
+    ...PICTURE_FIELDS,
     audio: z.boolean().optional().describe("Whether to generate sound."),
     image: MediaReference.optional().describe("The first frame: a `file_` id, a data URI or an https URL."),
     last_frame: MediaReference.optional().describe("The image to end on."),
@@ -191,7 +116,8 @@ export const JobInput = z
 export type JobInput = z.infer<typeof JobInput>;
 
 /** The names of a job's input files. */
-export type InputName = "image" | "last_frame" | "source_video" | "source_audio" | `keyframe_${number}`;
+export type InputName =
+  "image" | "last_frame" | "source_video" | "source_audio" | "request" | `keyframe_${number}`;
 
 /** The input as its buyer gets it back. Sent again, it asks for the same video. */
 export const ResolvedVideoInput = JobInput.extend({

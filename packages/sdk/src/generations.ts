@@ -2,14 +2,15 @@ import {
   type DeletedGeneration,
   type DryRun,
   type Generation,
+  type GenerationInput,
   type GenerationRequest,
   type GenerationStatus,
   hasEnded,
+  type Kind,
   LIMITS,
   type List,
   type Report,
   type ReportRequest,
-  type VideoInput,
 } from "@capstan/protocol";
 import { EventSourceParserStream } from "eventsource-parser/stream";
 import { backoffMs, sleep } from "./backoff.ts";
@@ -23,7 +24,7 @@ import {
   type Transport,
 } from "./transport.ts";
 
-export type GenerationParams = { model: string; input: VideoInput } & Partial<
+export type GenerationParams = { model: string; input: GenerationInput } & Partial<
   Omit<GenerationRequest, "model" | "input" | "dry_run">
 >;
 
@@ -82,7 +83,7 @@ export class Generations {
   }
 
   list(
-    query: PageParams & { status?: GenerationStatus; model?: string; customer?: string } = {},
+    query: PageParams & { status?: GenerationStatus; kind?: Kind; model?: string; customer?: string } = {},
     options: CallOptions = {},
   ): Promise<List<Generation>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/generations", query });

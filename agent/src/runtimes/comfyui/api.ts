@@ -41,7 +41,10 @@ const Verdict = z.object({
 });
 
 /** The files in ComfyUI's model folders, with their subfolders in the server's own notation. */
-export type Installed = Record<"checkpoints" | "textEncoders" | "upscalers" | "loras", string[]>;
+export type Installed = Record<
+  "checkpoints" | "textEncoders" | "upscalers" | "diffusionModels" | "vaes" | "loras",
+  string[]
+>;
 
 /** ComfyUI's routes. */
 export class Api {
@@ -77,6 +80,8 @@ export class Api {
       checkpoints: await filesIn("checkpoints"),
       textEncoders: await filesIn("text_encoders"),
       upscalers: await filesIn("latent_upscale_models"),
+      diffusionModels: await filesIn("diffusion_models"),
+      vaes: await filesIn("vae"),
       loras: await filesIn("loras"),
     };
   }

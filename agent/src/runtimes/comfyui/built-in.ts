@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Mode } from "@capstan/protocol";
+import { ImageMode, type Mode } from "@capstan/protocol";
 import { runtimeFailure } from "../../failure.ts";
 import type { Api } from "./api.ts";
+import { type FluxWeights, fluxGraph, fluxIn } from "./flux.ts";
 import type { Repertoire } from "./graph.ts";
 import { ltxGraph } from "./ltx-graph.ts";
 import { type Weights, weightsIn } from "./weights.ts";
@@ -10,19 +11,20 @@ const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes"];
 /** The last 8k+1 within the 1000 frames that LTXVEmptyLatentAudio takes. */
 const MAX_FRAMES = 993;
 
-function repertoireOf(found: Weights[]): Repertoire {
+type Found = Weights | FluxWeights;
+
+function repertoireOf(found: Found[]): Repertoire {
   return {
-    capabilities: found.map(({ model, loras }) => ({
-      model,
-      modes: MODES,
-      max_frames: MAX_FRAMES,
-      loras: [...loras.keys()],
-    })),
+    capabilities: found.map((weights) =>
+      "loras" in weights
+        ? { model: weights.model, modes: MODES, max_frames: MAX_FRAMES, loras: [...weights.loras.keys()] }
+        : { model: weights.model, modes: ImageMode.options },
+    ),
     mapped: [],
     graphOf(shot) {
       const weights = found.find(({ model }) => model === shot.model);
       if (!weights) throw runtimeFailure(`ComfyUI no longer has the files of ${shot.model}.`);
-      return ltxGraph(shot, weights);
+      return "loras" in weights ? ltxGraph(shot, weights) : fluxGraph(shot, weights);
     },
     explain: ({ node = "save", input, message }) =>
       `In the built-in graph, \`${input ? `${node}.${input}` : node}\` ${message}. ` +
@@ -30,19 +32,24 @@ function repertoireOf(found: Weights[]): Repertoire {
   };
 }
 
-function summaryOf({ model, checkpoint, distilledLora, upscaler, textEncoder }: Weights): string {
+function summaryOf(weights: Found): string {
+  if (!("loras" in weights)) return `${weights.model} uses ${Object.values(weights).slice(1).join(", ")}.`;
+  const { model, checkpoint, distilledLora, upscaler, textEncoder } = weights;
   return `${model} uses ${[checkpoint, distilledLora, upscaler, textEncoder].filter(Boolean).join(", ")}.`;
 }
 
 /** The agent's own graph, for each model whose files the server has at the time, or for `only` that one. */
 export function builtInFinder(api: Api, only: string | undefined, log: (message: string) => void) {
-  let last: { found: Weights[]; repertoire: Repertoire } | undefined;
+  let last: { found: Found[]; repertoire: Repertoire } | undefined;
   return async (signal: AbortSignal): Promise<Repertoire> => {
-    const found = weightsIn(await api.installed(signal)).filter(({ model }) => model === (only ?? model));
+    const installed = await api.installed(signal);
+    const found = [...weightsIn(installed), ...fluxIn(installed)].filter(
+      ({ model }) => model === (only ?? model),
+    );
     if (found.length === 0) {
       throw new Error(
         `${api.label} has no files for ${only ?? "a model"} that the built-in graph can run. It needs an LTX-2 or ` +
-          "LTX-2.3 checkpoint in models/checkpoints and Gemma 3 12B in models/text_encoders, under their " +
+          "LTX-2.3 checkpoint in models/checkpoints and Gemma 3 12B in models/text_encoders, or FLUX.1 schnell, under their " +
           "published names. For anything else, set `workflow`.",
       );
     }

@@ -65,7 +65,7 @@ export function* problemsOf(
     }
   }
   if (used.size === 0) {
-    yield { message: "has no node that saves a video" };
+    yield { message: "has no node that saves a video or an image" };
     return;
   }
   // ComfyUI would run this, and ignore what the buyer asked for.

@@ -1,3 +1,4 @@
+import type { Mode } from "@capstan/protocol";
 import { z } from "zod";
 import type { Capability, RenderJob } from "../../runtime.ts";
 
@@ -26,8 +27,8 @@ export interface Problem {
   message: string;
 }
 
-/** What a graph is made from. Each image's `path` is its name on the server. */
-export type Shot = Pick<RenderJob, "model" | "mode" | "input" | "plan" | "images">;
+/** What a graph is made from. Each image's `path` is its name on the server. A still is a shot of one frame. */
+export type Shot = Pick<RenderJob, "model" | "input" | "plan" | "images"> & { mode: Mode };
 
 /** Where graphs come from: the agent's own, or the owner's file. */
 export interface Repertoire {

@@ -1,4 +1,4 @@
-import type { ModelSpec } from "@capstan/catalog";
+import type { ImageSpec, VideoSpec } from "@capstan/catalog";
 import { nearestName } from "@capstan/protocol";
 import { z } from "zod";
 import { OptionError } from "../../failure.ts";
@@ -6,14 +6,14 @@ import { type Graph, isLink, type Shot } from "./graph.ts";
 
 const Field = z.enum([
   ...["prompt", "seed", "width", "height", "frames", "fps"],
-  ...["negative_prompt", "steps", "guidance", "image", "no_image"],
+  ...["negative_prompt", "steps", "guidance", "image", "strength", "no_image"],
 ] as const);
 type Field = z.infer<typeof Field>;
 
 interface FieldSpec {
   type: "string" | "number" | "boolean";
   /** The models whose buyers set it, and pay for it. */
-  neededBy?: "all" | "guided";
+  neededBy?: "all" | "video" | "guided";
   /** Undefined leaves the workflow's own value. */
   of(shot: Shot): string | number | boolean | undefined;
 }
@@ -23,12 +23,13 @@ const FIELDS: Record<Field, FieldSpec> = {
   seed: { type: "number", neededBy: "all", of: ({ input }) => input.seed },
   width: { type: "number", neededBy: "all", of: ({ plan }) => plan.render_width },
   height: { type: "number", neededBy: "all", of: ({ plan }) => plan.render_height },
-  frames: { type: "number", neededBy: "all", of: ({ plan }) => plan.frames },
-  fps: { type: "number", neededBy: "all", of: ({ plan }) => plan.fps },
+  frames: { type: "number", neededBy: "video", of: ({ plan }) => plan.frames },
+  fps: { type: "number", neededBy: "video", of: ({ plan }) => plan.fps },
   negative_prompt: { type: "string", neededBy: "guided", of: ({ input }) => input.negative_prompt },
   steps: { type: "number", neededBy: "guided", of: ({ input }) => input.steps },
   guidance: { type: "number", neededBy: "guided", of: ({ input }) => input.guidance },
   image: { type: "string", of: ({ images }) => images[0]?.path },
+  strength: { type: "number", of: ({ images }) => images[0]?.strength ?? 1 },
   no_image: { type: "boolean", of: ({ images }) => images.length === 0 },
 };
 
@@ -89,7 +90,7 @@ function targetIn(graph: Graph, field: Field, text: string, key: OptionError["ke
 }
 
 /** Checks the owner's map against the graph, and against what the model's buyers can ask for. */
-export function targetsOf(option: InputsOption, graph: Graph, model: ModelSpec): Target[] {
+export function targetsOf(option: InputsOption, graph: Graph, model: VideoSpec | ImageSpec): Target[] {
   const targets: Target[] = [];
   for (const [name, given] of Object.entries(option)) {
     const field = fieldNamed(name);
@@ -103,7 +104,10 @@ export function targetsOf(option: InputsOption, graph: Graph, model: ModelSpec):
   }
   const missing = Field.options.filter((field) => {
     const { neededBy } = FIELDS[field];
-    return (neededBy === "all" || neededBy === model.recipe.name) && !(field in option);
+    return (
+      ["all", model.kind, model.kind === "video" && model.recipe.name].includes(neededBy ?? "") &&
+      !(field in option)
+    );
   });
   if (missing.length > 0) {
     const cure = 'Add each to `inputs` as "NODE.INPUT", such as prompt = "6.text".';

@@ -2,7 +2,11 @@ import { z } from "zod";
 import { runtimeFailure } from "../../failure.ts";
 import { type Outcome, SavedFile } from "./api.ts";
 
-const VIDEO_FILE = /\.(mp4|mov|webm|mkv)$/i;
+const SAVED = {
+  video: { file: /\.(mp4|mov|webm|mkv)$/i, node: "Save Video" },
+  image: { file: /\.(png|jpe?g|webp)$/i, node: "Save Image" },
+};
+export type Wanted = keyof typeof SAVED;
 
 /** The rest of an error holds the failed node's inputs, and so the buyer's prompt. */
 const NodeError = z.object({
@@ -20,19 +24,19 @@ function reasonOf({ messages }: Outcome["status"]): string {
   return `Node ${error.node_id} (${error.node_type}) raised ${error.exception_type}: ${error.exception_message.trim()}`;
 }
 
-/** The video that a finished prompt made. Throws the provider's fault if it failed or made none. */
-export function videoOf({ status, outputs }: Outcome): SavedFile {
+/** The file that a finished prompt made. Throws the provider's fault if it failed or made none. */
+export function fileOf({ status, outputs }: Outcome, kind: Wanted): SavedFile {
   if (status.status_str !== "success") throw runtimeFailure(reasonOf(status));
   // Each saver has its own key: SaveVideo's is `images`, and VideoHelperSuite's is `gifs`.
-  const videos = Object.values(outputs)
+  const files = Object.values(outputs)
     .flatMap((output) => Object.values(output).flat())
     .flatMap((entry) => SavedFile.safeParse(entry).data ?? [])
-    .filter(({ filename }) => VIDEO_FILE.test(filename));
-  const { output, temp } = Object.groupBy(videos, ({ type }) => type);
-  const [video, ...others] = output ?? temp ?? [];
-  if (!video) throw runtimeFailure("The workflow saved no video. End it with a Save Video node.");
+    .filter(({ filename }) => SAVED[kind].file.test(filename));
+  const { output, temp } = Object.groupBy(files, ({ type }) => type);
+  const [file, ...others] = output ?? temp ?? [];
+  if (!file) throw runtimeFailure(`The workflow saved no ${kind}. End it with a ${SAVED[kind].node} node.`);
   if (others.length > 0) {
-    throw runtimeFailure(`The workflow saved ${others.length + 1} videos. Remove all savers but one.`);
+    throw runtimeFailure(`The workflow saved ${others.length + 1} ${kind}s. Remove all savers but one.`);
   }
-  return video;
+  return file;
 }

@@ -6,7 +6,7 @@ import { begun } from "../server.ts";
 import type { Api, Outcome } from "./api.ts";
 import { Feed } from "./feed.ts";
 import type { Graph } from "./graph.ts";
-import { videoOf } from "./outcome.ts";
+import { fileOf, type Wanted } from "./outcome.ts";
 
 const POLL_MS = 1000;
 /** ComfyUI can stop answering while it loads weights. */
@@ -25,16 +25,16 @@ export class Prompts {
     this.#api = api;
   }
 
-  /** Writes the graph's video to `path`. */
-  async run(graph: Graph, path: string, { signal, onProgress }: RenderContext): Promise<void> {
+  /** Writes the graph's video or image to `path`. */
+  async run(graph: Graph, kind: Wanted, path: string, { signal, onProgress }: RenderContext): Promise<void> {
     const id = randomUUID();
     using feed = new Feed(this.#api, id, graph, onProgress);
     await feed.open();
     try {
       await this.#api.submit(id, graph);
       await begun(signal, async () => {
-        const video = videoOf(await this.#outcome(id, feed, signal));
-        await this.#api.download(video, path, signal);
+        const file = fileOf(await this.#outcome(id, feed, signal), kind);
+        await this.#api.download(file, path, signal);
       });
     } finally {
       await this.#clear(id, AbortSignal.timeout(STOP_TIMEOUT_MS)).catch(() => this.#leftovers.add(id));

@@ -9,15 +9,16 @@ const MAX_PROBLEMS_SHOWN = 5;
 const PLAN = { width: 768, height: 512, render_width: 768, render_height: 512, frames: 97, fps: 24 };
 
 function sampleShot({ model, loras = [] }: Capability, mode: Mode): Shot {
-  const { recipe } = findModel(model);
+  const spec = findModel(model);
+  const recipe = spec.kind === "video" ? spec.recipe : undefined;
   const input = {
     prompt: "a sample",
     seed: 0,
     audio: true,
     loras: loras.slice(0, 1).map((name) => ({ name, scale: 1 })),
-    ...(recipe.name === "guided" && { steps: recipe.steps.default, guidance: recipe.guidance.default }),
+    ...(recipe?.name === "guided" && { steps: recipe.steps.default, guidance: recipe.guidance.default }),
   };
-  const images = mode === "text_to_video" ? [] : [{ path: "sample.png", frame: 0, strength: 1 }];
+  const images = mode.startsWith("text_") ? [] : [{ path: "sample.png", frame: 0, strength: 1 }];
   return { model, mode, input, plan: PLAN, images };
 }
 

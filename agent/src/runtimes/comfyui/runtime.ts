@@ -1,12 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { join, resolve } from "node:path";
-import { findModel, type ModelSpec } from "@capstan/catalog";
+import { findModel, type ImageSpec, type VideoSpec } from "@capstan/catalog";
 import { z } from "zod";
 import { messageOf } from "../../events.ts";
 import { OptionError } from "../../failure.ts";
 import {
   type Description,
   defineRuntime,
+  type ImageJob,
   type Keyframe,
   type Render,
   type RenderContext,
@@ -16,7 +17,7 @@ import {
 import { serverOptions } from "../server.ts";
 import { Api, SUBFOLDER } from "./api.ts";
 import { builtInFinder } from "./built-in.ts";
-import type { Repertoire } from "./graph.ts";
+import type { Repertoire, Shot } from "./graph.ts";
 import { InputsOption } from "./inputs-map.ts";
 import { Prompts } from "./prompts.ts";
 import { rehearse } from "./rehearsal.ts";
@@ -24,6 +25,8 @@ import { loadWorkflow } from "./workflow.ts";
 
 /** Gives the same object for as long as nothing has changed. */
 type FindRepertoire = (signal: AbortSignal) => Repertoire | Promise<Repertoire>;
+
+type Task = Shot & Pick<RenderJob, "folder">;
 
 /** ComfyUI's text encoders read "embedding:NAME" as a file to load. */
 const defused = (text: string): string => text.replaceAll("embedding:", "embedding :");
@@ -55,7 +58,15 @@ class ComfyuiRuntime implements Runtime {
     }
   }
 
-  async run(job: RenderJob, context: RenderContext): Promise<Render> {
+  runImage({ input, plan, source, ...job }: ImageJob, context: RenderContext): Promise<Render> {
+    const images = source ? [{ ...source, frame: 0 }] : [];
+    return this.run(
+      { ...job, input: { ...input, audio: false }, plan: { ...plan, frames: 1, fps: 1 }, images },
+      context,
+    );
+  }
+
+  async run(job: Task, context: RenderContext): Promise<Render> {
     try {
       return await this.#render(job, this.#rehearsed ?? (await this.#find(context.signal)), context);
     } catch (error) {
@@ -64,7 +75,7 @@ class ComfyuiRuntime implements Runtime {
     }
   }
 
-  async #render(job: RenderJob, repertoire: Repertoire, context: RenderContext): Promise<Render> {
+  async #render(job: Task, repertoire: Repertoire, context: RenderContext): Promise<Render> {
     const name = randomUUID();
     const images: Keyframe[] = [];
     for (const [index, image] of job.images.entries()) {
@@ -80,13 +91,14 @@ class ComfyuiRuntime implements Runtime {
     for (const { inputs } of Object.values(graph)) {
       if ("filename_prefix" in inputs) inputs.filename_prefix = `${SUBFOLDER}/${name}`;
     }
-    const path = join(job.folder, "render.mp4");
-    await this.#prompts.run(graph, path, context);
+    const { kind } = findModel(job.model);
+    const path = join(job.folder, kind === "video" ? "render.mp4" : "render.png");
+    await this.#prompts.run(graph, kind, path, context);
     return { path };
   }
 }
 
-function modelNamed(id: string): ModelSpec {
+function modelNamed(id: string): VideoSpec | ImageSpec {
   try {
     return findModel(id);
   } catch (error) {

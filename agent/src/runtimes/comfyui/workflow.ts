@@ -1,4 +1,4 @@
-import type { ModelSpec } from "@capstan/catalog";
+import type { ImageSpec, VideoSpec } from "@capstan/catalog";
 import type { Mode } from "@capstan/protocol";
 import { OptionError } from "../../failure.ts";
 import type { Repertoire } from "./graph.ts";
@@ -6,23 +6,23 @@ import { type InputsOption, patched, targetsOf } from "./inputs-map.ts";
 import { readWorkflowFile } from "./workflow-file.ts";
 
 /** A graph that loads an image uses one in every render, unless it has a switch to do without. */
-function modesOf(inputs: InputsOption): Mode[] {
-  if (!("image" in inputs)) return ["text_to_video"];
-  return "no_image" in inputs ? ["text_to_video", "image_to_video"] : ["image_to_video"];
+function modesOf(inputs: InputsOption, kind: "video" | "image"): Mode[] {
+  if (!("image" in inputs)) return [`text_to_${kind}`];
+  return "no_image" in inputs ? [`text_to_${kind}`, `image_to_${kind}`] : [`image_to_${kind}`];
 }
 
 /** The owner's own graph, serving one model. */
 export async function loadWorkflow(
   path: string,
   inputs: InputsOption,
-  model: ModelSpec,
+  model: VideoSpec | ImageSpec,
 ): Promise<Repertoire> {
   const { graph, mistakeAt } = await readWorkflowFile(path).catch((error: Error) => {
     throw new OptionError(["workflow"], error.message);
   });
   const targets = targetsOf(inputs, graph, model);
   return {
-    capabilities: [{ model: model.id, modes: modesOf(inputs) }],
+    capabilities: [{ model: model.id, modes: modesOf(inputs, model.kind) }],
     mapped: targets,
     graphOf: (shot) => patched(graph, targets, shot),
     explain({ node, input, message }) {

@@ -1,4 +1,4 @@
-import type { Mode } from "@capstan/protocol";
+import type { VideoMode } from "@capstan/protocol";
 import { OptionError } from "../../failure.ts";
 import type { CommandOptions } from "./options.ts";
 import { modesOf, type Template, uses } from "./template.ts";
@@ -15,7 +15,7 @@ export interface Invocation {
 }
 
 export interface Invocations {
-  byMode: Map<Mode, Invocation>;
+  byMode: Map<VideoMode, Invocation>;
   /** Arguments with which the program exits 0 only if it is properly installed. */
   checkArgs?: string[];
 }

@@ -1,5 +1,5 @@
-import { findModel } from "@capstan/catalog";
-import type { Mode } from "@capstan/protocol";
+import { findVideoModel } from "@capstan/catalog";
+import type { VideoMode } from "@capstan/protocol";
 import { OptionError } from "../../failure.ts";
 import type { Invocation, Invocations } from "./invocation.ts";
 import { type CommandOptions, existingPaths } from "./options.ts";
@@ -66,10 +66,10 @@ const upsamplerArgs = (weights: Weights) => [
 
 interface Module extends Invocation {
   name: string;
-  modes: Mode[];
+  modes: VideoMode[];
 }
 
-const PLAIN_MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes"];
+const PLAIN_MODES: VideoMode[] = ["text_to_video", "image_to_video", "keyframes"];
 
 // Each module shows a bar for each of its stages, and one for decoding.
 function distilledModules(weights: Weights): Module[] {
@@ -109,9 +109,9 @@ export function ltxPipelinesInvocations(options: CommandOptions, baseFolder: str
       "ltx-pipelines runs LTX-2 and later. Name one of those, or give your own args.",
     );
   const weights = existingPaths(options, "weights", baseFolder);
-  const isDistilled = findModel(options.model).recipe.name === "distilled";
+  const isDistilled = findVideoModel(options.model).recipe.name === "distilled";
   const model = modelArgs(weights, isDistilled);
-  const byMode = new Map<Mode, Invocation>();
+  const byMode = new Map<VideoMode, Invocation>();
   for (const module of isDistilled ? distilledModules(weights) : guidedModules(weights)) {
     const invocation = {
       fixedArgs: ["-m", `ltx_pipelines.${module.name}`, ...model, ...module.fixedArgs],

@@ -1,19 +1,19 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { MODELS } from "@capstan/catalog";
-import { LoraName, Mode } from "@capstan/protocol";
+import { VIDEO_MODELS } from "@capstan/catalog";
+import { LoraName, VideoMode } from "@capstan/protocol";
 import { z } from "zod";
 import { OptionError } from "../../failure.ts";
 
 const Path = z.string().min(1);
 
 export const CommandOptions = z.strictObject({
-  model: z.enum(MODELS.map(({ id }) => id)),
+  model: z.enum(VIDEO_MODELS.map(({ id }) => id)),
   program: Path,
   args: z.array(z.union([z.string(), z.array(z.string()).min(1)])).default([]),
   env: z.record(z.string(), z.string()).default({}),
   loras: z.record(LoraName, Path).default({}),
-  modes: z.array(Mode).min(1).optional(),
+  modes: z.array(VideoMode).min(1).optional(),
   progress_bars: z.int().min(1).optional(),
   preset: z.literal("ltx-pipelines").optional(),
   weights: z

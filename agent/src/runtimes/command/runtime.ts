@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { findModel, roundUp } from "@capstan/catalog";
-import type { Mode } from "@capstan/protocol";
+import { findVideoModel, roundUp } from "@capstan/catalog";
+import type { VideoMode } from "@capstan/protocol";
 import { OptionError, runtimeFailure } from "../../failure.ts";
 import {
   type Capability,
@@ -21,8 +21,8 @@ import { Bars } from "./tqdm.ts";
 /** Importing PyTorch from a cold disk is slow. */
 const CHECK_TIMEOUT_MS = 180_000;
 
-function offeredModes({ model, modes, loras }: CommandOptions, { byMode }: Invocations): Mode[] {
-  const possible = findModel(model).modes.filter(
+function offeredModes({ model, modes, loras }: CommandOptions, { byMode }: Invocations): VideoMode[] {
+  const possible = findVideoModel(model).modes.filter(
     (mode) => byMode.has(mode) && (mode !== "video_to_video" || Object.keys(loras).length > 0),
   );
   const impossible = modes?.find((mode) => !possible.includes(mode));

@@ -1,4 +1,4 @@
-import type { Mode } from "@capstan/protocol";
+import type { VideoMode } from "@capstan/protocol";
 import { OptionError } from "../../failure.ts";
 
 /** A string is one argument. A group is left out when it lacks a value, and repeats for each image or LoRA. */
@@ -62,8 +62,8 @@ export function checkTemplate(template: Template): void {
 }
 
 /** The modes whose every input the template passes on. */
-export function modesOf(template: Template): Mode[] {
-  const needs: [Mode, string[]][] = [
+export function modesOf(template: Template): VideoMode[] {
+  const needs: [VideoMode, string[]][] = [
     ["text_to_video", []],
     ["image_to_video", ["image"]],
     ["keyframes", ["image", "image_frame"]],

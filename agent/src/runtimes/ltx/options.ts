@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { MODELS } from "@capstan/catalog";
+import { VIDEO_MODELS } from "@capstan/catalog";
 import { z } from "zod";
 import { OptionError } from "../../failure.ts";
 
@@ -61,9 +61,9 @@ function pythonProgram(python: string | undefined, baseFolder: string): string {
 }
 
 export function launchOf(options: LtxOptions, baseFolder: string): Launch {
-  const model = MODELS.find(({ id }) => id === options.model.toLowerCase());
+  const model = VIDEO_MODELS.find(({ id }) => id === options.model.toLowerCase());
   if (!model?.diffusers) {
-    const served = MODELS.filter(({ diffusers }) => diffusers).map(({ id }) => id);
+    const served = VIDEO_MODELS.filter(({ diffusers }) => diffusers).map(({ id }) => id);
     const message = `The ltx runtime cannot serve ${options.model}. Choose from: ${served.join(", ")}.`;
     throw new OptionError(["model"], message);
   }

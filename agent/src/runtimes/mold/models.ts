@@ -1,4 +1,4 @@
-import { findModel, type ModelSpec } from "@capstan/catalog";
+import { FLUX_SCHNELL_MODEL, findModel, type ImageSpec, type VideoSpec } from "@capstan/catalog";
 import type { Mode } from "@capstan/protocol";
 import { z } from "zod";
 import type { Capability } from "../../runtime.ts";
@@ -18,6 +18,7 @@ const CATALOG_IDS = new Map([
   ["ltx-video-0.9.8-2b-distilled", "lightricks/ltx-video-0.9.8-2b-distilled"],
   ["ltx-video-0.9.8-13b-distilled", "lightricks/ltx-video-0.9.8-13b-distilled"],
   ["ltx-video-0.9.8-13b-dev", "lightricks/ltx-video-0.9.8-13b"],
+  ["flux-schnell", FLUX_SCHNELL_MODEL],
 ]);
 
 export const Listing = z.array(
@@ -31,7 +32,7 @@ export const Listing = z.array(
   }),
 );
 
-export type MoldModel = z.output<typeof Listing>[number] & { spec: ModelSpec };
+export type MoldModel = z.output<typeof Listing>[number] & { spec: VideoSpec | ImageSpec };
 
 /** The downloaded models that the catalog knows, by catalog id. Of two precisions, the loaded one wins. */
 export function servable(listing: z.output<typeof Listing>): Map<string, MoldModel> {
@@ -45,13 +46,15 @@ export function servable(listing: z.output<typeof Listing>): Map<string, MoldMod
 }
 
 export const isLtx2 = ({ family }: MoldModel): boolean => family === "ltx2";
-export const isDistilled = ({ spec }: MoldModel): boolean => spec.recipe.name === "distilled";
+export const isDistilled = ({ spec }: MoldModel): boolean =>
+  spec.kind === "video" && spec.recipe.name === "distilled";
 
 /** The largest delivered area that stays within mold's bound on the grid, whatever its shape. */
-function maxDeliveredPixels({ size }: ModelSpec): number {
-  const grid = TWO_STAGE_GRID_PIXELS;
-  // Sides are even, so this is the shortest that rounds up to `side`.
-  const shortest = (side: number) => side - grid + 2;
+function maxDeliveredPixels(spec: MoldModel["spec"]): number {
+  const { size } = spec;
+  // A video's sides are even.
+  const [grid, step] = spec.kind === "video" ? [TWO_STAGE_GRID_PIXELS, 2] : [spec.gridPixels, 1];
+  const shortest = (side: number) => side - grid + step;
   let smallestRefused = Infinity;
   for (let width = grid; width <= size.maxSide; width += grid) {
     const height = (Math.floor(MAX_RENDER_PIXELS / width / grid) + 1) * grid;
@@ -62,6 +65,7 @@ function maxDeliveredPixels({ size }: ModelSpec): number {
 }
 
 function modesOf(model: MoldModel, hasLoras: boolean): Mode[] {
+  if (model.spec.kind === "image") return [...model.spec.modes];
   // mold accepts an image for LTX-Video, and then ignores it.
   if (!isLtx2(model)) return ["text_to_video"];
   const modes: Mode[] = ["text_to_video", "image_to_video", "keyframes"];

@@ -1,4 +1,4 @@
-import { MODELS } from "@capstan/catalog";
+import { VIDEO_MODELS } from "@capstan/catalog";
 import { LoraName } from "@capstan/protocol";
 import { z } from "zod";
 import { serverOptions } from "../server.ts";
@@ -12,7 +12,7 @@ const LoraPath = z
 
 const Lora = z.preprocess(
   (lora) => (typeof lora === "string" ? { path: lora } : lora),
-  z.strictObject({ path: LoraPath, models: z.array(z.enum(MODELS.map(({ id }) => id))).optional() }),
+  z.strictObject({ path: LoraPath, models: z.array(z.enum(VIDEO_MODELS.map(({ id }) => id))).optional() }),
 );
 
 export const MoldOptions = z.strictObject({ ...serverOptions, loras: z.record(LoraName, Lora).default({}) });

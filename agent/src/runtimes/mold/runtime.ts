@@ -1,4 +1,4 @@
-import { writeFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { RuntimeDownError, runtimeFailure } from "../../failure.ts";
@@ -6,6 +6,7 @@ import {
   type Clip,
   type Description,
   defineRuntime,
+  type ImageJob,
   type Render,
   type RenderContext,
   type RenderJob,
@@ -65,7 +66,26 @@ class MoldRuntime implements Runtime {
     return this.#render(job, { path: "/api/generate/chain/stream", body, ...pace }, context);
   }
 
-  #modelOf(job: RenderJob): MoldModel {
+  async runImage(job: ImageJob, context: RenderContext): Promise<Render> {
+    const { input, plan, source } = job;
+    const { name, default_steps: steps, default_guidance: guidance } = this.#modelOf(job);
+    const start = source && {
+      source_image: await readFile(source.path, "base64"),
+      strength: source.strength,
+    };
+    const size = { width: plan.render_width, height: plan.render_height };
+    const body = { model: name, ...input, ...size, steps, guidance, output_format: "png", ...start };
+    const { bytes } = await generate(
+      this.#server,
+      { path: "/api/generate/stream", body, stages: 1, stepsPerStage: steps },
+      context,
+    );
+    const path = join(job.folder, "render.png");
+    await writeFile(path, bytes);
+    return { path };
+  }
+
+  #modelOf(job: RenderJob | ImageJob): MoldModel {
     const model = this.#models.get(job.model);
     if (!model) throw runtimeFailure(`${this.#server.label} no longer has ${job.model}.`);
     return model;

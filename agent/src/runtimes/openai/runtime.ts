@@ -1,42 +1,68 @@
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { isCommunityId } from "@capstan/catalog";
+import type { Mode } from "@capstan/protocol";
 import {
+  type Capability,
   type Description,
   defineRuntime,
+  type ImageJob,
   type Render,
   type RenderContext,
   type RenderJob,
   type Runtime,
   type RuntimeContext,
+  type TextJob,
+  type TextPart,
 } from "../../runtime.ts";
 import { bearer, begun, Server } from "../server.ts";
+import { renderImage } from "./image.ts";
+import { modesOf } from "./modes.ts";
 import { creationOf } from "./request.ts";
 import { findServed, OpenaiOptions, type Served } from "./served.ts";
+import { forward } from "./text.ts";
 import { awaitVideo, createVideo, deleteVideo } from "./video.ts";
 
 class OpenaiRuntime implements Runtime {
   readonly #server: Server;
   readonly #options: OpenaiOptions;
   readonly #log: RuntimeContext["log"];
-  #served: Served | undefined;
+  /** By the server's name for a model. Each is asked about once. */
+  readonly #modes = new Map<string | undefined, Mode[]>();
+  #served: Served[] = [];
 
   constructor(options: OpenaiOptions, log: RuntimeContext["log"]) {
-    this.#server = new Server("The video server", options.url, bearer(options.api_key));
+    this.#server = new Server("The server", options.url, bearer(options.api_key));
     this.#options = options;
     this.#log = log;
   }
 
   async describe(signal: AbortSignal): Promise<Description> {
     this.#served = await findServed(this.#server, this.#options, signal);
-    const { model } = this.#served;
-    return { capabilities: [{ model, modes: ["text_to_video", "image_to_video"], warm: true }] };
+    const capabilities: Capability[] = [];
+    for (const served of this.#served)
+      capabilities.push({ model: served.model, modes: await this.#modesOf(served, signal), warm: true });
+    const isText = this.#served.every(({ model }) => isCommunityId(model));
+    return { capabilities, ...(isText && { slots: this.#options.slots }) };
+  }
+
+  runText(job: TextJob, signal: AbortSignal): AsyncIterable<TextPart> {
+    return forward(this.#server, job, this.#servedAs(job.model).name, signal);
+  }
+
+  async runImage(job: ImageJob, { signal }: RenderContext): Promise<Render> {
+    const path = join(job.folder, "render");
+    await writeFile(path, await renderImage(this.#server, job, this.#servedAs(job.model).name, signal));
+    return { path };
   }
 
   async run(job: RenderJob, context: RenderContext): Promise<Render> {
     const server = this.#server;
     const { signal } = context;
-    // A server that restarts may come back with other weights.
-    if (this.#served?.model !== job.model) throw new Error(`${server.label} no longer serves ${job.model}.`);
-    const video = await createVideo(server, await creationOf(job, this.#served, this.#options.two_stage));
+    const video = await createVideo(
+      server,
+      await creationOf(job, this.#servedAs(job.model), this.#options.two_stage),
+    );
     const path = join(job.folder, "render.mp4");
     try {
       await begun(signal, async () => {
@@ -49,10 +75,28 @@ class OpenaiRuntime implements Runtime {
       if (!(await deleteVideo(server, video))) this.#log(`${server.label} did not delete ${video}.`);
     }
   }
+
+  /** A server that restarts may come back with other weights. */
+  #servedAs(model: string): Served {
+    const served = this.#served.find((each) => each.model === model);
+    if (!served) throw new Error(`${this.#server.label} no longer serves ${model}.`);
+    return served;
+  }
+
+  async #modesOf(served: Served, signal: AbortSignal): Promise<Mode[]> {
+    const chosen = isCommunityId(served.model) ? this.#options.modes : undefined;
+    const modes =
+      chosen ??
+      this.#modes.get(served.name) ??
+      (await modesOf(this.#server, served, this.#served.length === 1, signal));
+    this.#modes.set(served.name, modes);
+    return modes;
+  }
 }
 
 export const openaiRuntime = defineRuntime({
   options: OpenaiOptions,
   create: (options, { log }) => new OpenaiRuntime(options, log),
-  usualUrls: ["http://127.0.0.1:8000", "http://127.0.0.1:30000"],
+  // vLLM, SGLang, llama.cpp old and new, and Ollama.
+  usualUrls: [8000, 30_000, 8080, 9931, 11_434].map((port) => `http://127.0.0.1:${port}`),
 });

@@ -2,7 +2,7 @@ import { sleep } from "@capstan/sdk";
 import { z } from "zod";
 import { RuntimeDownError, runtimeFailure } from "../../failure.ts";
 import type { RenderContext } from "../../runtime.ts";
-import { detailOf, parseJson, readText, type Server } from "../server.ts";
+import { detailOf, NOT_NOW_STATUSES, parseJson, readText, type Server } from "../server.ts";
 
 const POLL_MS = 250;
 /** A server that is encoding may drop a poll. This many in a row mean that it is gone. */
@@ -10,7 +10,6 @@ const MAX_MISSED_POLLS = 4;
 const DELETE_TIMEOUT_MS = 10_000;
 /** Shows the buyer that work has begun, on a server whose own figure stays at 0. */
 const ACCEPTED_FRACTION = 0.02;
-const NOT_NOW_STATUSES = [429, 503];
 
 const Video = z.object({
   id: z.string().regex(/^\w[\w.:-]*$/),

@@ -1,6 +1,6 @@
 import type { Config, Setting } from "@capstan/agent";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parseNumber, urlOption } from "../options.ts";
+import { parseNumber, parsePrice, urlOption } from "../options.ts";
 
 export interface AgentFlags {
   url: string;
@@ -33,7 +33,11 @@ const RUNTIME_OPTIONS = {
   type: option("--runtime <type>", "ltx, comfyui, mold, openai or test"),
   url: option("--runtime-url <url>", "the runtime's server (default: its usual address)"),
   model: option("--model <id>", "the model to serve; alone, it selects the LTX worker"),
-  price: option("--price <usd>", "your ask per unit (default: the list price)").argParser(
+  price: option(
+    "--price <usd>",
+    "your ask per unit; for text also INPUT:OUTPUT (default: the list price)",
+  ).argParser(unlessEmpty(parsePrice)),
+  slots: option("--slots <count>", "how many text jobs to run at once (default: 4)").argParser(
     unlessEmpty(parseNumber),
   ),
   private: option("--private [on|off]", "serve only your own organization's jobs, unlisted")

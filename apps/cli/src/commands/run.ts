@@ -79,11 +79,13 @@ async function run(model: string, prompt: string, flags: Flags, command: Command
     return;
   }
 
-  const path = pathFor(generation.id);
+  const path = pathFor(generation.id, media.format);
   await saveMedia(client, media.url, path);
-  note(
-    `${media.width}x${media.height}, ${media.duration_seconds} s, ${formatUsd(generation.usage?.cost_usd ?? 0)}.`,
-  );
+  const facts = [
+    media.width && `${media.width}x${media.height}`,
+    media.duration_seconds && `${media.duration_seconds} s`,
+  ];
+  note(`${[...facts, formatUsd(generation.usage?.cost_usd ?? 0)].filter(Boolean).join(", ")}.`);
   if (flags.json) printJson({ ...generation, path });
   else console.log(path);
 }

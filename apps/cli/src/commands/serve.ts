@@ -27,7 +27,7 @@ async function startDemoAgent({
   url,
   providerKey,
 }: LocalGateway): Promise<{ agent: Agent; stopped: Promise<void> }> {
-  const { Agent, TestVideoRuntime } = await import("@capstan/agent");
+  const { Agent, TestRuntime } = await import("@capstan/agent");
   const client = new Capstan({ url, key: providerKey });
   const online = Promise.withResolvers<void>();
   const report = (event: AgentEvent) => {
@@ -35,7 +35,7 @@ async function startDemoAgent({
     if (event.type === "online") online.resolve();
     else if (line) note(line);
   };
-  const agent = new Agent({ client, runtime: new TestVideoRuntime(), id: "demo", report });
+  const agent = new Agent({ client, runtime: new TestRuntime(), id: "demo", report });
   const stopped = agent.run().catch((error) => note(`The demo agent has stopped: ${error.message}`));
   await Promise.race([online.promise, stopped]);
   return { agent, stopped };

@@ -118,10 +118,19 @@ export const admissionOperations = {
     const caller = authenticate(scope, hash);
     if (!id.startsWith("gen_")) return visibleFile(scope, caller, id, param);
     const job = visibleJob(scope, caller, id, param);
-    if (isIn(job, "completed")) {
-      const { video, hasAudio } = job.state.output;
-      const { width, height, frames, fps } = job.order.plan;
-      return { ...video, type: "video", width, height, fps, durationSeconds: frames / fps, hasAudio };
+    const output = isIn(job, "completed") ? job.state.output : undefined;
+    const [{ work }, first] = [job.order, output?.items[0]];
+    if (first && work.kind !== "text") {
+      const picture = { ...first, width: work.plan.width, height: work.plan.height };
+      if (work.kind === "image") return { ...picture, type: "image" };
+      const { frames, fps } = work.plan;
+      return {
+        ...picture,
+        type: "video",
+        fps,
+        durationSeconds: frames / fps,
+        hasAudio: output?.hasAudio ?? false,
+      };
     }
     throw new CapstanError("invalid_input", `Generation ${id} has no output to use as \`${param}\`.`, {
       param,

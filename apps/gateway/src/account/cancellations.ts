@@ -1,5 +1,5 @@
 import { CapstanError } from "@capstan/protocol";
-import { type CustomerRef, type EndedJob, isIn } from "./job.ts";
+import { type CustomerRef, chargeOf, type EndedJob, isIn } from "./job.ts";
 import type { Scope } from "./scope.ts";
 
 /** A cancelled render is work that nobody pays for. Each adds this much to a debt that time works off. */
@@ -24,7 +24,7 @@ export function countCancellation(scope: Scope, job: EndedJob): void {
   for (const [subject] of subjectsOf(scope, job.customer)) {
     if (isIn(job, "completed")) {
       db.run("UPDATE cancellations SET due_ms = due_ms + ? WHERE subject = ?", COMPLETION_MS, subject);
-    } else if (last?.outcome === "cancelled") {
+    } else if (last?.outcome === "cancelled" && !chargeOf(job)) {
       const sql =
         "INSERT INTO cancellations VALUES (?, ?) ON CONFLICT DO UPDATE SET due_ms = max(due_ms, ?) + ?";
       db.run(sql, subject, nowMs + CANCEL_MS, nowMs, CANCEL_MS);

@@ -28,11 +28,13 @@ import { payoutOperations, payScheduled } from "./payments/payouts.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
 import { policyOperations } from "./policy-management.ts";
 import { recountOperations } from "./recount.ts";
+import { Relays } from "./relays.ts";
 import { reportOperations } from "./reports.ts";
 import { ACCOUNT_MIGRATIONS } from "./schema.ts";
 import type { AccountSettings, Scope } from "./scope.ts";
 import { settlementOperations } from "./settlement.ts";
 import { standingOperations } from "./standing.ts";
+import { type Batch, type Cursor, streamingOperations } from "./streaming.ts";
 import { Watchers } from "./watchers.ts";
 
 const OPERATIONS = {
@@ -55,6 +57,7 @@ const OPERATIONS = {
   ...reportOperations,
   ...settlementOperations,
   ...standingOperations,
+  ...streamingOperations,
   ...topUpOperations,
 };
 
@@ -66,6 +69,8 @@ export interface Watch {
 
 export type AccountApi = Bound<typeof OPERATIONS> & {
   watchJob(caller: KeyHash, id: string, watch: Watch): Promise<JobView>;
+  /** As `readStream`, but waits for something to read. */
+  followStream(id: string, cursor: Cursor, timeoutMs: number): Promise<Batch>;
 };
 
 export interface AccountDependencies extends Platform {
@@ -80,7 +85,7 @@ export class AccountCore {
   readonly #clock: Clock;
   readonly #alarm: Alarm;
   readonly #settings: () => AccountSettings;
-  readonly #scope: Pick<Scope, "organizationId" | "db" | "outbox" | "watchers">;
+  readonly #scope: Pick<Scope, "organizationId" | "db" | "outbox" | "watchers" | "relays">;
 
   constructor({ organizationId, db, clock, alarm, settings, couriers }: AccountDependencies) {
     migrate(db, ACCOUNT_MIGRATIONS);
@@ -88,7 +93,7 @@ export class AccountCore {
     this.#alarm = alarm;
     this.#settings = settings;
     const outbox = new Outbox<Messages>(db, clock, couriers, () => this.#arm());
-    this.#scope = { organizationId, db, outbox, watchers: new Watchers(clock) };
+    this.#scope = { organizationId, db, outbox, watchers: new Watchers(clock), relays: new Relays(clock) };
 
     const transactions = bind(OPERATIONS, (work: (scope: Scope) => unknown) => {
       const result = this.#transact(work);
@@ -96,7 +101,11 @@ export class AccountCore {
       this.#arm();
       return result;
     });
-    this.api = { ...transactions, watchJob: this.#watchJob.bind(this) };
+    this.api = {
+      ...transactions,
+      watchJob: this.#watchJob.bind(this),
+      followStream: this.#followStream.bind(this),
+    };
   }
 
   /** Never throws: after six failures the platform would stop ringing. */
@@ -141,12 +150,27 @@ export class AccountCore {
     this.#alarm.ringBy(Math.max(dueMs, nowMs + pauseMs), nowMs);
   }
 
-  async #watchJob(caller: KeyHash, id: string, { timeoutMs, unlike }: Watch): Promise<JobView> {
+  #watchJob(caller: KeyHash, id: string, { timeoutMs, unlike }: Watch): Promise<JobView> {
+    const isNews = (view: JobView) => isEnded(view.job) || (unlike !== undefined && view.version !== unlike);
+    return this.#waitOn(id, timeoutMs, () => this.api.getJob(caller, id), isNews);
+  }
+
+  #followStream(id: string, cursor: Cursor, timeoutMs: number): Promise<Batch> {
+    const isNews = ({ pieces, ending }: Batch) => pieces.length > 0 || ending !== null;
+    return this.#waitOn(id, timeoutMs, () => this.api.readStream(id, cursor), isNews);
+  }
+
+  async #waitOn<Reading>(
+    id: string,
+    timeoutMs: number,
+    read: () => Reading,
+    isNews: (reading: Reading) => boolean,
+  ): Promise<Reading> {
     const untilMs = this.#clock.nowMs() + timeoutMs;
     for (;;) {
-      const view = this.api.getJob(caller, id);
+      const reading = read();
       const leftMs = untilMs - this.#clock.nowMs();
-      if (leftMs <= 0 || isEnded(view.job) || (unlike !== undefined && view.version !== unlike)) return view;
+      if (leftMs <= 0 || isNews(reading)) return reading;
       await this.#scope.watchers.next(id, leftMs);
     }
   }

@@ -1,8 +1,8 @@
 import { countCancellation } from "./cancellations.ts";
-import { blamedProviders, type EndedJob, isEnded, isIn, type Job, publicStatus } from "./job.ts";
+import { blamedProviders, chargeOf, type EndedJob, isEnded, isIn, type Job, publicStatus } from "./job.ts";
 import { post } from "./ledger.ts";
 import { countAdmission, countEnding, countMove } from "./meters.ts";
-import { notifyEnded } from "./notices.ts";
+import { notifyEnded, notifyStarted } from "./notices.ts";
 import { countQueuedJobs } from "./organization.ts";
 import { noticeFall } from "./payments/billing.ts";
 import { queueMessages } from "./queue-messages.ts";
@@ -26,6 +26,8 @@ export function applyEffects(scope: Scope, before: Job | undefined, after: Job):
   for (const [pool, message] of queueMessages(scope, before, after))
     scope.outbox.add(`queue:${pool}`, message);
   if (!before || publicStatus(before) !== publicStatus(after)) logStatus(scope, after);
+  if (before?.startedMs === null && after.startedMs !== null) notifyStarted(scope, after);
+  scope.relays.changed(after);
   scope.watchers.changed(after);
 }
 
@@ -43,7 +45,7 @@ function logStatus(scope: Scope, job: Job): void {
 function closeBooks(scope: Scope, job: EndedJob): void {
   const { id: jobId } = job;
   const { organizationId: buyer, outbox } = scope;
-  const sale = isIn(job, "completed") ? job.state : undefined;
+  const sale = chargeOf(job);
   const chargeMicros = sale?.chargeMicros ?? 0;
   post(scope, "charge", chargeMicros, { jobId });
   post(scope, "release", job.order.holdMicros - chargeMicros, { jobId });
@@ -65,5 +67,10 @@ function closeBooks(scope: Scope, job: EndedJob): void {
   const usage = usageOf(scope, job);
   outbox.add("usage", usage);
   notifyEnded(scope, job, usage);
-  discardUploads(scope, jobId, [sale?.output.video.key, sale?.output.thumbnail?.key]);
+  const kept = isIn(job, "completed") ? job.state.output.items : [];
+  discardUploads(
+    scope,
+    jobId,
+    kept.flatMap(({ key, thumbnail }) => [key, thumbnail?.key]),
+  );
 }

@@ -45,7 +45,7 @@ test("a job that does not start in time moves to a model with a free GPU", async
   await world.clock.advance(20);
   world.accept(await polling).settle();
   expect(history(id)).toEqual([`${A} not_started`, `${C} completed`]);
-  expect(buyer.job(id).state.chargeMicros).toBe(100_000);
+  expect(buyer.job(id).state.charge.chargeMicros).toBe(100_000);
 });
 
 test("while nobody serves any of its models a job keeps its first, and then takes whichever appears", async () => {

@@ -1,4 +1,4 @@
-import { CapstanError, type PageQuery } from "@capstan/protocol";
+import { CapstanError, type Metadata, type PageQuery } from "@capstan/protocol";
 import type { KnownMedia } from "../media/ingest.ts";
 import { fileKey } from "../media/keys.ts";
 import { type Idempotency, recall, remember } from "../objects/idempotency.ts";
@@ -9,7 +9,12 @@ import type { KeyHash } from "./keys.ts";
 import type { Scope } from "./scope.ts";
 import { keep, stage } from "./staging.ts";
 
-export type NewFile = KnownMedia & { id: string; filename: string | null };
+export type NewFile = KnownMedia & {
+  id: string;
+  filename: string | null;
+  sha256?: string;
+  metadata?: Metadata;
+};
 
 export type FileRecord = NewFile & { customer: CustomerRef | null; createdMs: number; expiresMs: number };
 

@@ -1,10 +1,15 @@
-import { CapstanError, type GenerationListQuery, type Progress } from "@capstan/protocol";
+import {
+  CapstanError,
+  type GenerationListQuery,
+  type OpenaiVideoListQuery,
+  type Progress,
+} from "@capstan/protocol";
 import { jobPrefix } from "../media/keys.ts";
 import { mapPage, type Page } from "../objects/page.ts";
 import { authenticate, type Caller, canSee } from "./caller.ts";
 import { customerIdOf } from "./customers.ts";
 import { isEnded, type Job, publicStatus } from "./job.ts";
-import { findJob, pageOfJobs, saveJob } from "./jobs.ts";
+import { findJob, pageOfJobs, pageOfVideos, saveJob } from "./jobs.ts";
 import type { KeyHash } from "./keys.ts";
 import { notifyDeleted } from "./notices.ts";
 import type { Scope } from "./scope.ts";
@@ -54,6 +59,12 @@ export const generationOperations = {
     const customer = customerIdOf(scope, query.customer) ?? own;
     if (own !== undefined && customer !== own) return { items: [], nextCursor: null };
     return mapPage(pageOfJobs(scope, { ...query, customer }), (job) => viewOf(scope, job));
+  },
+
+  listVideos(scope: Scope, hash: KeyHash, query: OpenaiVideoListQuery): Page<JobView> {
+    return mapPage(pageOfVideos(scope, query, authenticate(scope, hash).customer?.id), (job) =>
+      viewOf(scope, job),
+    );
   },
 
   cancelJob(scope: Scope, hash: KeyHash, id: string): JobView {

@@ -1,16 +1,15 @@
-import { longestClipFrames, type Pool } from "@capstan/catalog";
+import { longestClipFrames, type Planned, type Pool, type Price } from "@capstan/catalog";
 import type {
   AttemptOutcome,
   ErrorCode,
   Generation,
   GenerationStatus,
   InputName,
-  JobInput,
   Metadata,
-  Mode,
-  RenderPlan,
   Sort,
+  Tokens,
   Unit,
+  Work,
 } from "@capstan/protocol";
 import { LIMITS } from "@capstan/protocol";
 import type { StoredMedia } from "../media/keys.ts";
@@ -31,18 +30,21 @@ export interface JobFile extends StoredMedia {
 }
 
 /** A request as it would run on one model. */
-export interface Quote {
+export interface Quote extends Planned {
   model: string;
   pool: Pool;
-  mode: Mode;
-  input: JobInput;
-  plan: RenderPlan;
-  quantity: number;
   unit: Unit;
   /** What it counts towards limits, besides its request and its cost. */
   amounts: Amounts;
-  ceilingMicros: number;
-  warnings: string[];
+  ceiling: Price;
+}
+
+/** A request's own webhook, in the form that its client expects. */
+export interface Callback {
+  url: string;
+  dialect: "capstan" | "openai" | "replicate";
+  onStart: boolean;
+  onEnd: boolean;
 }
 
 /** What the buyer asked for, resolved and priced. Its own quote is for the model that it is on now. */
@@ -57,7 +59,9 @@ export interface Order extends Quote {
   sort: Sort;
   startWithinMs: number;
   metadata: Metadata;
-  webhookUrl: string | null;
+  /** An `attached` stream is read by the request that made it, and ends when that leaves. */
+  stream: "attached" | "detached" | null;
+  callback: Callback | null;
   /** Where the gateway was called, for the links in a webhook. */
   origin: string;
   requestId: string;
@@ -65,15 +69,15 @@ export interface Order extends Quote {
 
 /** The order on another of its models. The one that it leaves becomes the last fallback. */
 export function switchedTo(order: Order, next: Quote): Order {
-  const { model, pool, mode, input, plan, quantity, unit, amounts, ceilingMicros, warnings } = order;
-  const left: Quote = { model, pool, mode, input, plan, quantity, unit, amounts, ceilingMicros, warnings };
+  const { model, pool, work, quantity, inputQuantity, unit, amounts, ceiling, warnings } = order;
+  const left: Quote = { model, pool, work, quantity, inputQuantity, unit, amounts, ceiling, warnings };
   return { ...order, ...next, fallbacks: [...order.fallbacks.filter((quote) => quote !== next), left] };
 }
 
 export interface Lease {
   round: number;
   holder: SlotRef;
-  askMicros: number;
+  ask: Price;
   grantedMs: number;
   expiresMs: number;
   /** Heartbeats do not move this, so a hung runtime loses the job. */
@@ -102,16 +106,29 @@ export interface PassedOver {
 }
 
 export interface Output {
-  video: StoredMedia;
-  thumbnail: StoredMedia | null;
-  hasAudio: boolean;
+  items: (StoredMedia & { thumbnail: StoredMedia | null })[];
+  hasAudio?: boolean;
+  text?: string;
+  tokens?: Tokens;
+  /** How many there were, if it was streamed. */
+  chunks?: number;
+}
+
+/** What was delivered, and what it cost. */
+export interface Charge {
+  provider: string;
+  chargeMicros: number;
+  feeMicros: number;
+  quantity: number;
+  amounts: Amounts;
+  tokens?: Tokens;
 }
 
 export type Ending =
-  | { status: "completed"; output: Output; provider: string; chargeMicros: number; feeMicros: number }
+  | { status: "completed"; output: Output; charge: Charge }
   | { status: "failed"; code: ErrorCode; message: string }
-  /** `round` is that of the lease whose holder should be told to stop. */
-  | { status: "cancelled"; round: number | null };
+  /** `round` is that of the lease whose holder should be told to stop. A stream is charged for what was sent. */
+  | { status: "cancelled"; round: number | null; charge?: Charge };
 
 export type JobState =
   /**
@@ -161,6 +178,9 @@ export const isEnded = (job: Job): job is EndedJob => isIn(job, "completed", "fa
 export const publicStatus = ({ state }: Job): GenerationStatus =>
   state.status === "offered" ? "queued" : state.status;
 
+export const chargeOf = (job: Job): Charge | undefined =>
+  isIn(job, "completed", "cancelled") ? job.state.charge : undefined;
+
 export const leaseOf = (job: Job): Lease | undefined =>
   isIn(job, "offered", "running") ? job.state.lease : undefined;
 
@@ -183,7 +203,7 @@ export const attemptsOn = ({ attempts }: Pick<Job, "attempts">, model: string): 
 /** Attempts that blamed an input which another provider then rendered. */
 export function overruledAttempts(job: Job): Attempt[] {
   if (!isIn(job, "completed")) return [];
-  const { provider: winner } = job.state;
+  const { provider: winner } = job.state.charge;
   return attemptsOn(job, job.order.model).filter(
     ({ blamesInput, provider }) => blamesInput && provider !== winner,
   );
@@ -198,16 +218,20 @@ export function blamedProviders(job: EndedJob): Set<string> {
 
 type Queueable = Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">;
 
-function requirementsOf(job: Queueable, { model, mode, input, plan, ceilingMicros }: Quote): Requirements {
+function demandsOf({ kind, input, plan }: Work): Pick<Requirements, "pixels" | "frames" | "clips" | "loras"> {
+  const pixels = kind === "text" ? 0 : plan.width * plan.height;
+  if (kind !== "video") return { pixels, frames: 0, clips: 0, loras: [] };
+  const loras = (input.loras ?? []).map(({ name }) => name).sort();
+  return { pixels, frames: longestClipFrames(plan), clips: plan.clips?.length ?? 1, loras };
+}
+
+function requirementsOf(job: Queueable, { model, work, ceiling }: Quote): Requirements {
   const failed = attemptsOn(job, model);
   return {
     model,
-    mode,
-    pixels: plan.width * plan.height,
-    frames: longestClipFrames(plan),
-    clips: plan.clips?.length ?? 1,
-    loras: (input.loras ?? []).map(({ name }) => name).sort(),
-    ceilingMicros,
+    mode: work.mode,
+    ...demandsOf(work),
+    ceiling,
     ...job.order.vetting,
     avoid: failed.map(({ provider, agent }) => ({ provider, agent })),
     lastChance: failed.length >= LIMITS.attempts - 1 || failed.some(({ blamesInput }) => blamesInput),
@@ -223,7 +247,7 @@ export function ticketOf(buyer: string, job: Queueable, queuedMs: number): Ticke
     seq: job.seq,
     createdMs: job.createdMs,
     queuedMs,
-    quantity: order.quantity,
+    quantity: order.quantity || order.inputQuantity,
     sort: order.sort,
     requirements: requirementsOf(job, order),
     fallbacks: order.fallbacks.map((quote) => requirementsOf(job, quote)),

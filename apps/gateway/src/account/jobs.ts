@@ -1,5 +1,5 @@
-import type { GenerationListQuery } from "@capstan/protocol";
-import { type Page, readPage } from "../objects/page.ts";
+import type { GenerationListQuery, OpenaiVideoListQuery } from "@capstan/protocol";
+import { mapPage, type Page, pageOf, readPage } from "../objects/page.ts";
 import { applyEffects } from "./effects.ts";
 import { dueMs, type Job, publicStatus } from "./job.ts";
 import type { Scope } from "./scope.ts";
@@ -14,9 +14,10 @@ const statusColumn = (job: Job): string => (job.deleted ? "deleted" : publicStat
 export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
   const unplaced = { ...draft, seq: 0 };
   const row = scope.db.first<{ seq: number }>(
-    "INSERT INTO jobs (id, status, model, customer, due_ms, job) VALUES (?, ?, ?, ?, ?, ?) RETURNING seq",
+    "INSERT INTO jobs (id, status, kind, model, customer, due_ms, job) VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING seq",
     draft.id,
     statusColumn(unplaced),
+    draft.order.work.kind,
     draft.order.model,
     draft.customer?.id ?? null,
     dueMs(unplaced),
@@ -52,14 +53,30 @@ export function findJob(scope: Scope, id: string): Job | undefined {
 
 /** `customer` is an `id`, not the business's own. */
 export function pageOfJobs({ db }: Scope, query: GenerationListQuery): Page<Job> {
-  const { status, model, customer } = query;
+  const { status, kind, model, customer } = query;
   return readPage(
     db,
     "SELECT seq, job FROM jobs",
-    { "(status = 'deleted')": 0, status, model, customer },
+    { "(status = 'deleted')": 0, status, kind, model, customer },
     query,
     parse,
   );
+}
+
+/** In either direction from the job `after`, as OpenAI's lists go. */
+export function pageOfVideos(
+  { db }: Scope,
+  { after, limit, order }: OpenaiVideoListQuery,
+  customer: string | undefined,
+): Page<Job> {
+  const [beyond, direction] = order === "asc" ? [">", "ASC"] : ["<", "DESC"];
+  const tests = [
+    ...(after === undefined ? [] : [[`seq ${beyond} (SELECT seq FROM jobs WHERE id = ?)`, after] as const]),
+    ...(customer === undefined ? [] : [["customer = ?", customer] as const]),
+  ];
+  const where = ["kind = 'video' AND status != 'deleted'", ...tests.map(([test]) => test)].join(" AND ");
+  const sql = `SELECT seq, job FROM jobs WHERE ${where} ORDER BY seq ${direction} LIMIT ?`;
+  return mapPage(pageOf({ limit }, db.all<Row>(sql, ...tests.map(([, value]) => value), limit + 1)), parse);
 }
 
 export function dueJobs({ db, nowMs }: Scope, count: number): Job[] {

@@ -2,6 +2,7 @@ import { CapstanError, type Heartbeat, type HeartbeatReply } from "@capstan/prot
 import { isIn, type Job, type JobFile, type JobIn, type Lease, type Order } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
+import { receiveChunks } from "./streaming.ts";
 import { heardFrom, offer, retract } from "./transitions.ts";
 import { insertUpload, type KnownUpload, markStored, type Upload, uploadsOf } from "./uploads.ts";
 
@@ -11,10 +12,10 @@ export interface LeaseRef {
   round: number;
 }
 
-export type Claim = LeaseRef & Pick<Lease, "holder" | "askMicros" | "doubted">;
+export type Claim = LeaseRef & Pick<Lease, "holder" | "ask" | "doubted">;
 
 /** A new lease, with only what its holder may know of the job. */
-export interface Grant extends LeaseRef, Pick<Order, "model" | "mode" | "input" | "plan"> {
+export interface Grant extends LeaseRef, Pick<Order, "model" | "work"> {
   files: Pick<JobFile, "name" | "contentType" | "sizeBytes">[];
 }
 
@@ -41,13 +42,13 @@ export const leaseOperations = {
     const job = findJob(scope, jobId);
     if (!job || !isIn(job, "queued") || job.round !== round) return null;
     saveJob(scope, job, offer(job, terms, scope));
-    const { model, mode, input, plan } = job.order;
+    const { model, work } = job.order;
     const files = job.order.files.map(({ name, contentType, sizeBytes }) => ({
       name,
       contentType,
       sizeBytes,
     }));
-    return { jobId, round, model, mode, input, plan, files };
+    return { jobId, round, model, work, files };
   },
 
   /** For a lease that the Worker will not pass on after all. */
@@ -60,6 +61,10 @@ export const leaseOperations = {
     const found = findJob(scope, lease.jobId);
     if (wasCancelled(found, lease.round)) return { cancel: true };
     const job = heldJob(scope, lease, found);
+    if (job.order.stream) {
+      const next_chunk = receiveChunks(scope, job, beat.chunks ?? []);
+      return { cancel: next_chunk === undefined, next_chunk };
+    }
     const last = scope.watchers.progressOf(job);
     if (last) {
       scope.watchers.progressed(job.id, {

@@ -1,14 +1,5 @@
-import { expect, test, vi } from "vitest";
-import { DAY, DELIVERED, HOUR, SECOND, World } from "../../test/world.ts";
-
-vi.mock("../policy/order.ts", async (load) => {
-  const real = await load();
-  const draftOrder = (request, rules) => ({
-    ...real.draftOrder(request, rules),
-    ...(request.amounts && { amounts: request.amounts }),
-  });
-  return { ...real, draftOrder };
-});
+import { expect, test } from "vitest";
+import { BAD_INPUT, CHAT, DAY, DELIVERED, HOUR, SECOND, TEXT_OFFER, World } from "../../test/world.ts";
 
 function setUp(...limits) {
   const world = new World();
@@ -23,9 +14,13 @@ function setUp(...limits) {
   return { world, buyer, provider, submit, used };
 }
 
-// Every job here needs 5 seconds, $0.10, 100 tokens and 2 images.
-const amounts = { video_seconds: 5e6, tokens: 100, images: 2 };
-const ROOM_FOR_TEN = { requests: 10, video_seconds: 50, usd: 1, tokens: 1000, images: 20, concurrent: 10 };
+const IMAGES = {
+  model: "capstan/test-image",
+  subject: { kind: "image", input: { prompt: "a" }, count: 2, facts: {} },
+};
+const JOBS = { tokens: CHAT, images: IMAGES };
+// A video needs 5 seconds and $0.10.
+const ROOM_FOR_TEN = { requests: 10, video_seconds: 50, usd: 1, tokens: 2000, images: 20, concurrent: 10 };
 
 test.each(Object.entries(ROOM_FOR_TEN))(
   "50 requests over five keys against %s of %d admit exactly 10",
@@ -34,29 +29,37 @@ test.each(Object.entries(ROOM_FOR_TEN))(
     const policy = { limits: [{ metric, max, window: metric === "concurrent" ? undefined : "day" }] };
     const keys = Array.from({ length: 5 }, () => buyer.customerKey("acme", policy));
     const outcomes = await Promise.allSettled(
-      Array.from({ length: 50 }, async (_, index) => buyer.submit({ as: keys[index % 5], amounts })),
+      Array.from({ length: 50 }, async (_, index) => buyer.submit({ as: keys[index % 5], ...JOBS[metric] })),
     );
     expect(outcomes.filter(({ status }) => status === "fulfilled")).toHaveLength(10);
     expect(outcomes.filter(({ reason }) => reason?.limit.metric === metric)).toHaveLength(40);
   },
 );
 
-test("after 200 mixed endings every counter is what was delivered, and requests are those accepted", async () => {
+test("after 240 mixed endings every counter is what was delivered, and requests are those accepted", async () => {
   const metrics = ["usd", "video_seconds", "tokens", "images", "requests"];
   const { world, buyer, provider, submit, used } = setUp(
     ...metrics.map((metric) => ({ metric, window: "month", max: 1e6 })),
     { metric: "concurrent", max: 1 },
   );
+  const offers = [
+    {},
+    { model: IMAGES.model, modes: ["text_to_image"], ask: { unit: 3000, input: 0 } },
+    TEXT_OFFER,
+  ];
+  const counted = { ...DELIVERED, output: { items: [], tokens: { input_tokens: 70, output_tokens: 10 } } };
   const endings = [
-    async () => (await world.take(provider)).settle(DELIVERED),
-    async () =>
-      (await world.take(provider)).settle({ status: "failed", error: { fault: "input", message: "" } }),
+    async () => {
+      const lease = await world.take(provider, "rig", offers);
+      lease.settle(lease.model === CHAT.model ? counted : DELIVERED);
+    },
+    async () => (await world.take(provider, "rig", offers)).settle(BAD_INPUT),
     (id) => buyer.api().cancelJob(buyer.key, id),
     () => world.clock.advance(HOUR),
   ];
-  for (let index = 0; index < 200; index++)
-    await endings[index % 4](submit({ amounts, routing: { max_price_usd: 0.03 } }));
-  expect(used()).toEqual([5, 250, 5000, 100, 200, 0]);
+  const jobs = [{ routing: { max_price_usd: 0.03 } }, IMAGES, CHAT];
+  for (let index = 0; index < 240; index++) await endings[index % 4](submit(jobs[index % 3]));
+  expect(used()).toEqual([(20 * (100_000 + 6000 + 20)) / 1e6, 100, 1600, 40, 240, 0]);
 });
 
 test.each([

@@ -2,7 +2,7 @@ import type { LimitStatus } from "@capstan/protocol";
 import type { Rule } from "../policy/access.ts";
 import { type Gauge, gaugesOf, statusOf } from "../policy/limits.ts";
 import { type Amounts, counted, EMPTY_METER, type Meter, sumOf } from "../policy/meter.ts";
-import { type EndedJob, isIn, type Job, type Order } from "./job.ts";
+import { type Charge, chargeOf, type EndedJob, type Job, type Order } from "./job.ts";
 import type { Scope } from "./scope.ts";
 
 /** Reads only the rows of the rules' own subjects, however many customers and keys there are. */
@@ -34,7 +34,6 @@ export interface Counted {
   customerId: string | null;
   model: string;
   atMs: number;
-  amounts: Amounts;
 }
 
 export const countedOf = ({ keyId, customer, order, countedMs }: Job): Counted => ({
@@ -42,7 +41,6 @@ export const countedOf = ({ keyId, customer, order, countedMs }: Job): Counted =
   customerId: customer?.id ?? null,
   model: order.model,
   atMs: countedMs,
-  amounts: order.amounts,
 });
 
 function count(
@@ -74,10 +72,11 @@ export function countMove(scope: Scope, before: Job, after: Job): void {
 
 /** Gives back what a job did not use. Its request stays counted, or cancelling would defeat every rate limit. */
 export function countEnding(scope: Scope, job: EndedJob): void {
-  const delivered = isIn(job, "completed") ? { ...job.order.amounts, usd: job.state.chargeMicros } : {};
+  const charge = chargeOf(job);
+  const delivered = charge ? { ...charge.amounts, usd: charge.chargeMicros } : {};
   count(scope, countedOf(job), sumOf({ ...delivered, requests: 1 }, needsOf(job.order), -1));
 }
 
-export function countRefund(scope: Scope, job: Counted, chargeMicros: number): void {
-  count(scope, job, sumOf({}, { ...job.amounts, usd: chargeMicros }, -1));
+export function countRefund(scope: Scope, job: Counted, { amounts, chargeMicros }: Charge): void {
+  count(scope, job, sumOf({}, { ...amounts, usd: chargeMicros }, -1));
 }

@@ -5,7 +5,7 @@ import { isFirst } from "../objects/idempotency.ts";
 import { type Gauge, statusOf } from "../policy/limits.ts";
 import type { Notice } from "../webhooks/notice.ts";
 import type { Caller } from "./caller.ts";
-import type { EndedJob, Job } from "./job.ts";
+import { chargeOf, type EndedJob, type Job } from "./job.ts";
 import { profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
@@ -15,13 +15,19 @@ const MAX_REPORT_GAP_MS = 24 * 3600_000;
 
 /** An organization that has never registered an endpoint does not wake its `WebhookSender`. */
 function notify(scope: Scope, notice: Notice, job?: Job): void {
-  if (job?.order.webhookUrl || profileOf(scope).usesWebhooks) scope.outbox.add("webhooks", notice);
+  if (job?.order.callback || profileOf(scope).usesWebhooks) scope.outbox.add("webhooks", notice);
+}
+
+/** Only a request's own webhook can ask for this. */
+export function notifyStarted(scope: Scope, job: Job): void {
+  const event = { id: newId("evt"), type: "generation.started", timeMs: scope.nowMs, job } as const;
+  if (job.order.callback?.onStart) notify(scope, { kind: "event", event }, job);
 }
 
 export function notifyEnded(scope: Scope, job: EndedJob, usage: UsageRecord): void {
   const type = `generation.${job.state.status}` as const;
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, job } }, job);
-  if (job.state.status === "completed") notifyCharge(scope, billingEventOf(usage));
+  if (chargeOf(job)) notifyCharge(scope, billingEventOf(usage));
 }
 
 export function notifyCharge(scope: Scope, charge: BillingEvent): void {

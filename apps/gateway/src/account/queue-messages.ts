@@ -1,4 +1,4 @@
-import type { Pool } from "@capstan/catalog";
+import { type Pool, TOKENS_PER_UNIT } from "@capstan/catalog";
 import type { Conduct, QueueMessage } from "../queue/ticket.ts";
 import { isIn, type Job, type Lease, leaseOf, overruledAttempts, ticketOf } from "./job.ts";
 import type { Scope } from "./scope.ts";
@@ -8,7 +8,13 @@ function conductOf({ nowMs }: Scope, before: Job, after: Job, lease: Lease): Con
   const attempt = after.attempts.find(({ round }) => round === lease.round);
   if (isIn(after, "completed")) {
     const timing = { waitMs: lease.grantedMs - after.createdMs, runMs: nowMs - lease.grantedMs };
-    return { verdict: "completed", quantity: after.order.quantity, ...timing };
+    // A text job's time goes on its output, unless it has none.
+    const { tokens, quantity } = after.state.charge;
+    return {
+      verdict: "completed",
+      quantity: (tokens?.output_tokens ?? 0) / TOKENS_PER_UNIT || quantity,
+      ...timing,
+    };
   }
   if (isIn(before, "offered")) {
     const ignored = isIn(after, "queued") && after.state.lapsed !== null && !isOutage(lease.expiresMs, nowMs);

@@ -6,7 +6,7 @@ import { defineCollection } from "../objects/collection.ts";
 import { isoTime } from "../present/time.ts";
 import { authenticate } from "./caller.ts";
 import { visibleJob } from "./generations.ts";
-import { isIn, type JobIn } from "./job.ts";
+import { type Charge, isIn, type JobIn } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { KeyHash } from "./keys.ts";
 import { post } from "./ledger.ts";
@@ -21,6 +21,7 @@ interface StoredReport {
   report: Report;
   usage: UsageRecord;
   counted: Counted;
+  charge: Charge;
 }
 
 export const reports = defineCollection<StoredReport>("reports");
@@ -35,36 +36,39 @@ function save(scope: Scope, stored: StoredReport): Report {
 
 function open(scope: Scope, job: JobIn<"completed">, { reason, comment }: ReportRequest): Report {
   const id = newId("rep");
+  const { charge } = job.state;
   const report: Report = {
     id,
     object: "report",
     status: "open",
     generation_id: job.id,
     organization_id: scope.organizationId,
-    provider: job.state.provider,
+    provider: charge.provider,
     model: job.order.model,
-    cost_usd: toUsd(job.state.chargeMicros),
+    cost_usd: toUsd(charge.chargeMicros),
     reason,
     comment: comment ?? null,
     resolution: null,
     created_at: isoTime(scope.nowMs),
   };
-  return save(scope, { id, report, usage: usageOf(scope, job), counted: countedOf(job) });
+  return save(scope, { id, report, usage: usageOf(scope, job), counted: countedOf(job), charge });
 }
 
-function refund(scope: Scope, { report, usage, counted }: StoredReport): void {
+function refund(scope: Scope, { report, usage, counted, charge }: StoredReport): void {
   const { jobId, costMicros: chargeMicros, feeMicros } = usage;
   post(scope, "refund", chargeMicros, { jobId });
   if (chargeMicros > 0) {
     const sale = { jobId, buyer: scope.organizationId, chargeMicros, feeMicros };
     scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale });
   }
-  countRefund(scope, counted, chargeMicros);
+  countRefund(scope, counted, charge);
   const correction: UsageRecord = {
     ...usage,
     id: `refund_${jobId}`,
     status: "refunded",
     quantity: 0 - usage.quantity,
+    inputTokens: usage.inputTokens && -usage.inputTokens,
+    outputTokens: usage.outputTokens && -usage.outputTokens,
     costMicros: 0 - chargeMicros,
     feeMicros: 0 - feeMicros,
     endedMs: scope.nowMs,

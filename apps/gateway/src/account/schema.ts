@@ -60,6 +60,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       seq INTEGER PRIMARY KEY AUTOINCREMENT,
       id TEXT NOT NULL UNIQUE,
       status TEXT NOT NULL,
+      kind TEXT NOT NULL,
       model TEXT NOT NULL,
       customer TEXT,
       due_ms INTEGER NOT NULL,

@@ -4,6 +4,7 @@ import type { Outbox } from "../objects/outbox.ts";
 import type { Settings } from "../settings.ts";
 import type { Job, Quote } from "./job.ts";
 import type { Messages } from "./messages.ts";
+import type { Relays } from "./relays.ts";
 import type { Watchers } from "./watchers.ts";
 
 export type AccountSettings = Pick<
@@ -28,6 +29,7 @@ export interface Scope {
   settings: AccountSettings;
   outbox: Outbox<Messages>;
   watchers: Watchers;
+  relays: Relays;
   /** Whether a job's policies and limits allow it on another of its models. */
   mayMove(job: Job, quote: Quote): boolean;
   /** The line is written only if the transaction commits. */

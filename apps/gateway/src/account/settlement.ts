@@ -1,14 +1,17 @@
-import { CapstanError, type JobResult, type RenderPlan } from "@capstan/protocol";
+import { CapstanError, type JobResult, type Tokens, type Work } from "@capstan/protocol";
 import { isIn, type Job, type JobIn, type Output } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import { heldJob, type LeaseRef } from "./leases.ts";
 import type { Scope } from "./scope.ts";
+import { streamedOutput } from "./streaming.ts";
 import { complete, fail, reject, release } from "./transitions.ts";
 import { type KnownUpload, uploadsOf } from "./uploads.ts";
 
 /** A provider's result, after the Worker has checked any output. */
 export type Verdict =
   | { status: "completed"; output: Output }
+  /** The output came as chunks, which only the `Account` has seen. */
+  | { status: "completed"; output: null; usage: Partial<Tokens> | undefined }
   | { status: "invalid_output"; problem: string }
   | Exclude<JobResult, { status: "completed" }>;
 
@@ -21,13 +24,18 @@ function receiptOf(job: Job | undefined, { round }: LeaseRef): Receipt | undefin
   if (job?.lastResult?.round !== round) return undefined;
   const status = job.lastResult.outcome;
   if (status === "invalid_output") return { status, problem: job.attempts.at(-1)?.message ?? "" };
-  return { status, earnedMicros: isIn(job, "completed") ? job.state.chargeMicros - job.state.feeMicros : 0 };
+  return {
+    status,
+    earnedMicros: isIn(job, "completed") ? job.state.charge.chargeMicros - job.state.charge.feeMicros : 0,
+  };
 }
 
 function afterVerdict(scope: Scope, job: JobIn<"running">, verdict: Verdict): Job {
   switch (verdict.status) {
-    case "completed":
-      return complete(job, verdict.output, scope.organizationId, scope);
+    case "completed": {
+      const output = verdict.output === null ? streamedOutput(scope, job, verdict.usage) : verdict.output;
+      return typeof output === "string" ? reject(job, output, scope) : complete(job, output, scope);
+    }
     case "invalid_output":
       return reject(job, verdict.problem, scope);
     case "failed":
@@ -39,13 +47,13 @@ function afterVerdict(scope: Scope, job: JobIn<"running">, verdict: Verdict): Jo
 
 export const settlementOperations = {
   /** What the Worker needs to check a completed result, or the earlier answer when the result is a repeat. */
-  deliveredOutputs(scope: Scope, lease: LeaseRef): { plan: RenderPlan; uploads: KnownUpload[] } | Receipt {
+  deliveredOutputs(scope: Scope, lease: LeaseRef): { work: Work; uploads: KnownUpload[] } | Receipt {
     const job = findJob(scope, lease.jobId);
     const earlier = receiptOf(job, lease);
     if (earlier?.status === "completed" || earlier?.status === "invalid_output") return earlier;
-    const { plan } = heldJob(scope, lease, job).order;
+    const { work } = heldJob(scope, lease, job).order;
     return {
-      plan,
+      work,
       uploads: uploadsOf(scope, lease.jobId).filter(({ round, stored }) => stored && round === lease.round),
     };
   },
@@ -54,7 +62,8 @@ export const settlementOperations = {
   settle(scope: Scope, lease: LeaseRef, verdict: Verdict): Receipt {
     const found = findJob(scope, lease.jobId);
     const earlier = receiptOf(found, lease);
-    if (earlier?.status === verdict.status) return earlier;
+    const wasRejected = earlier?.status === "invalid_output" && verdict.status === "completed";
+    if (earlier && (earlier.status === verdict.status || wasRejected)) return earlier;
     const job = heldJob(scope, lease, found);
     const receipt = receiptOf(saveJob(scope, job, afterVerdict(scope, job, verdict)), lease);
     if (!receipt) throw new CapstanError("internal_error", "The result was not recorded. Send it again.");

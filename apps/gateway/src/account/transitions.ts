@@ -1,5 +1,7 @@
-import { costMicros } from "@capstan/catalog";
-import { type Fault, formatUsd, LIMITS, scaleMicros, toUsd } from "@capstan/protocol";
+import { inUsd } from "@capstan/catalog";
+import { type Fault, formatPrice, LIMITS, type Unit, type Work } from "@capstan/protocol";
+import { countedTokens } from "../text/tally.ts";
+import { chargeFor } from "./charge.ts";
 import {
   type Attempt,
   attemptsOn,
@@ -23,12 +25,17 @@ export const ACCEPT_WINDOW_MS = 3000;
 /** A deadline noticed later than this passed while the gateway was down, and is not the provider's fault. */
 const OUTAGE_MS = 2000;
 const RUN_BASE_MS = 10 * 60_000;
-const RUN_PER_UNIT_MS = 4 * 60_000;
+/** For text that is two tokens a second. */
+const RUN_PER_UNIT_MS: Record<Unit, number> = {
+  second_720p: 4 * 60_000,
+  image: 2 * 60_000,
+  million_tokens: 500e6,
+};
 /** Further releases count as attempts, so that a job cannot be handed back for ever. */
 const FREE_RELEASES = 5;
 
 /** The time, and what else rules depend on. */
-export type Moment = Pick<Scope, "nowMs" | "settings" | "mayMove">;
+export type Moment = Pick<Scope, "organizationId" | "nowMs" | "settings" | "mayMove" | "relays">;
 
 export const isOutage = (deadlineMs: number, noticedMs: number): boolean =>
   noticedMs - deadlineMs > OUTAGE_MS;
@@ -94,10 +101,17 @@ function retry(job: JobIn<"running">, ruling: Ruling, at: Moment): Job {
   const { lease } = job.state;
   const { outcome, message } = ruling;
   const counted = withAttempt(job, lease, ruling);
+  const code = outcome === "lapsed" || outcome === "timed_out" ? "provider_timeout" : "provider_unavailable";
+  // Another provider could not go on from where this one stopped.
+  if (at.relays.sentOf(job))
+    return end(
+      counted,
+      { status: "failed", code, message: `The reply broke off, and nothing was charged. ${message}` },
+      at,
+    );
   if (attemptsOn(counted, job.order.model).length < LIMITS.attempts) {
     return requeue(counted, at.nowMs + job.order.startWithinMs, outcome === "lapsed" ? lease : null, at);
   }
-  const code = outcome === "lapsed" || outcome === "timed_out" ? "provider_timeout" : "provider_unavailable";
   const summary = `All ${LIMITS.attempts} attempts failed, and nothing was charged. The last: ${message}`;
   return giveUpModel(counted, at) ?? end(counted, { status: "failed", code, message: summary }, at);
 }
@@ -109,16 +123,16 @@ const withResult = (job: Job, { round }: Lease, outcome: NonNullable<Job["lastRe
 
 export function offer(
   job: JobIn<"queued">,
-  { holder, askMicros, doubted }: Pick<Lease, "holder" | "askMicros" | "doubted">,
+  { holder, ask, doubted }: Pick<Lease, "holder" | "ask" | "doubted">,
   { nowMs }: Moment,
 ): JobIn<"offered"> {
   const lease: Lease = {
     round: job.round,
     holder,
-    askMicros,
+    ask,
     grantedMs: nowMs,
     expiresMs: nowMs + ACCEPT_WINDOW_MS,
-    runByMs: nowMs + RUN_BASE_MS + Math.ceil(RUN_PER_UNIT_MS * job.order.quantity),
+    runByMs: nowMs + RUN_BASE_MS + Math.ceil(RUN_PER_UNIT_MS[job.order.unit] * job.order.quantity),
     graced: false,
     doubted,
   };
@@ -162,9 +176,9 @@ export function afterDeadline(job: Job, at: Moment): Job {
 }
 
 function expire(job: Job, at: Moment): Job {
-  const { model, ceilingMicros, startWithinMs } = job.order;
+  const { model, ceiling, unit, startWithinMs } = job.order;
   const message =
-    `No provider took this job within ${startWithinMs / 1000} s at up to ${formatUsd(toUsd(ceilingMicros))} a unit, ` +
+    `No provider took this job within ${startWithinMs / 1000} s at up to ${formatPrice(inUsd(ceiling, unit))} a unit, ` +
     `and nothing was charged. GET /v1/models/${model} shows who is online and what they ask.`;
   return end(job, { status: "failed", code: "provider_unavailable", message }, at);
 }
@@ -181,13 +195,9 @@ function afterLapse(job: JobIn<"running">, at: Moment): Job {
   return retry(job, { outcome: "lapsed", message: "The provider stopped responding." }, at);
 }
 
-/** A job run on its buyer's own agent is free. */
-export function complete(job: JobIn<"running">, output: Output, buyer: string, at: Moment): Job {
+export function complete(job: JobIn<"running">, output: Output, at: Moment): Job {
   const { lease } = job.state;
-  const { provider } = lease.holder;
-  const chargeMicros = provider === buyer ? 0 : costMicros(lease.askMicros, job.order.quantity);
-  const feeMicros = scaleMicros(chargeMicros, at.settings.feeShare);
-  const ending = { status: "completed", output, provider, chargeMicros, feeMicros } as const;
+  const ending = { status: "completed", output, charge: chargeFor(job, output.tokens, at) } as const;
   return withResult(end(withAttempt(job, lease, { outcome: "completed" }), ending, at), lease, "completed");
 }
 
@@ -216,7 +226,7 @@ export function release(job: JobIn<"running">, at: Moment): Job {
   const { lease } = job.state;
   const handedBack = { ...job, attempts: withoutAttempt(job, lease), releases: job.releases + 1 };
   const released =
-    job.releases < FREE_RELEASES
+    job.releases < FREE_RELEASES && !at.relays.sentOf(job)
       ? requeue(handedBack, at.nowMs + job.order.startWithinMs, null, at)
       : retry(job, { outcome: "failed", message: "The provider handed the job back." }, at);
   return withResult(released, lease, "released");
@@ -226,24 +236,38 @@ export function release(job: JobIn<"running">, at: Moment): Job {
 export function cancel(job: Job, at: Moment): Job {
   if (isEnded(job)) return job;
   const lease = isIn(job, "queued") ? job.state.lapsed : leaseOf(job);
-  const stopped = isIn(job, "running") ? withAttempt(job, job.state.lease, { outcome: "cancelled" }) : job;
-  return end(stopped, { status: "cancelled", round: lease?.round ?? null }, at);
+  const ending = { status: "cancelled", round: lease?.round ?? null } as const;
+  if (!isIn(job, "running")) return end(job, ending, at);
+  const [{ work }, sent] = [job.order, at.relays.sentOf(job)];
+  const charge =
+    sent && work.kind === "text" ? chargeFor(job, countedTokens(work.plan, sent), at) : undefined;
+  return end(withAttempt(job, job.state.lease, { outcome: "cancelled" }), { ...ending, charge }, at);
 }
 
-/** A job under way is stopped, and costs nothing. What a completed one cost stays charged. */
+/** A job under way is cancelled. What has been delivered stays charged. */
 export const takeDown = (job: Job, reason: string, at: Moment): Job => ({
   ...cancel(job, at),
   takedown: reason,
 });
 
-/** Drops everything that the buyer wrote, or that a provider could have quoted. */
-export function redact(job: Job): Job {
-  const input = { ...job.order.input, prompt: "", negative_prompt: undefined, segments: undefined };
-  return {
-    ...job,
-    deleted: true,
-    order: { ...job.order, input, files: [], metadata: {} },
-    attempts: job.attempts.map((attempt) => ({ ...attempt, message: undefined })),
-    state: isIn(job, "failed") ? { ...job.state, message: "" } : job.state,
-  };
+function blanked(work: Work): Work {
+  if (work.kind === "text") return { ...work, input: {} };
+  if (work.kind === "image") return { ...work, input: { ...work.input, prompt: "" } };
+  return { ...work, input: { ...work.input, prompt: "", negative_prompt: undefined, segments: undefined } };
 }
+
+function blankedState(job: Job): Job["state"] {
+  if (isIn(job, "failed")) return { ...job.state, message: "" };
+  return isIn(job, "completed")
+    ? { ...job.state, output: { ...job.state.output, text: undefined } }
+    : job.state;
+}
+
+/** Drops everything that the buyer wrote, or that a provider could have quoted. */
+export const redact = (job: Job): Job => ({
+  ...job,
+  deleted: true,
+  order: { ...job.order, work: blanked(job.order.work), files: [], metadata: {} },
+  attempts: job.attempts.map((attempt) => ({ ...attempt, message: undefined })),
+  state: blankedState(job),
+});

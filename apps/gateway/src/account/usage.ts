@@ -1,9 +1,9 @@
 import { type UsageRecord, usageIdOf } from "../db/usage.ts";
-import { type EndedJob, isIn } from "./job.ts";
+import { chargeOf, type EndedJob } from "./job.ts";
 import type { Scope } from "./scope.ts";
 
 export function usageOf(scope: Scope, job: EndedJob): UsageRecord {
-  const sale = isIn(job, "completed") ? job.state : undefined;
+  const sale = chargeOf(job);
   return {
     id: usageIdOf(job.id),
     jobId: job.id,
@@ -14,7 +14,9 @@ export function usageOf(scope: Scope, job: EndedJob): UsageRecord {
     providerId: sale?.provider ?? null,
     model: job.order.model,
     status: job.state.status,
-    quantity: sale ? job.order.quantity : 0,
+    quantity: sale?.quantity ?? 0,
+    inputTokens: sale?.tokens?.input_tokens ?? null,
+    outputTokens: sale?.tokens?.output_tokens ?? null,
     unit: job.order.unit,
     costMicros: sale?.chargeMicros ?? 0,
     feeMicros: sale?.feeMicros ?? 0,

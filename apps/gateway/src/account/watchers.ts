@@ -22,12 +22,12 @@ export class Watchers {
 
   progressed(jobId: string, progress: Progress): void {
     this.#progress.set(jobId, progress);
-    this.#wake(jobId);
+    this.wake(jobId);
   }
 
   changed(job: Job): void {
     if (!isIn(job, "running")) this.#progress.delete(job.id);
-    this.#wake(job.id);
+    this.wake(job.id);
   }
 
   /** Resolves when the job may have changed, or after `timeoutMs`. */
@@ -52,7 +52,7 @@ export class Watchers {
   }
 
   // A woken request resumes only after the transaction has ended, and reads the job afresh.
-  #wake(jobId: string): void {
+  wake(jobId: string): void {
     for (const wake of this.#waiting.get(jobId) ?? []) wake();
   }
 }

@@ -5,8 +5,8 @@ import { usage } from "./schema.ts";
 import { GROUPS, type Period } from "./usage.ts";
 
 export async function revenueOf(db: Postgres, { fromMs, untilMs }: Period): Promise<Revenue> {
-  const costOf = (status: string) =>
-    sql`abs(coalesce(sum(${usage.costMicros}) FILTER (WHERE ${usage.status} = ${status}), 0))`.mapWith(
+  const costOf = (sign: 1 | -1) =>
+    sql`abs(coalesce(sum(${usage.costMicros}) FILTER (WHERE sign(${usage.costMicros}) = ${sign}), 0))`.mapWith(
       Number,
     );
   const day = GROUPS.day.source;
@@ -14,8 +14,8 @@ export async function revenueOf(db: Postgres, { fromMs, untilMs }: Period): Prom
     .select({
       day: sql<string>`${day}`,
       completed: sql`count(*) FILTER (WHERE ${usage.status} = 'completed')`.mapWith(Number),
-      salesMicros: costOf("completed"),
-      refundsMicros: costOf("refunded"),
+      salesMicros: costOf(1),
+      refundsMicros: costOf(-1),
       feesMicros: sql`sum(${usage.feeMicros})`.mapWith(Number),
     })
     .from(usage)

@@ -4,6 +4,7 @@ import {
   bigserial,
   boolean,
   index,
+  integer,
   json,
   numeric,
   pgTable,
@@ -40,6 +41,8 @@ export const usage = pgTable(
     status: text("status").$type<GenerationStatus | "refunded">().notNull(),
     quantity: numeric("quantity", { precision: 18, scale: 6, mode: "number" }).notNull(),
     unit: text("unit").$type<Unit>().notNull(),
+    inputTokens: integer("input_tokens"),
+    outputTokens: integer("output_tokens"),
     costMicros: micros("cost_micros"),
     feeMicros: micros("fee_micros"),
     // Not jsonb, which refuses \u0000: one such row would block every row behind it in the outbox.

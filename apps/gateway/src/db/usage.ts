@@ -1,5 +1,5 @@
 import { type BillingEvent, toUsd, type UsageGroup, type UsageRow } from "@capstan/protocol";
-import { and, eq, gte, inArray, lt, ne, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, gte, isNotNull, lt, ne, or, type SQL, sql } from "drizzle-orm";
 import type { Page } from "../objects/page.ts";
 import { isoTime } from "../present/time.ts";
 import type { Postgres } from "./connect.ts";
@@ -115,6 +115,10 @@ export const billingEventOf = (record: Omit<UsageRecord, "createdMs" | "startedM
   model: record.model,
   quantity: record.quantity,
   unit: record.unit,
+  ...(record.inputTokens !== null && {
+    input_tokens: record.inputTokens,
+    output_tokens: record.outputTokens ?? 0,
+  }),
   cost_usd: toUsd(record.costMicros),
   metadata: record.metadata,
   timestamp: isoTime(record.endedMs),
@@ -133,7 +137,7 @@ export async function pageOfCharges(
   const rows = await db
     .select()
     .from(usage)
-    .where(and(matching(filter), inArray(usage.status, ["completed", "refunded"]), after))
+    .where(and(matching(filter), isNotNull(usage.providerId), after))
     .orderBy(usage.endedAt, usage.id)
     .limit(limit + 1);
   const last = rows.length > limit ? rows[limit - 1] : undefined;

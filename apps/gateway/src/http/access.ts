@@ -34,7 +34,7 @@ export interface LeaseHolder {
 
 function credentialOf({ headers }: Request, what: string): string {
   const credential =
-    /^bearer\s+(\S+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? headers.get("X-Api-Key");
+    /^(?:bearer|token)\s+(\S+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? headers.get("X-Api-Key");
   if (!credential)
     throw new CapstanError("unauthenticated", `Send ${what} in the header "Authorization: Bearer …".`);
   return credential;
@@ -98,6 +98,10 @@ export const keyOf = (...kinds: KeyKind[]): Access<KeyCaller> => ({
 });
 
 export const master = keyOf("master");
+/** May submit jobs. */
+export const buyer = keyOf("inference", "customer");
+/** May see them. */
+export const owner = keyOf("inference", "customer", "master");
 
 export const leaseHolder: Access<LeaseHolder> = {
   scheme: "lease",

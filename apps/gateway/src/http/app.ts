@@ -4,6 +4,7 @@ import { cors } from "hono/cors";
 import { newId } from "../ids.ts";
 import { docsPage } from "./docs.ts";
 import { asRefusal, errorResponse } from "./errors.ts";
+import { whyMissing } from "./openai/missing.ts";
 import { openApiDocument } from "./openapi.ts";
 import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./rate-limit-headers.ts";
 import type { HonoEnv, Route } from "./route.ts";
@@ -14,6 +15,7 @@ const SANE_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
 const EXPOSED_HEADERS = [
   "X-Request-Id",
   "Retry-After",
+  "X-Should-Retry",
   ...RATE_LIMIT_HEADERS,
   SKIPPED_HEADER,
   RESTRICTION_HEADER,
@@ -54,7 +56,9 @@ app.get("/docs", docsPage);
 app.get("/", (context) => context.redirect("/docs"));
 
 app.notFound(({ req }) => {
-  const message = `There is no route ${req.method} ${req.path.slice(0, 200)}. /docs lists them all.`;
-  return errorResponse(new CapstanError("not_found", message));
+  const message =
+    whyMissing(req.path) ??
+    `There is no route ${req.method} ${req.path.slice(0, 200)}. /docs lists them all.`;
+  return errorResponse(new CapstanError("not_found", message), req.path);
 });
-app.onError((error, context) => errorResponse(asRefusal(error, context.var.requestId)));
+app.onError((error, context) => errorResponse(asRefusal(error, context.var.requestId), context.req.path));

@@ -1,5 +1,6 @@
-import { CapstanError, type ErrorReply, errorDetail } from "@capstan/protocol";
+import { CapstanError, type ErrorReply, errorDetail, type ReplicateError } from "@capstan/protocol";
 import { logFailure } from "../log.ts";
+import { REPLICATE_PATH } from "../present/replicate.ts";
 
 /** Anything but a refusal is logged, and reaches the caller as `internal_error` with no detail. */
 export function asRefusal(error: unknown, requestId: string): CapstanError {
@@ -13,9 +14,18 @@ export function asRefusal(error: unknown, requestId: string): CapstanError {
 
 export const errorReply = (error: CapstanError): ErrorReply => ({ error: errorDetail(error) });
 
-export function errorResponse(error: CapstanError): Response {
+export const isReplicatePath = (path: string): boolean => path.startsWith(REPLICATE_PATH);
+
+/** OpenAI's clients would otherwise retry these at once, or sleep until next month. */
+const isLasting = ({ status, code }: CapstanError): boolean =>
+  status === 409 || status === 424 || code === "usage_limit_exceeded";
+
+export function errorResponse(error: CapstanError, path: string): Response {
+  const { status } = error;
   const headers = new Headers();
-  if (error.status === 401) headers.set("WWW-Authenticate", "Bearer");
-  if (error.status === 429) headers.set("Retry-After", String(error.retryAfterSeconds ?? 1));
-  return Response.json(errorReply(error), { status: error.status, headers });
+  if (status === 401) headers.set("WWW-Authenticate", "Bearer");
+  if (status === 429) headers.set("Retry-After", String(error.retryAfterSeconds ?? 1));
+  if (isLasting(error)) headers.set("X-Should-Retry", "false");
+  const theirs: ReplicateError = { title: error.code, detail: error.message, status };
+  return Response.json(isReplicatePath(path) ? theirs : errorReply(error), { status, headers });
 }

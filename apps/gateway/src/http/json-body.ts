@@ -1,15 +1,29 @@
 import { CapstanError, LIMITS } from "@capstan/protocol";
 import { type Allowance, incomingBody, readAll } from "../media/bytes.ts";
 
-export const JSON_ALLOWANCE: Allowance = { maxBytes: LIMITS.jsonBytes, what: "This request's body" };
+export interface JsonAllowance extends Allowance {
+  /** Parsing builds an object for each value, so a body of `[],[],…` could fill memory. */
+  maxValues: number;
+}
 
-/** Far more than any request has. Parsing builds an object for each, so a body of `[],[],…` could fill memory. */
-const MAX_VALUES = 20_000;
+export const JSON_ALLOWANCE: JsonAllowance = {
+  maxBytes: LIMITS.jsonBytes,
+  maxValues: 20_000,
+  what: "This request's body",
+};
+
+/** For a request that may carry data URIs, or lists of tokens. */
+export const MEDIA_JSON_ALLOWANCE: JsonAllowance = {
+  maxBytes: LIMITS.generationBytes,
+  maxValues: 200_000,
+  what: "A generation request",
+  cure: "Send large media to POST /v1/files, and use its id.",
+};
 
 const invalid = (message: string) => new CapstanError("invalid_input", message);
 
 /** Looks at the structure before anything is built from it. Strings are skipped at the speed of `indexOf`. */
-function checkShape(text: string): void {
+function checkShape(text: string, maxValues: number): void {
   const structure = /["[\]{},]/g;
   let depth = 0;
   let values = 0;
@@ -19,7 +33,7 @@ function checkShape(text: string): void {
     else if (match[0] !== ",") depth--;
     if (depth > LIMITS.jsonDepth)
       throw invalid(`The body is nested more than ${LIMITS.jsonDepth} levels deep.`);
-    if (++values > MAX_VALUES) throw invalid("The body has too many values.");
+    if (++values > maxValues) throw invalid("The body has too many values.");
   }
 }
 
@@ -41,10 +55,10 @@ function decode(bytes: Uint8Array): string {
 }
 
 /** Reads JSON whatever the `Content-Type` says, since `curl -d` mislabels it. No body reads as `{}`. */
-export async function readJson(request: Request, allowance: Allowance): Promise<unknown> {
+export async function readJson(request: Request, allowance: JsonAllowance): Promise<unknown> {
   const text = decode(await readAll(incomingBody(request), allowance));
   if (text.trim() === "") return {};
-  checkShape(text);
+  checkShape(text, allowance.maxValues);
   try {
     return JSON.parse(text);
   } catch (error) {

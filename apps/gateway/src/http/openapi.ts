@@ -1,5 +1,6 @@
-import { ErrorReply, LIMITS } from "@capstan/protocol";
+import { ErrorReply, LIMITS, ReplicateError } from "@capstan/protocol";
 import { z } from "zod";
+import { isReplicatePath } from "./errors.ts";
 import type { RouteDescription } from "./route.ts";
 import type { Section } from "./sections.ts";
 
@@ -65,17 +66,19 @@ function parametersOf(route: RouteDescription, components: Components): Json[] {
 }
 
 function operationOf(route: RouteDescription, tag: string, components: Components): Json {
-  const { access, body, rawBody, reply, otherReplies = {} } = route;
+  const { access, rawBody, reply, otherReplies = {}, status: success = 200 } = route;
+  const body = route.documentedBody ?? route.body;
   const roles = access.kinds && `Keys: ${access.kinds.map((kind) => `\`${kind}\``).join(", ")}.`;
   const rawContent = rawBody?.map((type) => [type, type === "multipart/form-data" ? FORM : BYTES]);
-  const content = body
-    ? components.json(body, "input", route.example)
-    : rawContent && Object.fromEntries(rawContent);
+  const content = (body ?? rawContent) && {
+    ...Object.fromEntries(rawContent ?? []),
+    ...(body && components.json(body, "input", route.example)),
+  };
   const successes: typeof otherReplies = reply
-    ? { 200: { description: "Success." }, ...otherReplies }
+    ? { [success]: { description: "Success." }, ...otherReplies }
     : otherReplies;
   const replies = Object.entries(successes).map(([status, { description, mediaType }]) => {
-    const json = status === "200" && reply ? components.json(reply, "output") : undefined;
+    const json = Number(status) === success && reply ? components.json(reply, "output") : undefined;
     return [status, { description, content: mediaType ? { ...json, [mediaType]: BYTES } : json }];
   });
   return {
@@ -88,7 +91,10 @@ function operationOf(route: RouteDescription, tag: string, components: Component
     requestBody: content && { required: !body?.safeParse({}).success, content },
     responses: {
       ...Object.fromEntries(replies),
-      default: { description: "A refusal or a failure.", content: components.json(ErrorReply, "output") },
+      default: {
+        description: "A refusal or a failure.",
+        content: components.json(isReplicatePath(route.path) ? ReplicateError : ErrorReply, "output"),
+      },
     },
   };
 }

@@ -2,11 +2,10 @@ import { CapstanError, type ErrorCode, type LimitStatus, type List, parseInput }
 import type { Context } from "hono";
 import { z } from "zod";
 import type { Env } from "../env.ts";
-import type { Allowance } from "../media/bytes.ts";
 import type { Page } from "../objects/page.ts";
 import { type Settings, settingsOf } from "../settings.ts";
 import type { Access } from "./access.ts";
-import { JSON_ALLOWANCE, readJson } from "./json-body.ts";
+import { JSON_ALLOWANCE, type JsonAllowance, readJson } from "./json-body.ts";
 
 export type HonoEnv = { Bindings: Env; Variables: { requestId: string; limits?: LimitStatus[] } };
 
@@ -35,14 +34,18 @@ export interface RouteDescription {
   access: Access<unknown>;
   query?: z.ZodObject;
   body?: z.ZodType;
+  /** The body for the documentation, where the handler does part of the checking. */
+  documentedBody?: z.ZodType;
   /** A body that works, for the documentation. */
   example?: unknown;
   /** The media types of a body that the handler reads for itself. */
   rawBody?: string[];
   /** Whether it honours `Idempotency-Key`. */
   idempotent?: boolean;
-  /** The JSON of a 200. */
+  /** The JSON of a success. */
   reply?: z.ZodType;
+  /** Of that success. Defaults to 200. */
+  status?: number;
   /** Other successes, by status. */
   otherReplies?: Record<number, { description: string; mediaType?: string }>;
 }
@@ -63,7 +66,7 @@ interface Definition<
   query?: Query;
   body?: Body;
   example?: z.input<Body>;
-  allowance?: Allowance;
+  allowance?: JsonAllowance;
   reply?: Reply;
   handle(
     call: Exchange & {
@@ -77,6 +80,7 @@ interface Definition<
 
 const BEFORE_THE_WORK: readonly ErrorCode[] = ["invalid_input", "model_not_found", "payload_too_large"];
 
+export const TOLERANT_QUERY = z.object({});
 const NO_QUERY = z.strictObject({});
 
 /** One definition gives a route its access check, its validation, its types and its documentation. */
@@ -93,7 +97,7 @@ export function route<
 }: Definition<Path, Caller, Query, Body, Reply>): Route {
   const { access, query: querySchema, body: bodySchema } = description;
   // Outside the API proper, a query that nothing reads is some proxy's or browser's, and is let through.
-  const unreadQuery = access.scheme === null || access.optional ? z.object({}) : NO_QUERY;
+  const unreadQuery = access.scheme === null || access.optional ? TOLERANT_QUERY : NO_QUERY;
 
   async function serve(context: Context<HonoEnv>): Promise<Response> {
     const { env, req } = context;
@@ -104,7 +108,7 @@ export function route<
       const body = bodySchema && parseInput(bodySchema, await readJson(req.raw, allowance));
       const call = { context, request: req.raw, env, settings, caller, params: req.param(), query, body };
       const reply = await handle(call as Parameters<typeof handle>[0]);
-      return reply instanceof Response ? reply : Response.json(reply);
+      return reply instanceof Response ? reply : Response.json(reply, { status: description.status });
     } catch (error) {
       // A revoked key is told so, and not sent off to correct a request that would fail anyway.
       if (error instanceof CapstanError && BEFORE_THE_WORK.includes(error.code))

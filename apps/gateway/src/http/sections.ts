@@ -1,3 +1,10 @@
+import { imageRoutes } from "./openai/images.ts";
+import { textRoutes } from "./openai/text.ts";
+import { videoRoutes } from "./openai/videos.ts";
+import { fileRoutes as replicateFileRoutes } from "./replicate/files.ts";
+import { modelRoutes } from "./replicate/models.ts";
+import { predictionRoutes } from "./replicate/predictions.ts";
+import { streamRoute } from "./replicate/stream.ts";
 import type { Route } from "./route.ts";
 import { accountRoutes } from "./routes/account.ts";
 import { billingRoutes } from "./routes/billing.ts";
@@ -45,6 +52,16 @@ export const SECTIONS: Section[] = [
     routes: [...keyRoutes, ...policyRoutes],
   },
   { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
+  {
+    name: "OpenAI",
+    description: "For OpenAI's clients, with `/v1` as their base URL.",
+    routes: [...textRoutes, ...imageRoutes, ...videoRoutes],
+  },
+  {
+    name: "Replicate",
+    description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
+    routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
+  },
   {
     name: "Provider protocol",
     description: "How an agent takes and delivers jobs.",

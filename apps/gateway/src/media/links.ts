@@ -24,6 +24,7 @@ const EXTENSIONS = {
   flac: "audio/flac",
   ogg: "audio/ogg",
   weba: "audio/webm",
+  json: "application/json",
   bin: "application/octet-stream",
 };
 

@@ -1,17 +1,18 @@
-import { type JobResult, LIMITS, type RenderPlan } from "@capstan/protocol";
+import { type CompletedResult, LIMITS, type RenderPlan, type VideoWork, type Work } from "@capstan/protocol";
+import type { Output } from "../account/job.ts";
 import type { Verdict } from "../account/settlement.ts";
 import type { KnownUpload } from "../account/uploads.ts";
+import { checkReply } from "../text/reply.ts";
 import { formatBytes } from "./bytes.ts";
 import { readerOf } from "./container.ts";
 import { inspectImage } from "./image.ts";
 import type { StoredMedia } from "./keys.ts";
 import { inspectMp4, type VideoFacts } from "./mp4.ts";
+import { imageProblem } from "./verify-image.ts";
 
 const THUMBNAIL_TYPES = ["image/jpeg", "image/png", "image/webp"];
 /** Muxers differ on how long the last frame lasts. */
 const DURATION_TOLERANCE_FRAMES = 1.5;
-
-type NamedOutputs = Extract<JobResult, { status: "completed" }>["outputs"];
 
 /** How a video differs from its plan, as the end of a sentence that starts "The output". */
 export function departureFrom(plan: RenderPlan, video: VideoFacts): string | undefined {
@@ -36,33 +37,64 @@ async function checkThumbnail(
   return { key: upload.key, contentType: image.contentType, sizeBytes: upload.sizeBytes };
 }
 
+async function checkVideo(
+  bucket: R2Bucket,
+  { key, sizeBytes }: KnownUpload,
+  { plan }: VideoWork,
+): Promise<Output | string> {
+  const facts = await inspectMp4(readerOf(bucket, { key, sizeBytes }), sizeBytes);
+  if ("problem" in facts) return facts.problem;
+  const items = [{ key, sizeBytes, contentType: "video/mp4", thumbnail: null }];
+  return departureFrom(plan, facts) ?? { items, hasAudio: facts.hasAudio };
+}
+
+/** An output of one file, or what is wrong with it, as the end of a sentence that starts "The output". */
+async function checkFile(
+  bucket: R2Bucket,
+  upload: KnownUpload,
+  work: Work,
+  result: CompletedResult,
+): Promise<Output | string> {
+  if (work.kind === "video") return checkVideo(bucket, upload, work);
+  if (work.kind === "text") return checkReply(bucket, upload, work, result.usage);
+  const { key, sizeBytes } = upload;
+  const items = [{ key, sizeBytes, contentType: `image/${work.input.output_format}`, thumbnail: null }];
+  return (await imageProblem(readerOf(bucket, upload), sizeBytes, work)) ?? { items };
+}
+
 /** Checks what a provider stored against the job's plan, before anyone is paid. */
 export async function verifyOutputs(
   bucket: R2Bucket,
-  outputs: NamedOutputs,
-  { plan, uploads }: { plan: RenderPlan; uploads: KnownUpload[] },
+  result: CompletedResult,
+  { work, uploads }: { work: Work; uploads: KnownUpload[] },
 ): Promise<Verdict> {
   const invalid = (problem: string): Verdict => ({ status: "invalid_output", problem });
   const latest = (name: string) => uploads.findLast((upload) => upload.name === name);
-
-  const [named, ...others] = outputs;
-  if (!named || others.length > 0)
-    return invalid(`A video job has 1 output, and the result names ${outputs.length}.`);
-  const upload = latest(named.name);
-  if (!upload) return invalid(`The output ${named.name} was never uploaded.`);
-
-  const facts = await inspectMp4(readerOf(bucket, upload), upload.sizeBytes);
-  if ("problem" in facts) return invalid(`The output ${facts.problem}.`);
-  const departure = departureFrom(plan, facts);
-  if (departure) return invalid(`The output ${departure}.`);
-
-  const thumbnail =
-    named.thumbnail === undefined ? null : await checkThumbnail(bucket, latest(named.thumbnail));
-  if (thumbnail === undefined) {
+  if (work.kind === "text" && work.plan.stream)
+    return invalid("A streamed job's output goes in heartbeats, not in a file.");
+  const wanted = work.kind === "image" ? work.plan.count : 1;
+  const outputs = [...new Map(result.outputs.map((named) => [named.name, named])).values()];
+  if (outputs.length !== wanted)
     return invalid(
-      `The thumbnail must be an uploaded JPEG, PNG or WebP of up to ${formatBytes(LIMITS.thumbnailBytes)}.`,
+      `This job has ${wanted} output${wanted > 1 ? "s" : ""}, and the result names ${outputs.length}.`,
     );
+
+  let output: Output = { items: [] };
+  for (const named of outputs) {
+    const upload = latest(named.name);
+    if (!upload) return invalid(`The output ${named.name} was never uploaded.`);
+    const checked = await checkFile(bucket, upload, work, result);
+    if (typeof checked === "string") return invalid(`The output ${checked}.`);
+    const thumbnail =
+      named.thumbnail === undefined ? null : await checkThumbnail(bucket, latest(named.thumbnail));
+    if (thumbnail === undefined)
+      return invalid(
+        `The thumbnail must be an uploaded JPEG, PNG or WebP of up to ${formatBytes(LIMITS.thumbnailBytes)}.`,
+      );
+    output = {
+      ...checked,
+      items: [...output.items, ...checked.items.map((item) => ({ ...item, thumbnail }))],
+    };
   }
-  const video = { key: upload.key, contentType: "video/mp4", sizeBytes: upload.sizeBytes };
-  return { status: "completed", output: { video, thumbnail, hasAudio: facts.hasAudio } };
+  return { status: "completed", output };
 }

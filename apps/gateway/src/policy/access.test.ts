@@ -17,7 +17,11 @@ test.each([
   expect(matchesPattern(pattern, "lightricks/ltx-2.3")).toBe(matches);
 });
 
-const REQUEST = { model: "capstan/test-video", input: { prompt: "a kite" }, facts: { randomSeed: 1 } };
+const REQUEST = {
+  model: "capstan/test-video",
+  subject: { kind: "video", input: { prompt: "a kite" }, facts: {} },
+  lowestAsks: new Map(),
+};
 const under = (policies, routing = {}) =>
   draftOrder(
     { ...REQUEST, routing },
@@ -30,12 +34,12 @@ test("a later policy cannot widen an earlier one", () => {
     "does not allow capstan/test-video",
   );
   expect(under([{ max_price_usd: 0.01 }, { max_price_usd: 1 }])).toMatchObject({
-    ceilingMicros: 10_000,
+    ceiling: { unit: 10_000 },
     holdMicros: 50_000,
   });
-  expect(under([{ max_price_usd: 0 }]).ceilingMicros).toBe(0);
+  expect(under([{ max_price_usd: 0 }]).ceiling.unit).toBe(0);
   expect(under([{ max_price_usd: 1 }, { models: [] }])).toMatchObject({
-    ceilingMicros: 20_000,
+    ceiling: { unit: 20_000 },
     warnings: [],
   });
 });

@@ -1,16 +1,19 @@
-import { costMicros, findModel, type PlanFacts, planVideo } from "@capstan/catalog";
 import {
-  CapstanError,
-  formatUsd,
-  type Routing,
-  type RoutingPreferences,
-  toMicros,
-  toUsd,
-  type VideoInput,
-} from "@capstan/protocol";
+  costMicros,
+  inUsd,
+  isWithin,
+  modelNamed,
+  noSuchModel,
+  type Planned,
+  type Price,
+  planFor,
+  type Subject,
+} from "@capstan/catalog";
+import { CapstanError, formatPrice, type Routing, type RoutingPreferences } from "@capstan/protocol";
 import type { Order, Quote } from "../account/job.ts";
 import { checkModel, priceCapMicros, type Rule, vettingOf } from "./access.ts";
-import { STEPS } from "./meter.ts";
+import { type Amounts, STEPS } from "./meter.ts";
+import { cappedAt, wantedCeiling } from "./price-ceiling.ts";
 
 const FALLBACK_AFTER_SECONDS = 30;
 /** A job is one row, which may hold 2 MB, and each fallback repeats its prompts. */
@@ -20,11 +23,12 @@ const MAX_ORDER_BYTES = 1_500_000;
 export interface OrderRequest
   extends Pick<
     Order,
-    "model" | "files" | "startWithinMs" | "metadata" | "webhookUrl" | "origin" | "requestId"
+    "model" | "files" | "stream" | "startWithinMs" | "metadata" | "callback" | "origin" | "requestId"
   > {
   /** Its media fields say only that they were given. */
-  input: VideoInput;
-  facts: PlanFacts;
+  subject: Subject;
+  /** For a text request: every community model that is being served. */
+  lowestAsks: Map<string, Price>;
   routing: Routing;
 }
 
@@ -39,27 +43,28 @@ export function preferencesOf({ routing }: OrderRequest, rules: Rule[]): Routing
   return Object.fromEntries(stated);
 }
 
+function amountsOf({ work }: Planned): Amounts {
+  if (work.kind === "video") return { video_seconds: Math.round(work.input.duration * STEPS.video_seconds) };
+  if (work.kind === "image") return { images: work.plan.count };
+  return { tokens: work.plan.max_input_tokens + work.plan.max_tokens * work.plan.count };
+}
+
 function quoteFor(id: string, param: string, request: OrderRequest, rules: Rule[]): Quote {
-  const model = findModel(id, param);
+  const model = modelNamed(id, param);
+  if (model.kind === "text" && request.subject.kind !== "text") throw noSuchModel(id, param);
   checkModel(rules, model.id, param);
-  const { kind } = findModel(request.model);
-  if (model.kind !== kind) {
-    const message = `${model.id} makes ${model.kind}, so it cannot stand in for a model that makes ${kind}.`;
-    throw new CapstanError("invalid_input", message, { param });
-  }
-  const planned = planVideo(model, request.input, request.facts);
-  const { max_price_usd } = request.routing;
-  const wantedMicros = max_price_usd === undefined ? model.listPriceMicros : toMicros(max_price_usd);
-  const ceilingMicros = Math.min(wantedMicros, priceCapMicros(rules));
-  const capped = `A policy caps the price at ${formatUsd(toUsd(ceilingMicros))} a unit.`;
+  const planned = planFor(model, request.subject, param);
+  const wanted = wantedCeiling(model, request.routing, request.lowestAsks.get(model.id));
+  const ceiling = cappedAt(wanted, priceCapMicros(rules));
+  const capped = `A policy caps the price at ${formatPrice(inUsd(ceiling, model.unit))} a unit.`;
   return {
     ...planned,
     model: model.id,
     pool: model.pool,
     unit: model.unit,
-    ceilingMicros,
-    amounts: { video_seconds: Math.round(planned.input.duration * STEPS.video_seconds) },
-    warnings: ceilingMicros < wantedMicros ? [...planned.warnings, capped] : planned.warnings,
+    ceiling,
+    amounts: amountsOf(planned),
+    warnings: isWithin(wanted, ceiling) ? planned.warnings : [...planned.warnings, capped],
   };
 }
 
@@ -83,17 +88,18 @@ function checkSize(order: Order): Order {
 
 /** Plans and prices a request on each model that it may run on. Every policy applies, and each can only narrow it. */
 export function draftOrder(request: OrderRequest, rules: Rule[]): Order {
-  const { model, input: _input, facts: _facts, routing, ...particulars } = request;
+  const { model, subject, lowestAsks, routing, ...particulars } = request;
   const preferences = preferencesOf(request, rules);
   const first = quoteFor(model, "model", request, rules);
   const fallbacks = fallbackQuotes(preferences.fallbacks ?? [], request, rules).filter(
     (quote, index, all) =>
       quote.model !== first.model && all.findIndex((each) => each.model === quote.model) === index,
   );
+  // Whoever asks for text is waiting on the line, and a community model exists only while it is served.
+  if (subject.kind === "text" && ![first, ...fallbacks].some((quote) => lowestAsks.has(quote.model)))
+    throw noSuchModel(model, "model", [...lowestAsks.keys()]);
   const vetting = { ...vettingOf(routing, rules), ownGpus: preferences.own_gpus ?? null };
-  const costs = [first, ...fallbacks].map(({ ceilingMicros, quantity }) =>
-    costMicros(ceilingMicros, quantity),
-  );
+  const costs = [first, ...fallbacks].map((quote) => costMicros(quote.ceiling, quote));
   const fallbackAfterMs = (preferences.fallback_after ?? FALLBACK_AFTER_SECONDS) * 1000;
   return checkSize({
     ...particulars,

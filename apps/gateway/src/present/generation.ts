@@ -2,23 +2,24 @@ import {
   errorDetail,
   type Generation,
   type InputName,
-  type JobInput,
   type Media,
   type QueueOutlook,
-  type ResolvedVideoInput,
   toUsd,
+  type Work,
 } from "@capstan/protocol";
 import type { JobView } from "../account/generations.ts";
-import { isEnded, isIn, type JobIn, publicStatus } from "../account/job.ts";
+import { chargeOf, isEnded, isIn, type JobIn, publicStatus } from "../account/job.ts";
 import type { Linker } from "../media/links.ts";
 import { isoTime, isoTimeOrNull } from "./time.ts";
 
 /** Puts each media reference back into the field that it came from. */
 export function resolvedInputOf(
-  input: JobInput,
+  { kind, input }: Work,
   references: Partial<Record<InputName, string>>,
-): ResolvedVideoInput {
-  const { image, last_frame, source_video, source_audio } = references;
+): Generation["input"] {
+  const { image, last_frame, source_video, source_audio, request } = references;
+  if (kind === "text") return input ?? { request };
+  if (kind === "image") return { ...input, image };
   const keyframes = input.keyframes?.map((keyframe, index) => ({
     ...keyframe,
     image: references[`keyframe_${index}`],
@@ -26,19 +27,36 @@ export function resolvedInputOf(
   return { ...input, image, last_frame, keyframes, source_video, source_audio };
 }
 
-async function mediaOf({ id, order, state }: JobIn<"completed">, link: Linker): Promise<Media> {
-  const { video, thumbnail } = state.output;
-  const { width, height, frames, fps } = order.plan;
+function shapeOf({ kind, input, plan }: Work): Omit<Media, "url" | "thumbnail_url" | "size_bytes"> {
+  if (kind === "text")
+    return { type: kind, format: "json", width: null, height: null, duration_seconds: null };
+  const { width, height } = plan;
+  if (kind === "image")
+    return { type: kind, format: input.output_format, width, height, duration_seconds: null };
   return {
-    type: "video",
-    url: await link(video, id, state.expiresMs),
-    thumbnail_url: thumbnail && (await link(thumbnail, id, state.expiresMs)),
+    type: kind,
     format: "mp4",
     width,
     height,
-    duration_seconds: Number((frames / fps).toFixed(2)),
-    size_bytes: video.sizeBytes,
+    duration_seconds: Number((plan.frames / plan.fps).toFixed(2)),
   };
+}
+
+async function outputOf(
+  { id, order, state }: JobIn<"completed">,
+  link: Linker,
+): Promise<Generation["output"]> {
+  const { items, text } = state.output;
+  const media = items.map(async (item, index) => {
+    const name = items.length > 1 ? `${id}-${index + 1}` : id;
+    return {
+      ...shapeOf(order.work),
+      url: await link(item, name, state.expiresMs),
+      thumbnail_url: item.thumbnail && (await link(item.thumbnail, name, state.expiresMs)),
+      size_bytes: item.sizeBytes,
+    };
+  });
+  return { media: await Promise.all(media), text };
 }
 
 export async function generationOf(
@@ -48,19 +66,22 @@ export async function generationOf(
 ): Promise<Generation> {
   const { order } = job;
   const ending = isEnded(job) ? job.state : undefined;
-  const sale = isIn(job, "completed") ? job.state : undefined;
+  const { work } = order;
+  const sale = chargeOf(job);
   const references = order.files.map(async (file) => [
     file.name,
     file.reference ?? (await link(file, file.name, ending?.expiresMs)),
   ]);
-  const input = resolvedInputOf(order.input, Object.fromEntries(await Promise.all(references)));
-  const isSilent = sale && order.input.audio && !sale.output.hasAudio;
+  const input = resolvedInputOf(work, Object.fromEntries(await Promise.all(references)));
+  const isSilent =
+    isIn(job, "completed") && work.kind === "video" && work.input.audio && !job.state.output.hasAudio;
 
   return {
     id: job.id,
     object: "generation",
     model: order.model,
-    mode: order.mode,
+    kind: work.kind,
+    mode: work.mode,
     status: publicStatus(job),
     input,
     warnings: isSilent
@@ -71,9 +92,14 @@ export async function generationOf(
     key_id: job.keyId,
     queue,
     progress,
-    output: isIn(job, "completed") ? { media: [await mediaOf(job, link)] } : null,
+    output: isIn(job, "completed") ? await outputOf(job, link) : null,
     usage: ending
-      ? { cost_usd: toUsd(sale?.chargeMicros ?? 0), quantity: sale ? order.quantity : 0, unit: order.unit }
+      ? {
+          cost_usd: toUsd(sale?.chargeMicros ?? 0),
+          quantity: sale?.quantity ?? 0,
+          unit: order.unit,
+          ...sale?.tokens,
+        }
       : null,
     max_cost_usd: toUsd(order.holdMicros),
     error: isIn(job, "failed") ? errorDetail(job.state) : null,

@@ -1,43 +1,61 @@
-import { inputSchemaOf, type ModelSpec } from "@capstan/catalog";
-import { type LiveOffer, type Model, type Provider, toMicros, toUsd } from "@capstan/protocol";
+import { inputSchemaOf, inUsd, isCommunityId, type ModelSpec, modelNamed, NO_OWNER } from "@capstan/catalog";
+import type { Model, Provider } from "@capstan/protocol";
 import { allowsProvider, priceCapMicros, type Rule, requiresTrust } from "../policy/access.ts";
 import { busiest, NO_FIGURES } from "../queue/figures.ts";
 import type { Listing, Market } from "../queue/market.ts";
 
-const inputSchemas = new WeakMap<ModelSpec, Model["input_schema"]>();
+/** Any provider can announce names, so the list has an end. The most widely served come first. */
+const MAX_COMMUNITY_MODELS = 200;
+
+/** By model id. Community models share one. */
+const inputSchemas = new Map<string, Model["input_schema"]>();
+
+export function communityModelsOf(markets: Market[]): ModelSpec[] {
+  const offers = markets
+    .flatMap(({ listings }) => listings.map(({ offer }) => offer))
+    .filter(({ model }) => isCommunityId(model));
+  return [...Map.groupBy(offers, ({ model }) => model)]
+    .map(([id, own]) => ({ id, providers: new Set(own.map(({ provider }) => provider)).size }))
+    .sort((a, b) => b.providers - a.providers || a.id.localeCompare(b.id))
+    .slice(0, MAX_COMMUNITY_MODELS)
+    .map(({ id }) => modelNamed(id));
+}
 
 const countAgents = (listings: Listing[]): number =>
   new Set(listings.map(({ agent, offer }) => `${offer.provider}/${agent}`)).size;
 
-const isUsable = (offer: LiveOffer, rules: Rule[]): boolean =>
+const isUsable = ({ offer, ask }: Listing, rules: Rule[]): boolean =>
   allowsProvider(rules, offer.provider) &&
-  toMicros(offer.price_usd) <= priceCapMicros(rules) &&
+  Math.max(ask.unit, ask.input) <= priceCapMicros(rules) &&
   (offer.standing === "trusted" || !requiresTrust(rules));
 
 /** With only the offers that `rules` let a job take. */
 export function presentModel(model: ModelSpec, markets: Market[], rules: Rule[]): Model {
   const listings = markets
     .flatMap((market) => market.listings)
-    .filter(({ offer }) => offer.model === model.id && isUsable(offer, rules));
+    .filter((listing) => listing.offer.model === model.id && isUsable(listing, rules));
   const offers = listings.map(({ offer }) => offer);
   const load = markets.map((market) => market.models.get(model.id)).find(Boolean);
-  const inputSchema = inputSchemas.get(model) ?? inputSchemaOf(model);
-  inputSchemas.set(model, inputSchema);
+  const community = model.kind === "text";
+  const schemaKey = community ? NO_OWNER : model.id;
+  const inputSchema = inputSchemas.get(schemaKey) ?? inputSchemaOf(model);
+  inputSchemas.set(schemaKey, inputSchema);
   return {
     id: model.id,
     object: "model",
     created: Date.parse(model.listed) / 1000,
-    owned_by: model.id.slice(0, model.id.indexOf("/")),
+    owned_by: community ? "community" : model.id.slice(0, model.id.indexOf("/")),
     name: model.name,
     description: model.description,
     kind: model.kind,
-    modes: [...model.modes],
+    modes: model.modes.filter((mode) => !community || offers.some(({ modes }) => modes.includes(mode))),
     input_schema: inputSchema,
     pricing: {
       unit: model.unit,
-      price_usd: toUsd(model.listPriceMicros),
+      price_usd: inUsd(model.listPrice, model.unit),
       lowest_ask_usd: offers[0]?.price_usd ?? null,
     },
+    community,
     license: model.license,
     offers,
     queue: {

@@ -1,7 +1,7 @@
 import { MODELS } from "@capstan/catalog";
 import type { Market } from "../queue/market.ts";
 import type { Tally } from "../queue/records.ts";
-import { presentModel } from "./market.ts";
+import { communityModelsOf, presentModel } from "./market.ts";
 
 type Sample = [labels: Record<string, string>, value: number | null];
 
@@ -21,7 +21,7 @@ function family(name: string, type: "gauge" | "counter", help: string, samples: 
 
 /** Prometheus's text format. It is read from the queues alone, so a scrape wakes no account and not Postgres. */
 export function presentMetrics(markets: Market[], tallies: Tally[]): string {
-  const models = MODELS.map((model) => presentModel(model, markets, []));
+  const models = [...MODELS, ...communityModelsOf(markets)].map((model) => presentModel(model, markets, []));
   const gauge = (name: string, help: string, read: (model: (typeof models)[number]) => number | null) =>
     family(
       name,
@@ -34,7 +34,11 @@ export function presentMetrics(markets: Market[], tallies: Tally[]): string {
     gauge("jobs_running", "Jobs under a lease.", ({ queue }) => queue.running),
     gauge("providers_online", "Providers with a public offer.", ({ queue }) => queue.providers_online),
     gauge("gpus_online", "Agents with a public offer.", ({ queue }) => queue.gpus_online),
-    gauge("lowest_ask_usd", "The lowest ask per unit.", ({ pricing }) => pricing.lowest_ask_usd),
+    gauge(
+      "lowest_ask_usd",
+      "The lowest ask per unit; for text, of output.",
+      ({ pricing: { lowest_ask_usd: ask } }) => (typeof ask === "number" ? ask : (ask?.output ?? null)),
+    ),
     gauge("success_ratio", "Of recent attempts.", ({ figures }) => figures.success_rate),
     gauge("median_wait_seconds", "Of recent jobs.", ({ figures }) => figures.median_wait_seconds),
     gauge("median_render_seconds", "Of recent jobs.", ({ figures }) => figures.median_render_seconds),

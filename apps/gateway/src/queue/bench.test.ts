@@ -113,6 +113,8 @@ test("a provider who blames every input is doubted, overruled by another, and be
   for (let count = 0; count < 3; count++) await run("rig", BAD_INPUT);
   expect([world.queue.fleet(provider.id).doubted, await benchedMs("rig")]).toEqual([true, 0]);
 
+  const comeOnline = () => Promise.all([other.poll("rig", 0), world.clock.advance()]);
+  await comeOnline();
   const trulyBad = buyer.submit();
   (await world.take(provider)).settle(BAD_INPUT);
   (await world.take(other)).settle(BAD_INPUT);

@@ -1,3 +1,4 @@
+import type { Price } from "@capstan/catalog";
 import type { Redirection } from "../account/fallbacks.ts";
 import { logFailure } from "../log.ts";
 import type { Clock } from "../objects/clock.ts";
@@ -7,7 +8,7 @@ import { Bench } from "./bench.ts";
 import { type ClaimJob, Dispatcher, type PollAnswer } from "./dispatcher.ts";
 import { Eligibility } from "./eligibility.ts";
 import { type Fleet, fleetOf } from "./fleet.ts";
-import { type Market, marketOf } from "./market.ts";
+import { lowestAsksFor, type Market, marketOf } from "./market.ts";
 import type { Slot } from "./matching.ts";
 import { type Outlook, outlookOf } from "./outlook.ts";
 import { Records, type Tally } from "./records.ts";
@@ -102,6 +103,10 @@ export class QueueCore {
       assignments: this.#roster.assignments(this.#clock.nowMs()),
       records: this.#records,
     });
+  }
+
+  lowestAsks(buyer: string): Map<string, Price> {
+    return lowestAsksFor(buyer, this.#eligibility.candidates());
   }
 
   fleet(provider: string): Fleet {

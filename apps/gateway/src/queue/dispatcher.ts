@@ -1,4 +1,4 @@
-import { findModel } from "@capstan/catalog";
+import { modelNamed } from "@capstan/catalog";
 import type { Restriction, Skipped } from "@capstan/protocol";
 import type { Claim, Grant } from "../account/leases.ts";
 import { logFailure } from "../log.ts";
@@ -162,16 +162,22 @@ export class Dispatcher {
     return withheld;
   }
 
-  #waitsForAnother({ requirements: needs, queuedMs, buyer }: Ticket, slot: Slot): boolean {
+  #waitsForAnother(ticket: Ticket, slot: Slot): boolean {
+    const { requirements: needs, queuedMs } = ticket;
     const level = distrust(needs, slot);
     if (level === 0 || (!needs.lastChance && this.#clock.nowMs() >= queuedMs + RETRY_ELSEWHERE_MS))
       return false;
-    return this.#eligibility.candidates().some((other) => {
-      const isBuyers = other.slot.provider === buyer;
+    return this.#isAbleOnline(ticket, (other) => distrust(needs, other) < level);
+  }
+
+  /** Whether a slot that passes `test`, idle or busy, could take the job. */
+  #isAbleOnline({ requirements, buyer }: Ticket, test: (slot: Slot) => boolean): boolean {
+    return this.#eligibility.candidates().some((candidate) => {
+      const own = candidate.slot.provider === buyer;
       return (
-        distrust(needs, other.slot) < level &&
-        (isBuyers || isForHire(other)) &&
-        !fitOf(needs, other.slot, isBuyers).miss
+        test(candidate.slot) &&
+        (own || isForHire(candidate)) &&
+        !fitOf(requirements, candidate.slot, own).miss
       );
     });
   }
@@ -198,7 +204,7 @@ export class Dispatcher {
     poll.state = "claiming";
     this.#backlog.setClaiming(ticket, true);
     const own = slot.provider === buyer;
-    if (!own) this.#shares.charge(buyer, ticket.quantity * findModel(terms.model).typicalSecondsPerUnit);
+    if (!own) this.#shares.charge(buyer, ticket.quantity * modelNamed(terms.model).typical.secondsPerUnit);
     // Before the claim, because the news that the lease has ended can overtake the claim's reply.
     const unassign = this.#roster.assign({
       jobId,
@@ -212,8 +218,11 @@ export class Dispatcher {
     let grant: Grant | null = null;
     try {
       const holder = { provider: slot.provider, agent: slot.agent, slot: slot.slot };
-      const doubted = !own && this.#records.of(slot.provider, terms.model).doubted;
-      const claim = this.#claimJob(buyer, { jobId, round, holder, askMicros: terms.askMicros, doubted });
+      const doubted =
+        !own &&
+        this.#records.of(slot.provider, terms.model).doubted &&
+        this.#isAbleOnline(ticket, (other) => other.provider !== slot.provider);
+      const claim = this.#claimJob(buyer, { jobId, round, holder, ask: terms.ask, doubted });
       grant = await withTimeout(this.#clock, CLAIM_TIMEOUT_MS, claim);
       this.#backlog.remove(jobId, round);
     } catch (error) {

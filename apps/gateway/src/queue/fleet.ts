@@ -1,4 +1,5 @@
-import { type ProviderStatus, toUsd } from "@capstan/protocol";
+import { inUsd, modelNamed } from "@capstan/catalog";
+import type { ProviderStatus } from "@capstan/protocol";
 import { isoTime } from "../present/time.ts";
 import type { Candidate } from "./eligibility.ts";
 import type { Summary } from "./figures.ts";
@@ -15,7 +16,7 @@ export function fleetOf(slots: Candidate[], assignments: Assignment[], { figures
       gpu: slot.gpu,
       private: slot.private,
       slots: (agents.get(slot.agent)?.slots ?? 0) + 1,
-      offers: slot.offers.map(({ model, askMicros }) => ({ model, price_usd: toUsd(askMicros) })),
+      offers: slot.offers.map(({ model, ask }) => ({ model, price_usd: inUsd(ask, modelNamed(model).unit) })),
       running: [],
       restriction,
     });

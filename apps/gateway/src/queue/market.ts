@@ -1,4 +1,5 @@
-import { type Figures, type LiveOffer, type Provider, toUsd } from "@capstan/protocol";
+import { inUsd, modelNamed, type Price, weightOf } from "@capstan/catalog";
+import type { Figures, LiveOffer, Provider } from "@capstan/protocol";
 import type { Lane } from "./backlog.ts";
 import { type Candidate, isForHire } from "./eligibility.ts";
 import type { Terms } from "./matching.ts";
@@ -8,6 +9,7 @@ import type { Assignment } from "./roster.ts";
 export interface Listing {
   /** Tells agents apart, and is not for publication: it is often a host name. */
   agent: string;
+  ask: Price;
   offer: LiveOffer;
 }
 
@@ -39,7 +41,7 @@ function offerOf({ slot }: Candidate, terms: Terms, records: Records): LiveOffer
     standing: slot.permit.standing,
     model: terms.model,
     gpu: slot.gpu,
-    price_usd: toUsd(terms.askMicros),
+    price_usd: inUsd(terms.ask, modelNamed(terms.model).unit),
     modes: terms.modes,
     max_pixels: terms.maxPixels,
     max_frames: terms.maxFrames,
@@ -57,14 +59,14 @@ function listingsOf({ candidates, records }: MarketFacts): Listing[] {
   for (const candidate of candidates.filter(isForHire)) {
     const { provider, agent, offers } = candidate.slot;
     for (const terms of offers) {
-      const key = JSON.stringify([provider, agent, terms.model, terms.askMicros]);
+      const key = JSON.stringify([provider, agent, terms.model, terms.ask]);
       const offer = listings.get(key)?.offer ?? offerOf(candidate, terms, records);
       offer.slots++;
       if (candidate.busy) offer.busy_slots++;
-      listings.set(key, { agent, offer });
+      listings.set(key, { agent, ask: terms.ask, offer });
     }
   }
-  return [...listings.values()].sort((a, b) => a.offer.price_usd - b.offer.price_usd);
+  return [...listings.values()].sort((a, b) => weightOf(a.ask) - weightOf(b.ask));
 }
 
 export function marketOf(facts: MarketFacts): Market {
@@ -87,4 +89,16 @@ export function marketOf(facts: MarketFacts): Market {
     market.providers.set(id, { running, figures: records.ofProvider(id).figures });
   }
   return market;
+}
+
+/** Each model that somebody would run for this buyer, and the least that is asked for it. */
+export function lowestAsksFor(buyer: string, candidates: Candidate[]): Map<string, Price> {
+  const asks = new Map<string, Price>();
+  for (const { slot } of candidates.filter((each) => isForHire(each) || each.slot.provider === buyer)) {
+    for (const { model, ask } of slot.offers) {
+      const lowest = asks.get(model);
+      if (!lowest || weightOf(ask) < weightOf(lowest)) asks.set(model, ask);
+    }
+  }
+  return asks;
 }

@@ -1,10 +1,11 @@
+import { FREE, isWithin, type Price } from "@capstan/catalog";
 import type { Mode, SkipReason } from "@capstan/protocol";
 import type { Permit } from "../account/standing.ts";
 import type { Requirements, SlotRef } from "./ticket.ts";
 
 export interface Terms {
   model: string;
-  askMicros: number;
+  ask: Price;
   warm: boolean;
   modes: Mode[];
   maxPixels: number | null;
@@ -51,7 +52,7 @@ function missOf(needs: Requirements, slot: Slot, terms: Terms, own: boolean): Sk
   if (needs.clips > (terms.maxClips ?? Infinity)) return "clips";
   const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];
   if (!needs.loras.every((name) => usable.includes(name))) return "loras";
-  return terms.askMicros > needs.ceilingMicros ? "price" : undefined;
+  return isWithin(terms.ask, needs.ceiling) ? undefined : "price";
 }
 
 /** The terms on which a slot can take a job, or why it cannot. `own` is whether its owner is the buyer. */
@@ -59,7 +60,7 @@ export function fitOf(needs: Requirements, slot: Slot, own: boolean): Fit {
   const offered = slot.offers.find((offer) => offer.model === needs.model);
   if (!offered) return { miss: "model" };
   // A job on one's own agent is always free. Unless one of the two asked for the other, the ask still ranks it.
-  const terms = own && (slot.private || needs.ownGpus) ? { ...offered, askMicros: 0 } : offered;
+  const terms = own && (slot.private || needs.ownGpus) ? { ...offered, ask: FREE } : offered;
   const miss = missOf(needs, slot, terms, own);
   return miss ? { miss, terms } : { terms };
 }

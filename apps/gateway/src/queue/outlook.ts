@@ -1,4 +1,5 @@
-import { formatUsd, type QueueOutlook, toUsd } from "@capstan/protocol";
+import { FREE, inUsd, modelNamed, type Price, weightOf } from "@capstan/catalog";
+import { formatPrice, type QueueOutlook } from "@capstan/protocol";
 import { type Candidate, isForHire } from "./eligibility.ts";
 import { type Fit, fitOf, MISS_ORDER } from "./matching.ts";
 import { compareBids } from "./ranking.ts";
@@ -10,22 +11,24 @@ export interface Outlook {
   /** `Infinity` when nobody can take the job. */
   startsInMs: number;
   /** Of the provider most likely to get the job, and 0 if that is the buyer. */
-  likelyAskMicros: number | null;
+  likelyAsk: Price | null;
 }
 
-const lowestAsk = (fits: Fit[]): number =>
-  fits.reduce((lowest, fit) => Math.min(lowest, fit.terms?.askMicros ?? Infinity), Infinity);
+const lowestAsk = (fits: Fit[]): Price =>
+  fits
+    .flatMap(({ terms }) => terms?.ask ?? [])
+    .reduce((lowest, ask) => (weightOf(ask) < weightOf(lowest) ? ask : lowest));
 
 /** Explains the nearest miss, which is the one that the buyer can most easily cure. */
 function whyUnserved(needs: Requirements, fits: Fit[]): string {
-  const usd = (micros: number) => formatUsd(toUsd(micros));
+  const usd = (price: Price) => formatPrice(inUsd(price, modelNamed(needs.model).unit));
   if (needs.ownGpus === "only" && fits.every(({ miss }) => miss === "model" || miss === "provider"))
     return `None of your own agents is online for ${needs.model}, and this job may use no other.`;
   switch (MISS_ORDER.findLast((reason) => fits.some((fit) => fit.miss === reason))) {
     case "price":
       return (
         `The lowest ask is ${usd(lowestAsk(fits.filter((fit) => fit.miss === "price")))} a unit, above this job's ` +
-        `price ceiling of ${usd(needs.ceilingMicros)}. Raise routing.max_price_usd, or the policy that caps it.`
+        `price ceiling of ${usd(needs.ceiling)}. Raise routing.max_price_usd, or the policy that caps it.`
       );
     case "frames":
       return `No provider online renders ${needs.frames} frames at once. Try a shorter duration, or segments.`;
@@ -63,7 +66,7 @@ export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[]
   const position = ahead + 1;
   if (!likely) {
     const queue = { position, eta_seconds: null, providers_online: 0, reason: whyUnserved(needs, fits) };
-    return { queue, startsInMs: Infinity, likelyAskMicros: null };
+    return { queue, startsInMs: Infinity, likelyAsk: null };
   }
 
   const speedOf = ({ slot }: typeof likely) => records.speedOf(slot.provider, needs.model);
@@ -75,6 +78,6 @@ export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[]
   return {
     queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: providers.size },
     startsInMs,
-    likelyAskMicros: likely.own ? 0 : likely.terms.askMicros,
+    likelyAsk: likely.own ? FREE : likely.terms.ask,
   };
 }

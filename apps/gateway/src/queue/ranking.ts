@@ -1,3 +1,4 @@
+import { weightOf } from "@capstan/catalog";
 import type { Slot, Terms } from "./matching.ts";
 import type { Records } from "./records.ts";
 import { type AgentRef, type Requirements, sameAgent, type Ticket } from "./ticket.ts";
@@ -29,7 +30,7 @@ export function compareBids(ticket: Ticket, a: Bid, b: Bid, records: Records): n
     distrust(needs, a.slot) - distrust(needs, b.slot) ||
     isOwnFirst(b) - isOwnFirst(a) ||
     score(ticket, a, records) - score(ticket, b, records) ||
-    a.terms.askMicros - b.terms.askMicros ||
+    weightOf(a.terms.ask) - weightOf(b.terms.ask) ||
     Number(b.terms.warm) - Number(a.terms.warm) ||
     b.serial - a.serial
   );

@@ -1,4 +1,4 @@
-import { findModel } from "@capstan/catalog";
+import { modelNamed } from "@capstan/catalog";
 import type { Database } from "../objects/database.ts";
 import { type Sample, type Speed, type Summary, summarize } from "./figures.ts";
 import type { Conduct, Holding } from "./ticket.ts";
@@ -59,9 +59,8 @@ export class Records {
       this.of(ownRecord(provider), model).speed ??
       this.ofModel(model).speed;
     if (measured) return measured;
-    const { typicalSecondsPerUnit, duration } = findModel(model);
-    const unitMs = typicalSecondsPerUnit * 1000;
-    return { unitMs, jobMs: unitMs * duration.default };
+    const { secondsPerUnit, quantity } = modelNamed(model).typical;
+    return { unitMs: secondsPerUnit * 1000, jobMs: secondsPerUnit * 1000 * quantity };
   }
 
   /** Every lease that has ever ended, by model and verdict. */

@@ -1,3 +1,4 @@
+import type { Price } from "@capstan/catalog";
 import type { Mode, OwnGpus, Sort } from "@capstan/protocol";
 
 export interface AgentRef {
@@ -28,7 +29,7 @@ export interface Requirements extends Vetting {
   frames: number;
   clips: number;
   loras: string[];
-  ceilingMicros: number;
+  ceiling: Price;
   /** Agents that have already failed this job. */
   avoid: AgentRef[];
   /** Whether one more failure would end the job on this model. */

@@ -37,7 +37,7 @@ test("an ETA is that of the provider who would get the job", async () => {
     [quick, 5],
   ] as const) {
     buyer.submit();
-    const lease = await world.take(provider, "rig", { askMicros: provider === slow ? 1 : 2 });
+    const lease = await world.take(provider, "rig", { ask: { unit: provider === slow ? 1 : 2, input: 0 } });
     await world.clock.advance(seconds * SECOND);
     lease.settle();
   }

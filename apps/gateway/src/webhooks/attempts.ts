@@ -13,13 +13,20 @@ export interface Parcel {
   url: string;
   event: StoredEvent;
   secrets: string[];
+  /** For a request's own webhook, which speaks its client's dialect: whose request it was. */
+  callbackOf: string | null;
 }
 
 /** An endpoint's URL and secrets are read at each attempt, so that correcting either helps what is pending. */
 export function parcelFor(scope: SenderScope, { eventId, endpointId, url }: DeliveryRecord): Parcel {
   const event = knownEvent(scope, eventId);
   const endpoint = endpointId === null ? undefined : findEndpoint(scope, endpointId);
-  return { url: endpoint?.url ?? url, event, secrets: signingSecrets(scope, endpointId ?? DEFAULT_SECRET) };
+  return {
+    url: endpoint?.url ?? url,
+    event,
+    secrets: signingSecrets(scope, endpointId ?? DEFAULT_SECRET),
+    callbackOf: endpointId === null ? scope.organizationId : null,
+  };
 }
 
 export function recordAttempt(

@@ -80,7 +80,8 @@ test("an endpoint that hangs holds one request, and hundreds of hanging request 
   world.receiver = ({ url }) => (url.includes("good") ? answer(200)() : new Promise(() => {}));
   buyer.webhook("https://hung.example");
   buyer.webhook("https://good.example");
-  for (let index = 0; index < 200; index++) cancelOne({ webhookUrl: `https://customer.example/${index}` });
+  for (let index = 0; index < 200; index++)
+    cancelOne({ callback: { url: `https://customer.example/${index}`, onEnd: true } });
   await world.clock.advance();
   const counts = ["hung", "customer", "good"].map(
     (name) => world.posts.filter(({ url }) => url.includes(name)).length,
@@ -112,7 +113,7 @@ test("a limit that keeps refusing is reported once a window", async () => {
 });
 
 test("deleting a generation takes its prompt out of the delivery log", async () => {
-  const { job } = cancelOne({ webhookUrl: "https://a.example" });
+  const { job } = cancelOne({ callback: { url: "https://a.example", onEnd: true } });
   const stored = async () => {
     await world.clock.advance();
     return JSON.stringify(buyer.senderDb.all("SELECT * FROM events"));

@@ -39,9 +39,11 @@ export function send(scope: SenderScope, event: StoredEvent, to: { id: string | 
 
 function publish(scope: SenderScope, event: StoredEvent): void {
   if (findEvent(scope, event.id)) return;
-  for (const endpoint of subscribersTo(scope, event.type)) send(scope, event, endpoint);
-  const url = "job" in event && event.job.order.webhookUrl;
-  if (url) send(scope, event, { id: null, url });
+  const { type } = event;
+  const isStart = type === "generation.started";
+  for (const endpoint of isStart ? [] : subscribersTo(scope, type)) send(scope, event, endpoint);
+  const callback = "job" in event && event.job.order.callback;
+  if (callback && (isStart || callback.onEnd)) send(scope, event, { id: null, url: callback.url });
 }
 
 function collect(scope: SenderScope, charge: BillingEvent): void {

@@ -2,10 +2,11 @@ import type { BillingEvent, EventType } from "@capstan/protocol";
 import type { Job } from "../account/job.ts";
 
 /** A generation's event keeps the job and not its JSON, because its links are signed afresh for each attempt. */
-export type StoredEvent = { id: string; type: EventType | "webhook.test"; timeMs: number } & (
-  | { job: Job }
-  | { data: unknown }
-);
+export type StoredEvent = {
+  id: string;
+  type: EventType | "generation.started" | "webhook.test";
+  timeMs: number;
+} & ({ job: Job } | { data: unknown });
 
 /** From an `Account`'s outbox. Each may arrive twice. */
 export type Notice =

@@ -1,31 +1,11 @@
-import type { DeliveryWithEvent } from "@capstan/protocol";
 import { Webhook } from "standardwebhooks";
-import { linkerOf } from "../media/links.ts";
 import { objectionTo } from "../outbound/guard.ts";
-import { generationOf } from "../present/generation.ts";
-import { isoTime } from "../present/time.ts";
 import type { Settings } from "../settings.ts";
 import type { Parcel } from "./attempts.ts";
-import type { StoredEvent } from "./notice.ts";
+import { bodyFor } from "./body.ts";
 import type { Reply } from "./retries.ts";
 
 const TIMEOUT_SECONDS = 15;
-
-/** An event as its receiver gets it, with links that are good for an hour from now. */
-export async function bodyOf(
-  event: StoredEvent,
-  { tokenSecret }: Settings,
-): Promise<DeliveryWithEvent["event"]> {
-  const data =
-    "job" in event
-      ? await generationOf(
-          { job: event.job, progress: null },
-          null,
-          linkerOf(tokenSecret, event.job.order.origin, Date.now()),
-        )
-      : event.data;
-  return { id: event.id, type: event.type, timestamp: isoTime(event.timeMs), data };
-}
 
 function retryAfterSecondsOf({ headers }: Response): number | undefined {
   const value = headers.get("Retry-After") ?? "";
@@ -40,11 +20,12 @@ function errorOf({ ok, status }: Response): string | null {
 }
 
 /** One attempt, signed as Standard Webhooks says. The reply's body is never read. */
-export async function postParcel({ url, event, secrets }: Parcel, settings: Settings): Promise<Reply> {
+export async function postParcel(parcel: Parcel, settings: Settings): Promise<Reply> {
+  const { url, event, secrets } = parcel;
   const objection = objectionTo(url, settings);
   if (objection) return { statusCode: null, error: `The URL ${objection}.` };
 
-  const body = JSON.stringify(await bodyOf(event, settings));
+  const body = JSON.stringify(await bodyFor(parcel, settings));
   const now = new Date();
   const headers = {
     "Content-Type": "application/json",

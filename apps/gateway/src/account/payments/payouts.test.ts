@@ -9,7 +9,7 @@ async function setUp(salesUsd = 50) {
   buyer.api().recordPayment(topUp, { status: "succeeded", amountMicros: 100e6 });
   provider.api().connectAccount(provider.key, "acct_1");
   const job = buyer.submit({ routing: { max_price_usd: salesUsd / 5 } });
-  (await world.take(provider, "rig", { askMicros: (salesUsd / 5) * 1e6 })).settle();
+  (await world.take(provider, "rig", { ask: { unit: (salesUsd / 5) * 1e6, input: 0 } })).settle();
   await world.clock.advance();
   const payOut = (who = provider, request = {}) =>
     who.api().requestPayout(who.key, request, act().idempotency);

@@ -39,6 +39,8 @@ CREATE TABLE "usage" (
 	"status" text NOT NULL,
 	"quantity" numeric(18, 6) NOT NULL,
 	"unit" text NOT NULL,
+	"input_tokens" integer,
+	"output_tokens" integer,
 	"cost_micros" bigint NOT NULL,
 	"fee_micros" bigint NOT NULL,
 	"metadata" json NOT NULL,

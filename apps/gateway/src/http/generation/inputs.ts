@@ -50,17 +50,18 @@ export function withoutMedia(input: VideoInput): VideoInput {
   };
 }
 
-/** Looks up a file or a generation where it is. A data URI or a URL is stored under `key`. */
+/** Looks up a file or a generation where it is. An upload, a data URI or a URL is stored under `key`. */
 export async function receive(
   { env, settings }: Exchange,
   caller: KeyCaller,
   field: MediaField,
   key: string,
+  upload?: Blob,
 ): Promise<Received> {
   const { reference, param, type } = field;
   const open = () =>
     isDataUri(reference)
-      ? incomingBytes(decodeDataUri(reference, param))
+      ? incomingBytes(upload ?? decodeDataUri(reference, param))
       : download(reference, param, settings);
   const media = isStored(field)
     ? await caller.account.locateMedia(caller.key, reference.slice(0, 64), param)

@@ -1,13 +1,8 @@
-import { findModel, MODELS } from "@capstan/catalog";
 import { Health, listOf, Model, Provider } from "@capstan/protocol";
-import { checkModel, type Rule, ruleAgainstModel } from "../../policy/access.ts";
-import { presentModel, presentProviders } from "../../present/market.ts";
-import { anyone, anyoneOrKey, type KeyCaller } from "../access.ts";
-import { marketsOf } from "../markets.ts";
+import { presentProviders } from "../../present/market.ts";
+import { anyone, anyoneOrKey } from "../access.ts";
+import { listModels, marketsOf, readModel } from "../markets.ts";
 import { route, wholeList } from "../route.ts";
-
-const rulesFor = async (caller: KeyCaller | undefined): Promise<Rule[]> =>
-  caller ? caller.account.rules(caller.key) : [];
 
 export const catalogRoutes = [
   route({
@@ -18,11 +13,7 @@ export const catalogRoutes = [
     description: "With a key, only the models and offers that its policies allow.",
     access: anyoneOrKey,
     reply: listOf(Model),
-    async handle({ caller, env }) {
-      const [rules, markets] = await Promise.all([rulesFor(caller), marketsOf(env)]);
-      const allowed = MODELS.filter(({ id }) => !ruleAgainstModel(rules, id));
-      return wholeList(allowed.map((model) => presentModel(model, markets, rules)));
-    },
+    handle: async ({ caller, env }) => wholeList(await listModels(env, caller)),
   }),
 
   route({
@@ -34,12 +25,7 @@ export const catalogRoutes = [
     description: "The slash in its id may be sent as it is, or as `%2F`.",
     access: anyoneOrKey,
     reply: Model,
-    async handle({ caller, env, params }) {
-      const rules = await rulesFor(caller);
-      const model = findModel(params.id, "id");
-      checkModel(rules, model.id);
-      return presentModel(model, await marketsOf(env), rules);
-    },
+    handle: ({ caller, env, params }) => readModel(env, caller, params.id),
   }),
 
   route({

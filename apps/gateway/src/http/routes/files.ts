@@ -3,46 +3,30 @@ import {
   DeletedFile,
   Filename,
   FileUploadQuery,
-  LIMITS,
   listOf,
   PageQuery,
   StoredFile,
 } from "@capstan/protocol";
 import type { FileRecord } from "../../account/files.ts";
-import { newId } from "../../ids.ts";
-import { type Incoming, incomingBody, incomingBytes, readAll } from "../../media/bytes.ts";
-import { ingest } from "../../media/ingest.ts";
-import { fileKey } from "../../media/keys.ts";
+import { incomingBody, incomingBytes } from "../../media/bytes.ts";
 import { isoTime } from "../../present/time.ts";
-import { keyOf } from "../access.ts";
+import { buyer, owner } from "../access.ts";
+import { isForm, readForm } from "../form.ts";
 import { linkerFor } from "../generation/present.ts";
-import { idempotencyOf } from "../idempotency.ts";
 import { type Exchange, listOfPage, route } from "../route.ts";
-
-const owner = keyOf("inference", "customer", "master");
-
-const FORM_ALLOWANCE = {
-  maxBytes: LIMITS.formBytes,
-  what: "A form",
-  cure: "Send the file as the whole body instead.",
-};
+import { eraseFile, storeUpload, type Upload } from "../uploads.ts";
 
 /** The file is the body, or the one file in a form. */
-async function receive(request: Request): Promise<{ incoming: Incoming; filename?: string }> {
-  const contentType = request.headers.get("Content-Type") ?? "";
-  if (!/^multipart\/form-data/i.test(contentType)) return { incoming: incomingBody(request) };
-
-  const bytes = await readAll(incomingBody(request), FORM_ALLOWANCE);
-  const form = await new Response(bytes, { headers: { "Content-Type": contentType } })
-    .formData()
-    .catch(() => undefined);
-  const [file, ...others] = [...(form?.values() ?? [])].filter((value) => value instanceof File);
+async function receive(request: Request, filename: string | undefined): Promise<Upload> {
+  if (!isForm(request)) return { incoming: incomingBody(request), filename: filename ?? null };
+  const form = await readForm(request);
+  const [file, ...others] = [...form.values()].filter((value) => value instanceof File);
   if (!file || others.length > 0) {
     throw new CapstanError("invalid_input", "The form must hold exactly one file, in the field `file`.", {
       param: "file",
     });
   }
-  return { incoming: incomingBytes(file), filename: Filename.safeParse(file.name).data };
+  return { incoming: incomingBytes(file), filename: filename ?? Filename.safeParse(file.name).data ?? null };
 }
 
 const presentFile = async (exchange: Exchange, file: FileRecord): Promise<StoredFile> => ({
@@ -69,27 +53,16 @@ export const fileRoutes = [
     summary: "Upload an input",
     description:
       "An image, a video or a sound, as the whole body or in a form. Use its id in any media field of `input`.",
-    access: keyOf("inference", "customer"),
+    access: buyer,
     idempotent: true,
     query: FileUploadQuery,
     rawBody: ["multipart/form-data", "application/octet-stream"],
     reply: StoredFile,
-    async handle({ caller: { account, key, organizationId }, query, ...exchange }) {
-      const { MEDIA } = exchange.env;
-      const id = newId("file");
-      await account.stageFile(key, id);
-      const received = await receive(exchange.request);
-      const media = await ingest(MEDIA, fileKey(organizationId, id), received.incoming, "file");
-
-      const draft = { ...media, id, filename: query.filename ?? received.filename ?? null };
-      const idempotency = await idempotencyOf(exchange.request, [
-        draft.filename,
-        (await MEDIA.head(media.key))?.etag,
-      ]);
-      const file = await account.addFile(key, draft, idempotency);
-      if (file.id !== id) await MEDIA.delete(media.key);
-      return presentFile(exchange, file);
-    },
+    handle: async ({ caller, query, ...exchange }) =>
+      presentFile(
+        exchange,
+        await storeUpload(exchange, caller, () => receive(exchange.request, query.filename)),
+      ),
   }),
 
   route({
@@ -128,10 +101,9 @@ export const fileRoutes = [
     description: "Jobs that were submitted with it are not affected.",
     access: owner,
     reply: DeletedFile,
-    async handle({ caller, params, env }) {
-      const file = await caller.account.deleteFile(caller.key, params.id);
-      await env.MEDIA.delete(file.key);
-      return { id: file.id, object: "file", deleted: true } as const;
+    async handle({ caller, params: { id }, ...exchange }) {
+      await eraseFile(exchange, caller, id);
+      return { id, object: "file", deleted: true } as const;
     },
   }),
 ];

@@ -1,28 +1,27 @@
-import { findModel, TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { modelNamed, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
   DeletedGeneration,
+  DocumentedGenerationRequest,
   DryRun,
   Generation,
   GenerationListQuery,
   GenerationQuery,
   GenerationRequest,
-  LIMITS,
   listOf,
   Report,
   ReportRequest,
 } from "@capstan/protocol";
 import { z } from "zod";
 import { logFailure } from "../../log.ts";
-import { erase } from "../../media/erase.ts";
-import { jobPrefix } from "../../media/keys.ts";
-import { keyOf } from "../access.ts";
+import { buyer, owner } from "../access.ts";
+import { dryRun } from "../generation/dry-run.ts";
+import { eraseGeneration } from "../generation/erase.ts";
 import { streamEvents } from "../generation/events.ts";
 import { present, presentAll } from "../generation/present.ts";
-import { dryRun, submit } from "../generation/submit.ts";
+import { submit } from "../generation/submit.ts";
 import { presentAfter } from "../generation/wait.ts";
+import { MEDIA_JSON_ALLOWANCE } from "../json-body.ts";
 import { listOfPage, route } from "../route.ts";
-
-const owner = keyOf("inference", "customer", "master");
 
 export const generationRoutes = [
   route({
@@ -32,15 +31,12 @@ export const generationRoutes = [
     summary: "Submit a job",
     description:
       "Holds the most that the job can cost, and queues it. Once it is accepted the reply is always 200.",
-    access: keyOf("inference", "customer"),
+    access: buyer,
     idempotent: true,
     body: GenerationRequest,
     example: { model: TEST_VIDEO_MODEL, input: { prompt: "a kite over dunes", duration: 2 }, wait: 30 },
-    allowance: {
-      maxBytes: LIMITS.generationBytes,
-      what: "A generation request",
-      cure: "Send large media to POST /v1/files, and use its id.",
-    },
+    documentedBody: DocumentedGenerationRequest,
+    allowance: MEDIA_JSON_ALLOWANCE,
     reply: z.union([Generation, DryRun]),
     async handle({ caller, body, ...exchange }) {
       if (body.dry_run) return dryRun(exchange, caller, body);
@@ -62,7 +58,7 @@ export const generationRoutes = [
     query: GenerationListQuery,
     reply: listOf(Generation),
     async handle({ caller, query, ...exchange }) {
-      const model = query.model === undefined ? undefined : findModel(query.model).id;
+      const model = query.model === undefined ? undefined : modelNamed(query.model).id;
       const page = await caller.account.listJobs(caller.key, { ...query, model });
       return listOfPage({ ...page, items: await presentAll(exchange, caller.organizationId, page.items) });
     },
@@ -130,9 +126,7 @@ export const generationRoutes = [
     access: owner,
     reply: DeletedGeneration,
     async handle({ caller, params: { id }, env }) {
-      await caller.account.deleteJob(caller.key, id);
-      // The outbox guarantees the erasure. Doing it here too means that links are dead by the time of the reply.
-      await erase(env.MEDIA, { prefix: jobPrefix(caller.organizationId, id) });
+      await eraseGeneration(env, caller, id);
       return { id, object: "generation", deleted: true } as const;
     },
   }),

@@ -1,4 +1,4 @@
-import { findModel, POOLS, type Pool, TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { POOLS, type Pool, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
   Acknowledgement,
   CapstanError,
@@ -9,13 +9,12 @@ import {
   JobResult,
   LeasedJob,
   LeaveRequest,
-  type Offer,
+  LIMITS,
   PollRequest,
   RESTRICTION_HEADER,
   ResultReply,
   SKIPPED_HEADER,
   type Standing,
-  toMicros,
   toUsd,
 } from "@capstan/protocol";
 import type { Grant } from "../../account/leases.ts";
@@ -26,37 +25,15 @@ import type { Env } from "../../env.ts";
 import { serveMedia } from "../../media/serve.ts";
 import { verifyOutputs } from "../../media/verify.ts";
 import type { Granted, Unserved } from "../../queue/dispatcher.ts";
-import type { Terms } from "../../queue/matching.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { Settings } from "../../settings.ts";
 import { type KeyCaller, keyOf, type LeaseHolder, leaseHolder } from "../access.ts";
+import { readOffers } from "../offers.ts";
 import { route } from "../route.ts";
 
 const HEARTBEATS_PER_LEASE = 6;
-
-function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
-  const models = offers.map((offer, index) => ({
-    offer,
-    model: findModel(offer.model, `offers.${index}.model`),
-  }));
-  const [pool, ...otherPools] = new Set(models.map(({ model }) => model.pool));
-  if (!pool || otherPools.length > 0 || new Set(models.map(({ model }) => model)).size < models.length) {
-    const message = "One poll may offer each model once, and all of them must be in the same pool.";
-    throw new CapstanError("invalid_input", message, { param: "offers" });
-  }
-  const terms = models.map(({ offer, model }) => ({
-    model: model.id,
-    askMicros: offer.price_usd === undefined ? model.listPriceMicros : toMicros(offer.price_usd),
-    warm: offer.warm ?? false,
-    modes: model.modes.filter((mode) => offer.modes?.includes(mode) ?? true),
-    maxPixels: offer.max_pixels ?? null,
-    maxFrames: offer.max_frames ?? null,
-    maxClips: offer.max_clips ?? null,
-    loras: offer.loras ?? [],
-    loraModes: offer.lora_modes ?? [...model.modes],
-  }));
-  return { pool, terms };
-}
+/** A new provider's cap is in GPUs' worth of jobs, and one GPU answers several chats at once. */
+const JOBS_PER_GPU: Record<Pool, number> = { media: 1, text: 4 };
 
 /**
  * A poll can outlast its key and its provider's standing. The queue is told of a change to either, but only
@@ -86,15 +63,12 @@ function noJob({ skipped, restriction }: Partial<Unserved>): Response {
 }
 
 async function presentGrant(grant: Grant, buyer: string, settings: Settings): Promise<LeasedJob> {
-  const { jobId, round, model, mode, input, plan } = grant;
+  const { jobId, round, model, work } = grant;
   return {
     id: jobId,
     lease: await sealLease(settings.tokenSecret, { buyer, jobId, round }),
     model,
-    kind: findModel(model).kind,
-    mode,
-    input,
-    plan,
+    ...work,
     files: grant.files.map((file) => ({
       name: file.name,
       content_type: file.contentType,
@@ -110,9 +84,11 @@ async function settle(
   result: JobResult,
 ): Promise<Receipt> {
   if (result.status !== "completed") return account.settle(lease, result);
+  if (result.outputs.length === 0)
+    return account.settle(lease, { status: "completed", output: null, usage: result.usage });
   const delivered = await account.deliveredOutputs(lease);
-  return "plan" in delivered
-    ? account.settle(lease, await verifyOutputs(bucket, result.outputs, delivered))
+  return "work" in delivered
+    ? account.settle(lease, await verifyOutputs(bucket, result, delivered))
     : delivered;
 }
 
@@ -138,7 +114,8 @@ export const queueRoutes = [
     },
     async handle({ caller, body, env, settings }) {
       const { pool, terms: offers } = readOffers(body.offers);
-      const { keyId, permit } = await caller.account.identifyProvider(caller.key);
+      const { keyId, permit: granted } = await caller.account.identifyProvider(caller.key);
+      const permit = { ...granted, maxJobs: granted.maxJobs && granted.maxJobs * JOBS_PER_GPU[pool] };
       const { id: agent, gpu = null } = body.agent;
       const answer = await queueOf(env, pool).poll(
         {
@@ -181,9 +158,10 @@ export const queueRoutes = [
     id: "heartbeat",
     method: "POST",
     path: "/queue/heartbeat",
-    summary: "Accept or renew a lease, and report progress",
+    summary: "Accept or renew a lease, and send progress or streamed text",
     access: leaseHolder,
     body: Heartbeat,
+    allowance: { maxBytes: LIMITS.heartbeatBytes, maxValues: 200_000, what: "A heartbeat" },
     reply: HeartbeatReply,
     handle: ({ caller, body }) => caller.account.heartbeat(caller.lease, body),
   }),

@@ -14,9 +14,9 @@ import {
 } from "@capstan/protocol";
 import type { Remote } from "../../objects/remote.ts";
 import { checkUrl } from "../../outbound/guard.ts";
+import { bodyOf } from "../../webhooks/body.ts";
 import type { SenderApi } from "../../webhooks/core.ts";
 import type { Act } from "../../webhooks/management.ts";
-import { bodyOf } from "../../webhooks/post.ts";
 import { senderOf } from "../../webhooks/stub.ts";
 import { type Access, type KeyCaller, master } from "../access.ts";
 import { idempotencyOrRandom } from "../idempotency.ts";

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { encode, mp4Of, produceWith } from "../../../test/studio.ts";
 import { hasCurrentFfmpeg } from "../../ffmpeg.ts";
 import { probe } from "../../probe.ts";
-import { TestVideoRuntime } from "./runtime.ts";
+import { TestRuntime } from "./runtime.ts";
 
 const SOURCE = { width: 200, height: 120, frames: 25, fps: 24 };
 
@@ -12,13 +12,13 @@ test("it renders keyframes, in a folder whose name looks like a pattern", async 
     input: { image: "file_a", last_frame: "file_b" },
     files: { image, last_frame: image },
   };
-  expect(await probe((await produceWith(new TestVideoRuntime(), attempting)).videoPath)).toMatchObject({
+  expect(await probe((await produceWith(new TestRuntime(), attempting)).videoPath)).toMatchObject({
     frames: 25,
   });
 });
 
 test.runIf(await hasCurrentFfmpeg())("it renders a retake", async () => {
-  const { order, videoPath } = await produceWith(new TestVideoRuntime(), {
+  const { order, videoPath } = await produceWith(new TestRuntime(), {
     input: { source_video: "file_a", retake: { start: 0.2, end: 0.6 } },
     files: { source_video: await mp4Of(SOURCE) },
     facts: { video: { ...SOURCE, durationSeconds: 25 / 24 } },

@@ -1,12 +1,13 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { TEST_VIDEO_MODEL } from "@capstan/catalog";
-import { Mode } from "@capstan/protocol";
+import { TEST_IMAGE_MODEL, TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { ImageMode, VideoMode } from "@capstan/protocol";
 import { z } from "zod";
 import { ffmpeg, NEAR_LOSSLESS_PICTURE } from "../../ffmpeg.ts";
 import {
   type Description,
   defineRuntime,
+  type ImageJob,
   type Render,
   type RenderContext,
   type RenderJob,
@@ -20,6 +21,8 @@ const RENDER = "render.mov";
 const HUE_DEGREES_PER_SEED = 137.5;
 /** An image is shown for this long either side of its frame. */
 const IMAGE_SECONDS = 0.4;
+
+const hueOf = (seed: number): number => (seed * HUE_DEGREES_PER_SEED) % 360;
 
 /** ffmpeg's usual reader of images would take a `%d` in the path for a numbered sequence. */
 const readArguments = (path: string): string[] => [
@@ -50,9 +53,21 @@ function layersOf({
 }
 
 /** Draws a test pattern on the CPU, on LTX's grid and in every mode, so that the whole market runs with no GPU. */
-export class TestVideoRuntime implements Runtime {
+export class TestRuntime implements Runtime {
   async describe(): Promise<Description> {
-    return { capabilities: [{ model: TEST_VIDEO_MODEL, modes: Mode.options, loras: ["test"], warm: true }] };
+    return {
+      capabilities: [
+        { model: TEST_VIDEO_MODEL, modes: VideoMode.options, loras: ["test"], warm: true },
+        { model: TEST_IMAGE_MODEL, modes: ImageMode.options, warm: true },
+      ],
+    };
+  }
+
+  async runImage(job: ImageJob): Promise<Render> {
+    const { drawPicture } = await import("./picture.ts");
+    const path = join(job.folder, "render.png");
+    await writeFile(path, await drawPicture(job, hueOf(job.input.seed)));
+    return { path };
   }
 
   async run(job: RenderJob, { signal, onProgress }: RenderContext): Promise<Render> {
@@ -62,7 +77,7 @@ export class TestVideoRuntime implements Runtime {
     await writeFile(join(folder, CAPTION), await drawOverlay(job));
 
     const layers = [...layersOf(job), { path: CAPTION, shown: "1" }];
-    const hue = (input.seed * HUE_DEGREES_PER_SEED) % 360;
+    const hue = hueOf(input.seed);
     const picture = layers.reduce(
       (below, { shown }, index) =>
         `${below}[v${index}];[v${index}][${index}:v]overlay=(W-w)/2:(H-h)/2:enable='${shown}'`,
@@ -87,5 +102,5 @@ export class TestVideoRuntime implements Runtime {
 
 export const testRuntime = defineRuntime({
   options: z.strictObject({}),
-  create: () => new TestVideoRuntime(),
+  create: () => new TestRuntime(),
 });

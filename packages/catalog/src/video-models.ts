@@ -1,27 +1,28 @@
-import { LIMITS, Mode, toMicros } from "@capstan/protocol";
+import { LIMITS, VideoMode } from "@capstan/protocol";
 import { APACHE_2, LTX_2_COMMUNITY, LTX_2X_COMMUNITY, LTX_VIDEO_WEIGHTS } from "./licenses.ts";
-import type { ModelSpec } from "./spec.ts";
+import { perUnit } from "./price.ts";
+import type { VideoSpec } from "./spec.ts";
 
 const LTX = {
   listed: "2026-12-20",
   kind: "video",
   pool: "media",
-  modes: Mode.options,
+  modes: VideoMode.options,
   unit: "second_720p",
   size: { minSide: 64, maxSide: 4096, maxPixels: 3840 * 2160 },
   duration: { min: 0.25, max: LIMITS.durationSeconds, default: 5 },
   clipSeconds: 20,
   fps: { min: 8, max: 50, default: 24 },
   audio: true,
-} as const satisfies Partial<ModelSpec>;
+} as const satisfies Partial<VideoSpec>;
 
 // The first stage renders at half size, which doubles the VAE's grid of 32.
 const distilled = {
   ...LTX,
   recipe: { name: "distilled" },
   grid: { pixels: 64, frames: 8 },
-  typicalSecondsPerUnit: 10,
-} as const satisfies Partial<ModelSpec>;
+  typical: { quantity: 5, secondsPerUnit: 10 },
+} as const satisfies Partial<VideoSpec>;
 
 const guided = (steps: number) =>
   ({
@@ -32,8 +33,8 @@ const guided = (steps: number) =>
       guidance: { min: 0, max: 20, default: 3 },
     },
     grid: { pixels: 32, frames: 8 },
-    typicalSecondsPerUnit: 60,
-  }) as const satisfies Partial<ModelSpec>;
+    typical: { quantity: 5, secondsPerUnit: 60 },
+  }) as const satisfies Partial<VideoSpec>;
 
 // The older, smaller and silent family. Its clips stay within 257 frames.
 const LTX_VIDEO = {
@@ -44,19 +45,19 @@ const LTX_VIDEO = {
   clipSeconds: 8,
   fps: { min: 8, max: 30, default: 24 },
   audio: false,
-} as const satisfies Partial<ModelSpec>;
+} as const satisfies Partial<VideoSpec>;
 
 export const TEST_VIDEO_MODEL = "capstan/test-video";
 
 /** To add a model, add an entry. Its schema, plans, prices and listing follow from it. */
-export const MODELS: readonly ModelSpec[] = [
+export const VIDEO_MODELS: readonly VideoSpec[] = [
   {
     ...distilled,
     id: "lightricks/ltx-2.5-distilled",
     name: "LTX-2.5 Distilled",
     description: "The newest LTX (22B) in eleven steps: video with sound, quickly.",
     license: LTX_2X_COMMUNITY,
-    listPriceMicros: toMicros(0.03),
+    listPrice: perUnit(0.03),
     diffusers: { checkpoint: "Lightricks/LTX-2.5-Diffusers" },
   },
   {
@@ -65,7 +66,7 @@ export const MODELS: readonly ModelSpec[] = [
     name: "LTX-2.5",
     description: "The newest LTX (22B) in full, with guidance and negative prompts.",
     license: LTX_2X_COMMUNITY,
-    listPriceMicros: toMicros(0.04),
+    listPrice: perUnit(0.04),
     diffusers: { checkpoint: "Lightricks/LTX-2.5-Diffusers", transformerSubfolder: "transformer_full" },
   },
   {
@@ -74,7 +75,7 @@ export const MODELS: readonly ModelSpec[] = [
     name: "LTX-2.3 Distilled",
     description: "LTX-2.3 (22B) in eleven steps: video with sound, quickly.",
     license: LTX_2_COMMUNITY,
-    listPriceMicros: toMicros(0.02),
+    listPrice: perUnit(0.02),
     diffusers: {
       checkpoint: "diffusers/LTX-2.3-Distilled-Diffusers",
       upsampler: "dg845/LTX-2.3-Spatial-Upsampler-Diffusers",
@@ -86,7 +87,7 @@ export const MODELS: readonly ModelSpec[] = [
     name: "LTX-2.3",
     description: "LTX-2.3 (22B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
-    listPriceMicros: toMicros(0.03),
+    listPrice: perUnit(0.03),
     diffusers: { checkpoint: "diffusers/LTX-2.3-Diffusers" },
   },
   {
@@ -95,7 +96,7 @@ export const MODELS: readonly ModelSpec[] = [
     name: "LTX-2 Distilled",
     description: "LTX-2 (19B) in eleven steps: the cheapest video with sound.",
     license: LTX_2_COMMUNITY,
-    listPriceMicros: toMicros(0.015),
+    listPrice: perUnit(0.015),
     diffusers: { checkpoint: "rootonchair/LTX-2-19b-distilled" },
   },
   {
@@ -104,7 +105,7 @@ export const MODELS: readonly ModelSpec[] = [
     name: "LTX-2",
     description: "LTX-2 (19B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
-    listPriceMicros: toMicros(0.025),
+    listPrice: perUnit(0.025),
     diffusers: { checkpoint: "Lightricks/LTX-2" },
   },
   {
@@ -113,7 +114,7 @@ export const MODELS: readonly ModelSpec[] = [
     id: "lightricks/ltx-video-0.9.8-2b-distilled",
     name: "LTX-Video 0.9.8 2B Distilled",
     description: "The smallest LTX, for small GPUs: silent video up to 720p.",
-    listPriceMicros: toMicros(0.004),
+    listPrice: perUnit(0.004),
   },
   {
     ...distilled,
@@ -121,7 +122,7 @@ export const MODELS: readonly ModelSpec[] = [
     id: "lightricks/ltx-video-0.9.8-13b-distilled",
     name: "LTX-Video 0.9.8 13B Distilled",
     description: "LTX-Video (13B) in ten steps: silent video up to 720p.",
-    listPriceMicros: toMicros(0.008),
+    listPrice: perUnit(0.008),
   },
   {
     ...guided(30),
@@ -129,7 +130,7 @@ export const MODELS: readonly ModelSpec[] = [
     id: "lightricks/ltx-video-0.9.8-13b",
     name: "LTX-Video 0.9.8 13B",
     description: "LTX-Video (13B) in full, with guidance: silent video up to 720p.",
-    listPriceMicros: toMicros(0.012),
+    listPrice: perUnit(0.012),
   },
   {
     ...guided(30),
@@ -137,8 +138,8 @@ export const MODELS: readonly ModelSpec[] = [
     name: "Test video",
     description: "A test pattern with the prompt drawn on it, made on the CPU. It takes every LTX input.",
     license: APACHE_2,
-    listPriceMicros: toMicros(0.02),
+    listPrice: perUnit(0.02),
     grid: distilled.grid,
-    typicalSecondsPerUnit: 1,
+    typical: { quantity: 5, secondsPerUnit: 1 },
   },
 ];

@@ -1,0 +1,43 @@
+import type { JobInput } from "@capstan/protocol";
+
+const MAX_MESSAGE_CHARACTERS = 2000;
+/** A run of this many words from a prompt counts as a quotation of it. */
+const QUOTED_WORDS = 3;
+
+export const promptsOf = ({
+  prompt,
+  negative_prompt = "",
+  segments = [],
+}: Pick<JobInput, "prompt" | "negative_prompt" | "segments">): string[] => [
+  prompt,
+  negative_prompt,
+  ...segments.map((segment) => segment.prompt),
+];
+
+const wordsOf = (text: string): string[] =>
+  text
+    .replace(/\\[nrt]/g, " ")
+    .toLowerCase()
+    .match(/[\p{L}\p{N}]+/gu) ?? [];
+
+const spaced = (words: string[]): string => ` ${words.join(" ")} `;
+
+/** A runtime's errors may quote a prompt, whole, cut short or escaped. This blanks each line that does. */
+export function withoutPrompts(message: string, prompts: string[]): string {
+  const texts = prompts
+    .map(wordsOf)
+    .filter(({ length }) => length > 0)
+    .map(spaced);
+  const quotes = (line: string) => {
+    const words = wordsOf(line);
+    const runs = words
+      .slice(QUOTED_WORDS - 1)
+      .map((_, start) => spaced(words.slice(start, start + QUOTED_WORDS)));
+    return texts.some((text) => spaced(words).includes(text) || runs.some((run) => text.includes(run)));
+  };
+  return message
+    .slice(0, MAX_MESSAGE_CHARACTERS)
+    .split("\n")
+    .map((line) => (quotes(line) ? "[a line that quotes the prompt]" : line))
+    .join("\n");
+}

@@ -1,0 +1,56 @@
+import { openAsBlob } from "node:fs";
+import { z } from "zod";
+import { RuntimeDownError, runtimeFailure } from "../../failure.ts";
+import type { ImageJob } from "../../runtime.ts";
+import {
+  begun,
+  NOT_NOW_STATUSES,
+  parseJson,
+  readText,
+  refusalOf,
+  type Server,
+  TRANSFER_TIMEOUT_MS,
+} from "../server.ts";
+
+export const EDITS_PATH = "/v1/images/edits";
+
+/** The recipe that FLUX.1 schnell was distilled for. Servers default to another model's. */
+const RECIPE = { num_inference_steps: 4, guidance_scale: 0 };
+
+const Images = z.object({ data: z.tuple([z.object({ b64_json: z.string() })], z.unknown()) });
+
+async function formOf(
+  fields: object,
+  { path, strength }: NonNullable<ImageJob["source"]>,
+): Promise<FormData> {
+  const form = new FormData();
+  for (const [name, value] of Object.entries({ ...fields, strength }))
+    if (value !== undefined) form.set(name, String(value));
+  form.set("image", await openAsBlob(path, { type: "image/png" }), "image.png");
+  return form;
+}
+
+/** Always as base64: a `url` in the reply may name any host. */
+export async function renderImage(
+  server: Server,
+  { input, plan, source }: ImageJob,
+  model: string | undefined,
+  signal: AbortSignal,
+): Promise<Buffer> {
+  const size = `${plan.render_width}x${plan.render_height}`;
+  const fields = { model, ...input, size, n: 1, response_format: "b64_json", ...RECIPE };
+  const call = {
+    body: source ? await formOf(fields, source) : fields,
+    signal,
+    timeoutMs: TRANSFER_TIMEOUT_MS,
+  };
+  const response = await server.request(source ? EDITS_PATH : "/v1/images/generations", call);
+  if (NOT_NOW_STATUSES.includes(response.status)) {
+    await response.body?.cancel();
+    throw new RuntimeDownError(`${server.label} is busy (HTTP ${response.status}).`);
+  }
+  if (!response.ok) throw await refusalOf(response);
+  const images = parseJson(Images, await begun(signal, () => readText(response)));
+  if (!images) throw runtimeFailure("The server's answer holds no image in base64.");
+  return Buffer.from(images.data[0].b64_json, "base64");
+}

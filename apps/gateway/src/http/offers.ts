@@ -1,0 +1,43 @@
+import { type ModelSpec, modelNamed, type Pool, priceOf } from "@capstan/catalog";
+import { CapstanError, type Mode, type Offer, TextMode } from "@capstan/protocol";
+import type { Terms } from "../queue/matching.ts";
+
+function checkName(offer: Offer, model: ModelSpec, index: number): void {
+  const isText =
+    typeof offer.price_usd === "object" || offer.modes?.some((mode) => TextMode.safeParse(mode).success);
+  if (!isText || model.kind === "text") return;
+  const message = `${model.id} is a built-in ${model.kind} model. Announce a text model under a name of its own.`;
+  throw new CapstanError("invalid_input", message, { param: `offers.${index}.model` });
+}
+
+function termsOf(offer: Offer, model: ModelSpec, index: number): Terms {
+  checkName(offer, model, index);
+  const modes: readonly Mode[] = model.modes;
+  return {
+    model: model.id,
+    ask:
+      offer.price_usd === undefined
+        ? model.listPrice
+        : priceOf(offer.price_usd, model.unit, `offers.${index}.price_usd`),
+    warm: offer.warm ?? false,
+    modes: modes.filter((mode) => offer.modes?.includes(mode) ?? true),
+    maxPixels: offer.max_pixels ?? null,
+    maxFrames: offer.max_frames ?? null,
+    maxClips: offer.max_clips ?? null,
+    loras: offer.loras ?? [],
+    loraModes: offer.lora_modes ?? [...modes],
+  };
+}
+
+export function readOffers(offers: Offer[]): { pool: Pool; terms: Terms[] } {
+  const named = offers.map((offer, index) => ({
+    offer,
+    model: modelNamed(offer.model, `offers.${index}.model`),
+  }));
+  const [pool, ...otherPools] = new Set(named.map(({ model }) => model.pool));
+  if (!pool || otherPools.length > 0 || new Set(named.map(({ model }) => model.id)).size < named.length) {
+    const message = "One poll may offer each model once, and either text models or the others, not both.";
+    throw new CapstanError("invalid_input", message, { param: "offers" });
+  }
+  return { pool, terms: named.map(({ offer, model }, index) => termsOf(offer, model, index)) };
+}

@@ -1,0 +1,127 @@
+import { CapstanError, OpenaiText, TEXT_INPUTS, type TextMode } from "@capstan/protocol";
+import { z } from "zod";
+import type { JobIn } from "../../account/job.ts";
+import { unixSeconds, usageOf } from "../../present/openai.ts";
+import { readReply } from "../../text/reply.ts";
+import { buyer } from "../access.ts";
+import { MEDIA_JSON_ALLOWANCE } from "../json-body.ts";
+import { type Exchange, type Route, route, TOLERANT_QUERY } from "../route.ts";
+import { type Fields, final, pick, submitTranslated, unsupported } from "../translation.ts";
+import { streamText } from "./text-stream.ts";
+import { awaitCompletion, START_WITHIN_SECONDS } from "./vigil.ts";
+
+const Delivery = z.looseObject({
+  stream: z.boolean().nullish(),
+  stream_options: z.object({ include_usage: z.boolean().nullish() }).nullish(),
+});
+
+/** Ignoring one of these would give a reply that looks right and is not. */
+function refuseUnsupported({ audio, modalities, functions, web_search_options, best_of }: Fields): void {
+  if (audio || [modalities].flat().includes("audio")) throw unsupported("modalities", "spoken replies");
+  if (functions) throw unsupported("functions", "`functions`. Use `tools`");
+  if (web_search_options) throw unsupported("web_search_options", "web search");
+  if (Number(best_of) > 1) throw unsupported("best_of", "`best_of`");
+}
+
+async function wholeReply({ env }: Exchange, job: JobIn<"completed">, object: string) {
+  const [stored] = job.state.output.items;
+  const reply = stored && (await readReply(env.MEDIA, stored.key));
+  if (!reply) throw new CapstanError("gone", "This Idempotency-Key's reply was streamed, and is not kept.");
+  return {
+    id: job.id,
+    object,
+    created: unixSeconds(job.createdMs),
+    model: job.order.model,
+    ...reply,
+    usage: usageOf(job),
+  };
+}
+
+interface TextRoute {
+  id: string;
+  path: string;
+  summary: string;
+  mode: TextMode;
+  /** The field that makes a request one of this mode. */
+  needs: string;
+  objects: { whole: string; chunk?: string };
+  example: Fields;
+}
+
+const textRoute = ({ mode, needs, objects, example, ...description }: TextRoute): Route =>
+  route({
+    ...description,
+    method: "POST",
+    description: "Takes `routing`, `metadata` and `start_within` too. Other unknown fields are ignored.",
+    access: buyer,
+    idempotent: true,
+    query: TOLERANT_QUERY,
+    body: Delivery,
+    documentedBody: z.looseObject({
+      model: z.string(),
+      ...TEXT_INPUTS[mode].shape,
+      ...(objects.chunk && Delivery.shape),
+    }),
+    example: { model: "qwen/qwen3-8b", ...example },
+    allowance: MEDIA_JSON_ALLOWANCE,
+    reply: OpenaiText,
+    otherReplies: objects.chunk
+      ? { 200: { description: "The reply, whole or streamed.", mediaType: "text/event-stream" } }
+      : {},
+    async handle({ caller, body, ...exchange }) {
+      refuseUnsupported(body);
+      if ((body[needs] ?? null) === null)
+        throw new CapstanError("invalid_input", `\`${needs}\` is required.`, { param: needs });
+      const chunk = body.stream ? objects.chunk : undefined;
+      const view = await submitTranslated(exchange, caller, {
+        kind: "text",
+        names: { input: "" },
+        stream: chunk ? "attached" : null,
+        request: {
+          start_within: START_WITHIN_SECONDS,
+          ...pick(body, ["model", "routing", "metadata", "start_within"]),
+          input: pick(body, Object.keys(TEXT_INPUTS[mode].shape)),
+        },
+      });
+      if (chunk)
+        return streamText(exchange, caller, view.job, {
+          object: chunk,
+          includeUsage: body.stream_options?.include_usage === true,
+        });
+      return wholeReply(exchange, await awaitCompletion(exchange, caller, view), objects.whole).catch(
+        (error) => {
+          throw final(error, exchange);
+        },
+      );
+    },
+  });
+
+export const textRoutes = [
+  textRoute({
+    id: "createChatCompletion",
+    path: "/v1/chat/completions",
+    summary: "Chat",
+    mode: "chat",
+    needs: "messages",
+    objects: { whole: "chat.completion", chunk: "chat.completion.chunk" },
+    example: { messages: [{ role: "user", content: "Name a knot." }] },
+  }),
+  textRoute({
+    id: "createCompletion",
+    path: "/v1/completions",
+    summary: "Continue a text",
+    mode: "completion",
+    needs: "prompt",
+    objects: { whole: "text_completion", chunk: "text_completion" },
+    example: { prompt: "A capstan is" },
+  }),
+  textRoute({
+    id: "createEmbedding",
+    path: "/v1/embeddings",
+    summary: "Embed texts",
+    mode: "embedding",
+    needs: "input",
+    objects: { whole: "list" },
+    example: { input: "a kite" },
+  }),
+];

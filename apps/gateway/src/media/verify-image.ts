@@ -1,0 +1,47 @@
+import { type ImageWork, LIMITS } from "@capstan/protocol";
+import { formatBytes } from "./bytes.ts";
+import type { ReadBytes } from "./container.ts";
+import { inspectImage } from "./image.ts";
+
+/** Enough for any header that an encoder writes. */
+const HEAD_BYTES = 256 * 1024;
+
+const END_MARKS: Record<string, string> = { png: "IEND\xaeB`\x82", jpeg: "\xff\xd9", gif: "\0;" };
+
+const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** An AVIF file is boxes, each of which starts with its length. Its picture is in the last. */
+function boxesEndAt(head: Uint8Array, sizeBytes: number): boolean {
+  let offset = 0;
+  while (offset + 8 <= head.length) offset += viewOf(head).getUint32(offset) || sizeBytes - offset;
+  return offset === sizeBytes;
+}
+
+/** By the mark or the length with which each format ends. */
+async function isWhole(
+  format: string,
+  head: Uint8Array,
+  read: ReadBytes,
+  sizeBytes: number,
+): Promise<boolean> {
+  if (format === "webp") return viewOf(head).getUint32(4, true) + 8 === sizeBytes;
+  if (format === "avif") return boxesEndAt(head, sizeBytes);
+  const mark = END_MARKS[format] ?? "";
+  return String.fromCharCode(...(await read(sizeBytes - mark.length, sizeBytes))) === mark;
+}
+
+/** How an image differs from what was asked, as the end of a sentence that starts "The output". */
+export async function imageProblem(
+  read: ReadBytes,
+  sizeBytes: number,
+  { input, plan }: ImageWork,
+): Promise<string | undefined> {
+  if (sizeBytes > LIMITS.imageBytes) return `is over ${formatBytes(LIMITS.imageBytes)}`;
+  const format = input.output_format;
+  const head = sizeBytes > 0 ? await read(0, Math.min(sizeBytes, HEAD_BYTES)) : new Uint8Array();
+  const image = inspectImage(head);
+  if (image?.contentType !== `image/${format}`) return `is not a ${format} image`;
+  if (image.width !== plan.width || image.height !== plan.height)
+    return `is ${image.width}x${image.height}, not ${plan.width}x${plan.height}`;
+  return (await isWhole(format, head, read, sizeBytes)) ? undefined : "is cut short";
+}

@@ -1,0 +1,41 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { useTextServer } from "../support/clients.ts";
+import { blocksOf } from "../support/guides.ts";
+import { Program, ROOT } from "../support/process.ts";
+import { startReceiver } from "../support/receiver.ts";
+import { eventually, useMarket } from "../support/suite.ts";
+import { imageOf } from "../support/video.ts";
+
+const market = useMarket({ agent: true });
+useTextServer(market);
+
+const SCRIPT = join(ROOT, "tests/python/openai_client.py");
+
+async function python(args: string[], env: Record<string, string>) {
+  const program = new Program(join(ROOT, "agent/python/.venv/bin/python"), args, { env });
+  expect(await program.exited, program.stderr).toBe(0);
+  return program.stdout;
+}
+
+test("OpenAI's Python client chats, makes images and videos, gets typed errors and verifies a callback", async () => {
+  const [buyer, receiver] = [await market.organization(), await startReceiver()];
+  const env = {
+    OPENAI_BASE_URL: `${market.url}/v1`,
+    OPENAI_API_KEY: buyer.secrets.inference,
+    HOOK_URL: receiver.url,
+    PNG: imageOf(64, 36, "red").toString("base64"),
+  };
+  await python([SCRIPT, "chat", "images", "videos", "errors"], env);
+  await eventually(() => expect(receiver.requests).toHaveLength(1));
+  const [{ body, headers }] = receiver.requests;
+  const { secret } = await buyer.master.webhooks.secret();
+  await python([SCRIPT, "webhook"], { ...env, DELIVERY: JSON.stringify([body, headers, secret]) });
+});
+
+test("the Python snippet in docs/clients/openai.md runs", async () => {
+  const env = { CAPSTAN_URL: market.url, CAPSTAN_API_KEY: market.ready.api_key };
+  expect(await python(["-c", blocksOf("docs/clients/openai.md", "python").join("\n")], env)).toContain(
+    "A bowline",
+  );
+});
