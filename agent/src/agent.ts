@@ -175,7 +175,7 @@ export class Agent {
 
   #report(event: AgentEvent): void {
     if (event.type === "completed") this.#strikes.succeeded();
-    if (event.type === "failed" && event.fault === "provider") this.#strikes.failed();
+    if (event.type === "failed" && event.fault === "provider") this.#strikes.failed(event.job);
     this.#options.report?.(event);
   }
 

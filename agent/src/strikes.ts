@@ -6,13 +6,16 @@ const MAX_PAUSE_MS = 10 * 60_000;
 export class Strikes {
   #failures = 0;
   #answered = 0;
+  #lastJob: string | undefined;
 
   get failures(): number {
     return this.#failures;
   }
 
-  failed(): void {
-    this.#failures++;
+  /** A job that fails again may be the cause itself, so it counts once. */
+  failed(job: string): void {
+    if (job !== this.#lastJob) this.#failures++;
+    this.#lastJob = job;
   }
 
   succeeded(): void {

@@ -9,7 +9,7 @@ const TOKENS = 500;
 const TOKEN_GAP_MS = 10;
 /** About what a GPU takes over a short prompt. */
 const PREFILL_MS = 50;
-const CHATS_PER_STREAM = 4;
+const BUSY_CHATS = 80;
 const WARM_UP_CHATS = 300;
 const ALONE_CHATS = 100;
 
@@ -42,13 +42,13 @@ async function chat(url: string, key: string, prompt: string): Promise<Timing> {
   return { firstMs: firstMs - startMs, tokensPerSecond: ((tokens - 1) * 1000) / (lastMs - firstMs) };
 }
 
-/** Their starts are spread out, as in steady use, so each new chat meets 19 that are under way. */
+/** One chat starts at a random moment in each interval, so that 20 are under way. The ramp up is left out. */
 async function together(run: () => Promise<Timing>): Promise<Timing[]> {
-  const streams = Array.from({ length: STREAMS }, async (_, index) => {
-    await setTimeout((index * TOKENS * TOKEN_GAP_MS) / STREAMS);
-    return (await inTurn(CHATS_PER_STREAM, run)).slice(1, -1);
-  });
-  return (await Promise.all(streams)).flat();
+  const intervalMs = (TOKENS * TOKEN_GAP_MS) / STREAMS;
+  const chats = Array.from({ length: STREAMS + BUSY_CHATS }, (_, index) =>
+    setTimeout((index + Math.random()) * intervalMs).then(() => run()),
+  );
+  return (await Promise.all(chats)).slice(STREAMS);
 }
 
 async function inTurn(count: number, run: () => Promise<Timing>): Promise<Timing[]> {
@@ -71,8 +71,9 @@ export async function benchStreaming(market: Market) {
     "--runtime-url",
     server.url,
     "--slots",
-    String(STREAMS + 2),
+    String(STREAMS + 4),
   ]);
+  await provider.listed(STREAMS + 4);
   const direct = (prompt = "paced") => chat(server.url, "", prompt);
   const through = (prompt = "paced") => chat(market.url, buyer.secrets.inference, prompt);
   const rested = (run: () => Promise<Timing>) => () => setTimeout(20).then(run);

@@ -74,9 +74,8 @@ describe("OpenAI's client", () => {
       input: { seed: 7, audio: false },
     });
 
-    const [{ body, headers }] = await eventually(
-      () => (expect(receiver.requests).toHaveLength(1), receiver.requests),
-    );
+    await eventually(() => expect(receiver.requests).toHaveLength(1));
+    const [{ body, headers }] = receiver.requests;
     const { secret } = await buyer.master.webhooks.secret();
     expect(await openai.webhooks.unwrap(body, headers, secret)).toMatchObject({
       object: "event",

@@ -80,13 +80,12 @@ test("a chat is answered under the public name, and charged by its tokens at the
 test("tokens reach the buyer while the server is still writing", async () => {
   const { openai } = await setUp();
   const heard = Promise.withResolvers();
-  server.scripts.set("lockstep", (index) => index === 2 && heard.promise.then(() => true));
+  server.scripts.set("lockstep", (index) => index < 2 || heard.promise);
   const stream = await openai.chat.completions.create({
     ...saying("lockstep"),
     stream: true,
     stream_options: { include_usage: true },
   });
-  server.scripts.set("lockstep", undefined);
   const chunks = [];
   for await (const chunk of stream) if (chunks.push(chunk) === 3) heard.resolve();
   expect(chunks.map(({ choices }) => choices[0]?.delta.content).join("")).toBe(REPLY);
@@ -256,8 +255,6 @@ test("once a job exists its failure is not retried by the client, and tells noth
     "provider_unavailable",
     "false",
   ]);
-  server.agent.stop();
-  server.agent = await sellText(server.provider, server);
 
   const refusal = await openai.chat.completions
     .create({ ...saying("overlong"), stream: true })

@@ -56,7 +56,12 @@ def videos() -> None:
     content = client.videos.download_content(first.id).read()
     assert content[4:8] == b"ftyp"
     assert client.videos.download_content(first.id, variant="thumbnail").read()[:2] == b"\xff\xd8"
-    second = client.videos.extend(prompt="it lands", seconds="1", video={"id": first.id})
+    second = client.videos.extend(
+        prompt="it lands",
+        seconds="1",
+        video=("a.mp4", content),
+        extra_body={"model": "capstan/test-video"},
+    )
     finished(second.id)
     assert [video.id for video in client.videos.list(limit=1)] == [second.id, first.id]
     assert client.videos.delete(second.id).deleted

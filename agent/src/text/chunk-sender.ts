@@ -1,4 +1,5 @@
 import type { Choice, Chunk } from "@capstan/protocol";
+import type { CallOptions } from "@capstan/sdk";
 import type { Desk } from "../desk.ts";
 
 /** A stream's heartbeats are at least this far apart, which still reads as continuous. */
@@ -17,6 +18,7 @@ const saysSomething = ({ delta: { role: _, ...said } = {}, text, finish_reason }
 /** Carries a reply to the gateway as it is made. The first token and the last go at once, and the rest in batches. */
 export class ChunkSender implements Disposable {
   readonly #desk: Desk;
+  readonly #options: CallOptions;
   /** All are kept, since a gateway that restarts asks for them again. */
   readonly #chunks: Chunk[] = [];
   #nextNumber = 0;
@@ -27,6 +29,7 @@ export class ChunkSender implements Disposable {
 
   constructor(desk: Desk) {
     this.#desk = desk;
+    this.#options = { ...desk.patiently(), signal: desk.signal };
     openStreams++;
   }
 
@@ -65,7 +68,7 @@ export class ChunkSender implements Disposable {
     while (this.#nextNumber < this.#chunks.length) {
       const from = this.#nextNumber;
       const chunks = this.#chunks.slice(from, from + MAX_BATCH_CHUNKS);
-      const { cancel, next_chunk = 0 } = await this.#desk.lease.heartbeat({ chunks }, this.#desk.patiently());
+      const { cancel, next_chunk = 0 } = await this.#desk.lease.heartbeat({ chunks }, this.#options);
       if (cancel) return this.#desk.interrupt("cancelled");
       this.#nextNumber = next_chunk;
       // Where nothing was taken, the buyer is reading slowly.

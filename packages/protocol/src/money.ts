@@ -33,7 +33,7 @@ const TokenPrice = z.strictObject({ input: UsdPrice, output: UsdPrice });
 
 /** Per unit. For a text model one number is the price of both input and output. */
 export const UnitPrice = z.union([UsdPrice, TokenPrice], {
-  error: `must be from 0 to ${LIMITS.priceUsd} with at most 6 decimals, or for a text model {input, output}`,
+  error: `must be a number from 0 to ${LIMITS.priceUsd} with at most 6 decimals, or for a text model {input, output}`,
 });
 export type UnitPrice = z.infer<typeof UnitPrice>;
 

@@ -19,7 +19,10 @@ test.each([
 });
 
 test.each([
-  [{ duration: "" }, "`duration` must be a number."],
+  [
+    { duration: "" },
+    "`duration` must be a number from 0 to 1000 with at most 6 decimals, or for a text model {input, output}.",
+  ],
   [{ duration: "5 minutes" }, "`duration` must be a number."],
   [{ duration: 0 }, "`duration` must be more than 0."],
   [{ duration: 61 }, "`duration` must be at most 60."],

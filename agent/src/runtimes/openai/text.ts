@@ -3,7 +3,15 @@ import { createParser } from "eventsource-parser";
 import { z } from "zod";
 import { RenderError, RuntimeDownError, runtimeFailure } from "../../failure.ts";
 import type { TextJob, TextPart } from "../../runtime.ts";
-import { detailOf, lostInMidRender, NOT_NOW_STATUSES, parseJson, readText, type Server } from "../server.ts";
+import {
+  begun,
+  detailOf,
+  lostInMidRender,
+  NOT_NOW_STATUSES,
+  parseJson,
+  readText,
+  type Server,
+} from "../server.ts";
 
 export const TEXT_PATHS = {
   chat: "/v1/chat/completions",
@@ -57,7 +65,10 @@ function errorOf(server: Server, status: number, text: string): Error {
 }
 
 async function accepted(server: Server, job: TextJob, body: object, signal: AbortSignal): Promise<Response> {
-  const response = await server.request(TEXT_PATHS[job.mode], { body, signal, timeoutMs: REPLY_TIMEOUT_MS });
+  // A failure sends the job to another provider. Handed back, it could come straight here again.
+  const response = await begun(signal, () =>
+    server.request(TEXT_PATHS[job.mode], { body, signal, timeoutMs: REPLY_TIMEOUT_MS }),
+  );
   if (response.ok) return response;
   const text = await readText(response).catch(() => "");
   // vLLM refuses a limit beyond what is left of the context. Without one it stops there, which is sooner.

@@ -5,7 +5,27 @@ import { hmac } from "./hmac.ts";
 const LeaseClaims = z.object({ buyer: z.string(), jobId: z.string(), round: z.int() });
 export type LeaseClaims = z.infer<typeof LeaseClaims>;
 
-const keyOf = (tokenSecret: string): Promise<Uint8Array> => hmac(tokenSecret, "lease token", "");
+/** A stream sends the same token many times a second. What a token says never changes, so this cannot go stale. */
+const MAX_REMEMBERED = 1024;
+
+interface Seal {
+  key: CryptoKey;
+  opened: Map<string, LeaseClaims>;
+}
+
+const seals = new Map<string, Seal>();
+
+async function sealOf(tokenSecret: string): Promise<Seal> {
+  const known = seals.get(tokenSecret);
+  if (known) return known;
+  const bytes = await hmac(tokenSecret, "lease token", "");
+  const seal = {
+    key: await crypto.subtle.importKey("raw", bytes, "AES-GCM", false, ["encrypt", "decrypt"]),
+    opened: new Map(),
+  };
+  seals.set(tokenSecret, seal);
+  return seal;
+}
 
 /**
  * Encrypted, so that a provider learns nothing of the buyer. It carries no expiry: the job's `Account`
@@ -14,11 +34,18 @@ const keyOf = (tokenSecret: string): Promise<Uint8Array> => hmac(tokenSecret, "l
 export async function sealLease(tokenSecret: string, claims: LeaseClaims): Promise<string> {
   return new EncryptJWT(claims)
     .setProtectedHeader({ alg: "dir", enc: "A256GCM" })
-    .encrypt(await keyOf(tokenSecret));
+    .encrypt((await sealOf(tokenSecret)).key);
 }
 
 export async function openLease(tokenSecret: string, token: string): Promise<LeaseClaims | undefined> {
+  const { key, opened } = await sealOf(tokenSecret);
+  const known = opened.get(token);
+  if (known) return known;
   const options = { keyManagementAlgorithms: ["dir"], contentEncryptionAlgorithms: ["A256GCM"] };
-  const opened = await jwtDecrypt(token, await keyOf(tokenSecret), options).catch(() => undefined);
-  return LeaseClaims.safeParse(opened?.payload).data;
+  const claims = LeaseClaims.safeParse(
+    (await jwtDecrypt(token, key, options).catch(() => undefined))?.payload,
+  ).data;
+  if (opened.size >= MAX_REMEMBERED) opened.clear();
+  if (claims) opened.set(token, claims);
+  return claims;
 }

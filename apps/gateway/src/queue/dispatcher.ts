@@ -224,7 +224,7 @@ export class Dispatcher {
         this.#isAbleOnline(ticket, (other) => other.provider !== slot.provider);
       const claim = this.#claimJob(buyer, { jobId, round, holder, ask: terms.ask, doubted });
       grant = await withTimeout(this.#clock, CLAIM_TIMEOUT_MS, claim);
-      this.#backlog.remove(jobId, round);
+      if (!grant) this.#backlog.remove(jobId, round);
     } catch (error) {
       // The ticket stays. If a lease was granted after all, it lapses unaccepted and a new ticket comes.
       logFailure("claim_failed", error, { job: jobId });
@@ -232,14 +232,18 @@ export class Dispatcher {
       this.#clock.after(UNREACHABLE_MS, () => this.#unreachable.delete(buyer));
       this.#rematchSoon();
     }
-    this.#backlog.setClaiming(ticket, false);
 
-    if (grant) {
-      this.#answer(poll, { grant, buyer });
-    } else {
+    if (!grant) {
+      this.#backlog.setClaiming(ticket, false);
       unassign();
-      this.#resume(poll);
+      return this.#resume(poll);
     }
+    this.#answer(poll, { grant, buyer });
+    // A reply waits for every write before it. If this one is lost, the ticket's next claim finds it stale.
+    this.#clock.after(0, () => {
+      this.#backlog.remove(jobId, round);
+      this.#backlog.setClaiming(ticket, false);
+    });
   }
 
   #resume(poll: Poll): void {
