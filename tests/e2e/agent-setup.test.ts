@@ -55,7 +55,8 @@ prices = { "lightricks/ltx-2.3-distilled" = 0.005 }`,
   });
   const listed = await provider.listed(3);
   expect(listed.agents_online).toBe(3);
-  expect(listed.offers.map(({ price_usd }) => price_usd).sort()).toEqual([0.005, 0.01, 0.015]);
+  const videos = listed.offers.filter(({ model }) => model !== "capstan/test-image");
+  expect(videos.map(({ price_usd }) => price_usd).sort()).toEqual([0.005, 0.01, 0.015]);
 
   const { id } = await buyer.generations.run(jobFor([provider]));
   await agent.prints(event("completed", id));

@@ -29,7 +29,9 @@ test("the catalog is open to anyone, in OpenAI's list shape", async () => {
 });
 
 test("each model's input schema is JSON Schema that tells the recipes apart", async () => {
-  for (const { id, input_schema } of (await market.client().models()).data) {
+  for (const { id, input_schema } of (await market.client().models()).data.filter(
+    ({ kind }) => kind === "video",
+  )) {
     const accepts = ajv().compile(input_schema);
     expect(accepts({ prompt: "a kite", duration: 5, size: "1280x720", resolution: "720p" }), id).toBe(true);
     expect(accepts({ duration: 5 }), id).toBe(false);

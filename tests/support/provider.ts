@@ -1,5 +1,12 @@
 import type { Offer } from "@capstan/protocol";
-import { type Capstan, type Lease, type LeasedJob, type PollParams, sleep } from "@capstan/sdk";
+import {
+  type Capstan,
+  type Lease,
+  type LeasedJob,
+  type PollParams,
+  type Provider,
+  sleep,
+} from "@capstan/sdk";
 import { videoOf } from "./video.ts";
 
 export interface Taken {
@@ -8,6 +15,13 @@ export interface Taken {
 }
 
 type PollOptions = Partial<PollParams> & { offer?: Partial<Offer>; signal?: AbortSignal };
+
+/** A slot is in one offer for each model that it serves, and an agent has at least one slot. */
+function slotsOf({ offers, models, agents_online }: Provider) {
+  const slotsFor = (model: string) =>
+    offers.reduce((sum, offer) => sum + (offer.model === model ? offer.slots : 0), 0);
+  return Math.max(agents_online, ...models.map(slotsFor));
+}
 
 /** A provider that a test moves step by step, over the real protocol. */
 export class ManualProvider {
@@ -40,7 +54,7 @@ export class ManualProvider {
   async listed(slots = 1) {
     for (;;) {
       const provider = (await this.client.providers()).data.find(({ id }) => id === this.id);
-      if (provider && provider.offers.reduce((sum, offer) => sum + offer.slots, 0) >= slots) return provider;
+      if (provider && slotsOf(provider) >= slots) return provider;
       await sleep(20);
     }
   }

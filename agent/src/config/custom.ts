@@ -3,7 +3,7 @@ import { registerHooks } from "node:module";
 import { isAbsolute, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isCommunityId, MODELS } from "@capstan/catalog";
-import { LIMITS, Mode, Offer, parseInput } from "@capstan/protocol";
+import { LIMITS, Mode, Offer, parseInput, TextMode } from "@capstan/protocol";
 import { z } from "zod";
 import { messageOf } from "../events.ts";
 import { OptionError, RenderError, RuntimeDownError, runtimeFailure } from "../failure.ts";
@@ -26,19 +26,24 @@ const Definition = z.object({
 const Methods = z.object({ describe: functionOf() });
 const VideoMethods = Methods.extend({ run: functionOf() });
 
+const BuiltInId = z.enum(MODELS.map(({ id }) => id));
+
+/** Only a text model may have a name of its own. */
+const Capability = Offer.omit({ price_usd: true, max_clips: true })
+  .extend({ modes: z.array(Mode), loras: z.array(z.string()).optional() })
+  .refine(
+    ({ model, modes }) =>
+      modes.some((mode) => TextMode.safeParse(mode).success)
+        ? isCommunityId(model)
+        : BuiltInId.safeParse(model).success,
+    {
+      path: ["model"],
+      error: `must be a text model's own name, in lower case, or one of "${BuiltInId.options.join('", "')}"`,
+    },
+  );
+
 const Description = z.strictObject({
-  capabilities: z.array(
-    Offer.omit({ price_usd: true, max_clips: true }).extend({
-      model: z
-        .string()
-        .refine(
-          (model) => isCommunityId(model) || MODELS.some(({ id }) => id === model),
-          "must be a catalog id, or a text model's own name",
-        ),
-      modes: z.array(Mode),
-      loras: z.array(z.string()).optional(),
-    }),
-  ),
+  capabilities: z.array(Capability),
   gpu: z.string().optional(),
   slots: z.int().min(1).max(LIMITS.slotsPerAgent).optional(),
 });

@@ -19,10 +19,11 @@ const COMMUNITY_ID = /^(?!.*\.\.)([a-z0-9][\w.-]{0,63}\/)?[a-z0-9][\w.:-]{0,127}
 
 const normalized = (id: string): string => id.trim().toLowerCase();
 
-export function noSuchModel(id: string, param: string, alsoKnown: string[] = []): CapstanError {
-  const nearest = nearestName(id, [...BY_ID.keys(), ...alsoKnown]);
+/** `served` lists the community models, where one of those could have been meant. */
+export function noSuchModel(id: string, param: string, served?: string[]): CapstanError {
+  const nearest = nearestName(id, [...BY_ID.keys(), ...(served ?? [])]);
   const cure = nearest ? `Did you mean \`${nearest}\`?` : "GET /v1/models lists them all.";
-  const message = `There is no model \`${id.slice(0, 200)}\`, and no provider is serving one of that name. ${cure}`;
+  const message = `There is no model \`${id.slice(0, 200)}\`${served ? ", and no provider is serving one of that name" : ""}. ${cure}`;
   return new CapstanError("model_not_found", message, { param });
 }
 

@@ -19,10 +19,7 @@ test.each([
 });
 
 test.each([
-  [
-    { duration: "" },
-    "`duration` must be a number from 0 to 1000 with at most 6 decimals, or for a text model {input, output}.",
-  ],
+  [{ duration: "" }, "`duration` must be a number."],
   [{ duration: "5 minutes" }, "`duration` must be a number."],
   [{ duration: 0 }, "`duration` must be more than 0."],
   [{ duration: 61 }, "`duration` must be at most 60."],
@@ -48,7 +45,8 @@ test("a refusal names the nested field, and never repeats a value", () => {
     expect.objectContaining({
       code: "invalid_input",
       param: "routing.max_price_usd",
-      message: "`routing.max_price_usd` must be a number.",
+      message:
+        "`routing.max_price_usd` must be a number from 0 to 1000 with at most 6 decimals, or for a text model {input, output}.",
     }),
   );
 });

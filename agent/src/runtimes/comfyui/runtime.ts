@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join, resolve } from "node:path";
 import { findModel, type ImageSpec, type VideoSpec } from "@capstan/catalog";
+import { ImageMode } from "@capstan/protocol";
 import { z } from "zod";
 import { messageOf } from "../../events.ts";
 import { OptionError } from "../../failure.ts";
@@ -91,7 +92,7 @@ class ComfyuiRuntime implements Runtime {
     for (const { inputs } of Object.values(graph)) {
       if ("filename_prefix" in inputs) inputs.filename_prefix = `${SUBFOLDER}/${name}`;
     }
-    const { kind } = findModel(job.model);
+    const kind = ImageMode.safeParse(job.mode).success ? "image" : "video";
     const path = join(job.folder, kind === "video" ? "render.mp4" : "render.png");
     await this.#prompts.run(graph, kind, path, context);
     return { path };

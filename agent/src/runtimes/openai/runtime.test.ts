@@ -76,14 +76,16 @@ test.each([
   expect((await runtime.describe(signal)).capabilities).toMatchObject([{ model }]);
 });
 
-test.each(["Qwen/Qwen3-8B", "ltx-2b-0.9.8", "Lightricks/LTX-2.9", "Lightricks/LTX-2.5-Diffusers"])(
-  "asks the owner what %s is",
-  async (id) => {
-    const { runtime } = await start(startVllmOmni, { card: { id } });
-    const error = await runtime.describe(signal).catch((thrown) => thrown);
-    expect(error).toMatchObject({ name: "Error", message: expect.stringContaining("Set model") });
-  },
-);
+test.each([
+  "black-forest-labs/FLUX.1-dev",
+  "ltx-2b-0.9.8",
+  "Lightricks/LTX-2.9",
+  "Lightricks/LTX-2.5-Diffusers",
+])("asks the owner what %s is", async (id) => {
+  const { runtime } = await start(startVllmOmni, { card: { id } });
+  const error = await runtime.describe(signal).catch((thrown) => thrown);
+  expect(error).toMatchObject({ name: "Error", message: expect.stringContaining("Set model") });
+});
 
 test("takes an address that ends in /v1, sends its key, and waits for a server that is down", async () => {
   const server = await startVllmOmni({ apiKey: "k" });

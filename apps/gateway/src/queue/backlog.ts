@@ -15,6 +15,8 @@ export interface Lane {
   lines: Map<string, Line>;
 }
 
+const UNCLAIMED = "job_id || '/' || round NOT IN (SELECT value FROM json_each(?))";
+
 const laneKey = (requirements: Requirements): string => JSON.stringify(requirements);
 
 /** The waiting tickets. Storage holds them all; memory holds only each line's depth and head. */
@@ -100,8 +102,9 @@ export class Backlog {
   /** How many jobs for the same model should start first, given that buyers take turns. */
   countAhead(ticket: Ticket): number {
     const { model } = ticket.requirements;
-    const sql = "SELECT count(*) AS count FROM tickets WHERE buyer = ? AND model = ? AND seq < ?";
-    const own = this.#db.first<{ count: number }>(sql, ticket.buyer, model, ticket.seq)?.count ?? 0;
+    const sql = `SELECT count(*) AS count FROM tickets WHERE buyer = ? AND model = ? AND seq < ? AND ${UNCLAIMED}`;
+    const claiming = JSON.stringify([...this.#claiming]);
+    const own = this.#db.first<{ count: number }>(sql, ticket.buyer, model, ticket.seq, claiming)?.count ?? 0;
 
     const others = new Map<string, number>();
     for (const lane of this.#lanes.values()) {
@@ -116,7 +119,7 @@ export class Backlog {
   #readHead(lane: Lane, buyer: string): Ticket | null {
     const row = this.#db.first<{ ticket: string }>(
       `SELECT ticket FROM tickets WHERE buyer = ? AND model = ? AND lane = ?
-       AND job_id || '/' || round NOT IN (SELECT value FROM json_each(?)) ORDER BY seq LIMIT 1`,
+       AND ${UNCLAIMED} ORDER BY seq LIMIT 1`,
       buyer,
       lane.requirements.model,
       lane.key,
