@@ -39,6 +39,16 @@ export default defineConfig({
       {
         test: {
           ...shared,
+          name: "browser",
+          globalSetup,
+          include: ["tests/browser/**/*.test.ts"],
+          testTimeout: 300_000,
+          hookTimeout: 120_000,
+        },
+      },
+      {
+        test: {
+          ...shared,
           name: "python",
           globalSetup,
           include: ["tests/{ltx,python}/**/*.test.ts"],

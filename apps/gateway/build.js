@@ -11,6 +11,7 @@ const installed = (path) => new URL(import.meta.resolve(path));
 
 rmSync(here("dist"), { recursive: true, force: true });
 cpSync(here("public"), here("dist/public"), { recursive: true });
+cpSync(here("../dashboard/dist"), here("dist/public"), { recursive: true });
 for (const file of ["swagger-ui-bundle.js", "swagger-ui.css", "LICENSE", "NOTICE"]) {
   cpSync(installed(`swagger-ui-dist/${file}`), here(`dist/public/docs-assets/swagger-ui/${file}`));
 }

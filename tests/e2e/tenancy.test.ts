@@ -3,6 +3,7 @@ import { jobFor, steadyPort } from "../support/market.ts";
 import { deliver } from "../support/provider.ts";
 import { useStripeMarket } from "../support/stripe.ts";
 import { eventually } from "../support/suite.ts";
+import { demoUser } from "../support/users.ts";
 import { imageOf } from "../support/video.ts";
 
 const { market, stripe } = useStripeMarket({ MATURITY_SECONDS: "1", PAYOUT_MINIMUM_USD: "0.01" });
@@ -11,7 +12,10 @@ const BUYERS = ["inference", "customer"];
 const OWNERS = [...BUYERS, "master"];
 
 /** Who may call what, stated apart from the code. The first pattern that matches counts; a route with none fails. */
-const ALLOWED: [RegExp, string[] | "anyone" | "lease"][] = [
+const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
+  [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys))$/, "anyone"],
+  [/ \/v1\/(session|device)\//, "session"],
+  [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
   [/^GET \/replicate\/v1\/(models|streams)/, "anyone"],
   [/^GET \/replicate\/v1\/webhooks/, ["inference", "master"]],
@@ -59,6 +63,7 @@ async function tenant() {
     "/v1/generations/": (await customer.generations.create(jobFor([organization]))).id,
     "/v1/top-ups/": (await organization.master.billing.topUp({ amount_usd: 5 })).id,
     "/v1/files/": (await customer.files.upload(new Blob([imageOf(16, 9, "red")]))).id,
+    "/v1/invitations/": (await organization.master.members.invite({ email: "new@example.com" })).id,
     "/v1/customers/": customer.id,
     "/v1/keys/": customer.keyId,
     "/v1/webhooks/": webhook.id,
@@ -87,7 +92,11 @@ test("every route refuses no key, a forged key and each wrong role, and lets the
     for (const key of [undefined, ...forged]) expect(await statusWith(key), name).toBe(401);
     for (const [kind, key] of Object.entries(keys)) {
       const expected =
-        allowed === "lease" ? [401] : allowed.includes(kind) ? [200, 400, 402, 404, 409] : [403];
+        allowed === "lease" || allowed === "session"
+          ? [401]
+          : allowed.includes(kind)
+            ? [200, 400, 402, 404, 409]
+            : [403];
       expect(expected, `${kind} on ${name}`).toContain(await statusWith(key));
     }
   }
@@ -128,6 +137,8 @@ test("every route with an id answers 404 to another organization and another cus
   for (const { name, method, path, allowed, body } of withIds) {
     const owner = await tenant();
     if (path.startsWith("/v1/payouts/")) owner.ids["/v1/payouts/"] = await payoutOf(owner.organization);
+    if (path.startsWith("/v1/members/"))
+      owner.ids["/v1/members/"] = (await (await demoUser(market)).join(owner.organization, "member")).userId;
     const id =
       owner.ids[
         path

@@ -15,6 +15,7 @@ export function welcome(gateway: LocalGateway, hasAgent: boolean): string {
   return `
 Capstan is running at ${gateway.url}
 
+  Dashboard      ${gateway.signInUrl}
   API reference  ${gateway.url}/docs
   Data folder    ${gateway.dataFolder}
   Agents         ${agent}

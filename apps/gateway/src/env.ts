@@ -7,6 +7,9 @@ export interface Env {
   WEBHOOK_SENDER: DurableObjectNamespace<RemoteObject>;
   RULEBOOK: DurableObjectNamespace<RemoteObject>;
   MEDIA: R2Bucket;
+  ASSETS: Fetcher;
+  /** Counts tries at what takes no key: guessing a code, or asking for one. */
+  TRIES: RateLimit;
   /** Workers AI. With it, Llama Guard checks every prompt. */
   AI?: Ai;
 }

@@ -18,7 +18,9 @@ export type IdPrefix =
   | "req"
   | "rep"
   | "top"
-  | "pay";
+  | "pay"
+  | "usr"
+  | "inv";
 
 /** One character, and so five bits, from each of the first `length` bytes. */
 export const spell = (bytes: Uint8Array, length: number): string =>

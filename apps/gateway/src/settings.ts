@@ -30,9 +30,20 @@ const Settings = z
       .optional(),
     STRIPE_WEBHOOK_SECRET: z.string().startsWith("whsec_").optional(),
     STRIPE_API_URL: z.url().optional(),
+    PUBLIC_URL: z.url({ protocol: /^https?$/ }).optional(),
+    RESEND_API_KEY: z.string().min(1).optional(),
+    RESEND_API_URL: z.url().default("https://api.resend.com"),
+    MAIL_FROM: z.string().includes("@").optional(),
+    GITHUB_CLIENT_ID: z.string().min(1).optional(),
+    GITHUB_CLIENT_SECRET: z.string().min(1).optional(),
+    DEMO_TOKEN: Secret.optional(),
   })
   // With a key alone, buyers could pay and never be credited.
   .refine((env) => !env.STRIPE_SECRET_KEY || env.STRIPE_WEBHOOK_SECRET, { path: ["STRIPE_WEBHOOK_SECRET"] })
+  .refine((env) => !env.RESEND_API_KEY || env.MAIL_FROM, { path: ["MAIL_FROM"] })
+  // A link in a mail must not be built from a request's own `Host`.
+  .refine((env) => !env.RESEND_API_KEY || env.PUBLIC_URL, { path: ["PUBLIC_URL"] })
+  .refine((env) => !env.GITHUB_CLIENT_ID || env.GITHUB_CLIENT_SECRET, { path: ["GITHUB_CLIENT_SECRET"] })
   .transform((env) => ({
     keySecret: env.KEY_SECRET,
     tokenSecret: env.TOKEN_SECRET,
@@ -57,6 +68,20 @@ const Settings = z
             apiUrl: env.STRIPE_API_URL,
           }
         : null,
+    mail:
+      env.RESEND_API_KEY && env.MAIL_FROM && env.PUBLIC_URL
+        ? {
+            apiKey: env.RESEND_API_KEY,
+            apiUrl: env.RESEND_API_URL,
+            from: env.MAIL_FROM,
+            origin: new URL(env.PUBLIC_URL).origin,
+          }
+        : null,
+    github:
+      env.GITHUB_CLIENT_ID && env.GITHUB_CLIENT_SECRET
+        ? { clientId: env.GITHUB_CLIENT_ID, clientSecret: env.GITHUB_CLIENT_SECRET }
+        : null,
+    demoToken: env.DEMO_TOKEN,
   }));
 export type Settings = z.output<typeof Settings>;
 

@@ -100,6 +100,7 @@ export class World {
       stripe: (errands) => this.#over("stripe", () => this.errands.push(...errands)),
       reports: async () => {},
       sellers: async () => {},
+      names: async () => {},
       usage: (records) =>
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),

@@ -1,13 +1,12 @@
 import { isIPv6 } from "node:net";
 import { join, resolve } from "node:path";
-import { Capstan } from "@capstan/sdk";
 import { type DemoKeys, loadCredentials, saveCredentials } from "./credentials.ts";
 import { StartError } from "./errors.ts";
 import { lockFolder } from "./lock.ts";
 import { migratePostgres } from "./migrate.ts";
 import { checkPort } from "./port.ts";
 import { type PostgresAddress, startEmbeddedPostgres } from "./postgres.ts";
-import { seedDemo } from "./seed.ts";
+import { demoToken, seedDemo, signInLink } from "./seed.ts";
 import { WorkerProcess } from "./worker.ts";
 
 /** Long enough for a gateway that was just stopped or killed to let go. */
@@ -30,6 +29,8 @@ export interface LocalOptions {
 export interface LocalGateway extends DemoKeys {
   url: string;
   operatorKey: string;
+  /** Signs a browser in as the demo user, who is also the operator. */
+  signInUrl: string;
   dataFolder: string;
   /** Resolves when the Worker's process has gone, which before `stop` means that it crashed. */
   exited: Promise<void>;
@@ -70,6 +71,7 @@ export async function startLocalGateway(options: LocalOptions): Promise<LocalGat
     KEY_SECRET: credentials.keySecret,
     TOKEN_SECRET: credentials.tokenSecret,
     OPERATOR_KEY: credentials.operatorKey,
+    DEMO_TOKEN: demoToken(credentials.operatorKey),
     DATABASE_URL: postgres.url,
     ...(postgres.httpEndpoint && { DATABASE_HTTP_ENDPOINT: postgres.httpEndpoint }),
     // A line for each change of each job would bury what the terminal is there to show.
@@ -84,9 +86,17 @@ export async function startLocalGateway(options: LocalOptions): Promise<LocalGat
   await checkHealth(url);
 
   const { operatorKey } = credentials;
-  const demo = credentials.demo ?? (await seedDemo(new Capstan({ url, key: operatorKey })));
+  const demo = credentials.demo ?? (await seedDemo(url, operatorKey));
   if (!credentials.demo) saveCredentials(dataFolder, { ...credentials, demo });
 
   const running = undo.move();
-  return { ...demo, url, operatorKey, dataFolder, exited: worker.exited, stop: () => running.disposeAsync() };
+  return {
+    ...demo,
+    url,
+    operatorKey,
+    signInUrl: signInLink(url, operatorKey),
+    dataFolder,
+    exited: worker.exited,
+    stop: () => running.disposeAsync(),
+  };
 }

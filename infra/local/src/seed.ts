@@ -1,10 +1,45 @@
-import type { Capstan } from "@capstan/sdk";
+import { createHmac } from "node:crypto";
+import { Capstan } from "@capstan/sdk";
 import type { DemoKeys } from "./credentials.ts";
 
 const DEMO_CREDIT_USD = 100;
 
+export const demoToken = (operatorKey: string): string =>
+  createHmac("sha256", operatorKey).update("demo sign-in").digest("base64url");
+
+export const signInLink = (url: string, operatorKey: string): string =>
+  `${url}/api/auth/demo?token=${demoToken(operatorKey)}`;
+
+/** Signs the demo user in as a browser would, and has each organization invite them as its owner. */
+async function seatDemoUser(
+  url: string,
+  operatorKey: string,
+  organizations: { id: string; keys: { master: string } }[],
+): Promise<void> {
+  const { headers } = await fetch(signInLink(url, operatorKey), { redirect: "manual" });
+  const cookies = headers.getSetCookie().map((cookie) => cookie.split(";")[0]);
+  const browser = { Cookie: cookies.join("; "), Origin: new URL(url).origin };
+  const { session } = new Capstan({
+    url,
+    fetch: (address, init) =>
+      fetch(address, { ...init, headers: { ...Object.fromEntries(new Headers(init?.headers)), ...browser } }),
+  });
+  const { user, organizations: joined } = await session.get();
+  if (!user) throw new Error("The demo user could not sign in.");
+  for (const { id, keys } of organizations) {
+    if (joined.some((each) => each.id === id)) continue;
+    const invitation = await new Capstan({ url, key: keys.master }).members.invite({
+      email: user.email,
+      role: "owner",
+    });
+    await session.join(String(new URL(invitation.url).searchParams.get("token")));
+  }
+  await session.signOut();
+}
+
 /** Two organizations, because a job on one's own agent is free and would move no money. Safe to repeat. */
-export async function seedDemo({ operator }: Capstan): Promise<DemoKeys> {
+export async function seedDemo(url: string, operatorKey: string): Promise<DemoKeys> {
+  const { operator } = new Capstan({ url, key: operatorKey });
   const buyer = await operator.createOrganization(
     { name: "Demo buyer", credit_usd: DEMO_CREDIT_USD },
     { idempotencyKey: "demo-buyer" },
@@ -14,5 +49,6 @@ export async function seedDemo({ operator }: Capstan): Promise<DemoKeys> {
     { idempotencyKey: "demo-provider" },
   );
   await operator.setStanding(provider.id, { standing: "trusted" });
+  await seatDemoUser(url, operatorKey, [buyer, provider]);
   return { apiKey: buyer.keys.inference, masterKey: buyer.keys.master, providerKey: provider.keys.provider };
 }

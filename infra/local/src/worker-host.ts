@@ -16,6 +16,12 @@ const OPTIONAL_SETTINGS = [
   "STRIPE_SECRET_KEY",
   "STRIPE_WEBHOOK_SECRET",
   "STRIPE_API_URL",
+  "PUBLIC_URL",
+  "RESEND_API_KEY",
+  "RESEND_API_URL",
+  "MAIL_FROM",
+  "GITHUB_CLIENT_ID",
+  "GITHUB_CLIENT_SECRET",
 ];
 
 /** What the build made of wrangler.toml. */

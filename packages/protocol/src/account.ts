@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { Timestamp } from "./fields.ts";
+import { label, Timestamp } from "./fields.ts";
 
 export const Role = z.enum(["inference", "provider", "master"]);
 export type Role = z.infer<typeof Role>;
@@ -17,6 +17,11 @@ export const Account = z
   })
   .meta({ id: "Account" });
 export type Account = z.infer<typeof Account>;
+
+export const AccountChanges = z.strictObject({
+  name: label(100).describe("Buyers see it beside your offers."),
+});
+export type AccountChanges = z.infer<typeof AccountChanges>;
 
 export const Book = z.enum([
   "funding",

@@ -1,5 +1,5 @@
-import { z } from "zod";
-import { ExceededLimit } from "./policy.ts";
+import type { ErrorDetail } from "./error-reply.ts";
+import type { ExceededLimit } from "./policy.ts";
 
 /** Every error code, with the HTTP status and the OpenAI error type it travels under. */
 export const ERROR_CODES = {
@@ -26,20 +26,6 @@ export const ERROR_CODES = {
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_CODES;
-
-export const ErrorDetail = z
-  .object({
-    code: z.enum(Object.keys(ERROR_CODES) as ErrorCode[]),
-    message: z.string().describe("The cause, and what to do about it."),
-    type: z.string(),
-    param: z.string().nullable().describe("The field at fault, such as `input.size`."),
-    limit: ExceededLimit.optional().describe("The limit of a policy that refused the request."),
-  })
-  .meta({ id: "ErrorDetail" });
-export type ErrorDetail = z.infer<typeof ErrorDetail>;
-
-export const ErrorReply = z.object({ error: ErrorDetail }).meta({ id: "Error" });
-export type ErrorReply = z.infer<typeof ErrorReply>;
 
 export interface CapstanErrorOptions {
   param?: string | null;

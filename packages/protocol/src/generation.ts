@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CustomerId } from "./customer.ts";
-import { ErrorDetail } from "./errors.ts";
+import { ErrorDetail } from "./error-reply.ts";
 import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "./fields.ts";
 import { ImageFormat, ImageInput, ImagePlan, ResolvedImageInput } from "./image.ts";
 import { LIMITS } from "./limits.ts";
@@ -60,8 +60,6 @@ const ResolvedInput = z.union([ResolvedVideoInput, ResolvedImageInput, z.record(
 
 export const GenerationStatus = z.enum(["queued", "running", "completed", "failed", "cancelled"]);
 export type GenerationStatus = z.infer<typeof GenerationStatus>;
-
-export const hasEnded = (status: GenerationStatus): boolean => status !== "queued" && status !== "running";
 
 export const QueueOutlook = z
   .object({

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { spelledNumber } from "./fields.ts";
-import { MediaReference, PICTURE_FIELDS, Prompt, Prose, respelled } from "./picture.ts";
+import { mediaReference, PICTURE_FIELDS, Prompt, Prose, respelled } from "./picture.ts";
 
 export const ImageMode = z.enum(["text_to_image", "image_to_image"]);
 export type ImageMode = z.infer<typeof ImageMode>;
@@ -12,9 +12,9 @@ export const ImageInput = z
   .strictObject({
     prompt: Prompt.describe("What to show."),
     negative_prompt: Prose.optional().describe("What to steer away from."),
-    image: MediaReference.optional().describe(
-      "An image to start from: a `file_` id, a data URI or an https URL.",
-    ),
+    image: mediaReference("image")
+      .optional()
+      .describe("An image to start from: a `file_` id, a data URI or an https URL."),
     strength: spelledNumber(z.number().min(0).max(1))
       .optional()
       .describe("How far to depart from `image`. Defaults to 0.75."),

@@ -1,6 +1,11 @@
+// Errors, limits, money, poll headers, ranks and status import no schema, so a browser can use them without zod.
+
 export * from "./account.ts";
+export * from "./amounts.ts";
 export * from "./audit.ts";
 export * from "./customer.ts";
+export * from "./device.ts";
+export * from "./error-reply.ts";
 export * from "./errors.ts";
 export * from "./fields.ts";
 export * from "./file.ts";
@@ -8,6 +13,7 @@ export * from "./generation.ts";
 export * from "./image.ts";
 export * from "./key.ts";
 export * from "./limits.ts";
+export * from "./member.ts";
 export * from "./model.ts";
 export * from "./moderation.ts";
 export * from "./money.ts";
@@ -18,10 +24,14 @@ export * from "./parse.ts";
 export * from "./payment.ts";
 export { MAX_SEED, RESOLUTIONS, type Resolution } from "./picture.ts";
 export * from "./policy.ts";
+export * from "./poll-headers.ts";
 export * from "./queue.ts";
+export * from "./ranks.ts";
 export * from "./replicate.ts";
 export * from "./routing.ts";
+export * from "./session.ts";
 export * from "./standing.ts";
+export * from "./status.ts";
 export * from "./text.ts";
 export * from "./text-reply.ts";
 export * from "./usage.ts";

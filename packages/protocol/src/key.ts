@@ -19,7 +19,9 @@ export type CustomerKeyRequest = z.infer<typeof CustomerKeyRequest>;
 
 export const KeyRequest = CustomerKeyRequest.extend({
   role: Role.optional().describe("Defaults to `inference`."),
-  member_id: label(200).optional().describe("The person in your organization who holds the key."),
+  member_id: label(200)
+    .optional()
+    .describe("The person who holds the key. Defaults to the member who makes it."),
 });
 export type KeyRequest = z.infer<typeof KeyRequest>;
 
@@ -38,6 +40,7 @@ export const Key = z
     status: KeyStatus,
     customer_id: z.string().nullable(),
     member_id: z.string().nullable(),
+    issued_by: z.string().nullable().describe("The member who was last shown its secret."),
     policy: Policy,
     limits: z.array(LimitStatus).describe("Where each limit of the policy stands."),
     expires_at: Timestamp.nullable(),

@@ -26,6 +26,10 @@ export const LIMITS = {
   policyEntries: 32,
   overlapSeconds: 30 * 24 * 3600,
   webhooks: 16,
+  /** Of one organization, open invitations included. */
+  members: 200,
+  organizationsPerUser: 50,
+  minPasswordCharacters: 10,
   amountUsd: 1_000_000,
   priceUsd: 1000,
   fallbacks: 3,

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { UnitPrice } from "./money.ts";
+import { UnitPrice } from "./amounts.ts";
 import { Figures, Standing } from "./standing.ts";
 import { Kind, Mode } from "./work.ts";
 

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { formatUsd, scaleMicros, toMicros, UsdAmount } from "./money.ts";
+import { UsdAmount } from "./amounts.ts";
+import { formatUsd, scaleMicros, toMicros } from "./money.ts";
 
 test("dollars that floating point cannot hold become exact micro-dollars", () => {
   expect([0.07, 1.005, 0.000001, 999_999.999999].map(toMicros)).toEqual([

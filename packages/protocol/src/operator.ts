@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Account, LedgerEntry } from "./account.ts";
+import { UsdAmount } from "./amounts.ts";
 import { label, Timestamp } from "./fields.ts";
-import { UsdAmount } from "./money.ts";
 import { UsageQuery } from "./usage.ts";
 
 export const OrganizationRequest = z.strictObject({ name: label(100), credit_usd: UsdAmount.default(0) });

@@ -1,7 +1,8 @@
 import { z } from "zod";
+import { UsdAmount } from "./amounts.ts";
 import { Timestamp } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { toMicros, UsdAmount } from "./money.ts";
+import { toMicros } from "./money.ts";
 
 export const MICROS_PER_CENT = 10_000;
 

@@ -59,9 +59,12 @@ const ResolutionTier = respelled(
   (text) => RESOLUTION_NAMES.get(text) ?? text.replace(/^\d+$/, "$&p"),
 );
 
-export const MediaReference = z
-  .string()
-  .regex(/^(file_|gen_|data:|https?:\/\/)/i, "must be a file_ id, a gen_ id, a data URI or an https URL");
+/** `x-media` tells a form which kind of file to ask for. */
+export const mediaReference = (type: "image" | "video" | "audio") =>
+  z
+    .string()
+    .regex(/^(file_|gen_|data:|https?:\/\/)/i, "must be a file_ id, a gen_ id, a data URI or an https URL")
+    .meta({ "x-media": type });
 
 export const Prose = z
   .string()
@@ -72,7 +75,10 @@ export const Prompt = Prose.min(1).refine((text) => text === "" || text.trim() !
 
 export const PICTURE_FIELDS = {
   size: Size.optional().describe("Exact size, such as `1280x720`. Beats `aspect_ratio` and `resolution`."),
-  aspect_ratio: AspectRatio.optional().describe("Shape, such as `16:9` or `9:16`."),
+  aspect_ratio: AspectRatio.optional().meta({
+    description: "Shape, such as `16:9` or `9:16`.",
+    examples: ["16:9", "9:16", "1:1", "4:3", "3:4", "21:9"],
+  }),
   resolution: ResolutionTier.optional().describe("Length of the shorter side."),
   seed: spelledNumber(z.int().min(0).max(MAX_SEED)).optional().describe("Random when left out."),
   steps: spelledNumber(z.int().min(1).max(200))

@@ -1,7 +1,8 @@
 import { z } from "zod";
+import { UsdPrice } from "./amounts.ts";
 import { ProviderId, Timestamp } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { hasMicroPrecision, UsdPrice } from "./money.ts";
+import { hasMicroPrecision } from "./money.ts";
 import { RoutingPreferences } from "./routing.ts";
 
 export const Metric = z.enum(["requests", "tokens", "video_seconds", "images", "usd", "concurrent"]);

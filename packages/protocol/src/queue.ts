@@ -1,8 +1,7 @@
 import { z } from "zod";
+import { UnitPrice } from "./amounts.ts";
 import { label } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { UnitPrice } from "./money.ts";
-import type { Restriction } from "./standing.ts";
 import { Chunk, Tokens } from "./text-reply.ts";
 import { LoraName } from "./video.ts";
 import { ImageWork, Mode, TextWork, VideoWork } from "./work.ts";
@@ -52,33 +51,6 @@ export const PollRequest = z.strictObject({
 export type PollRequest = z.infer<typeof PollRequest>;
 
 export const LeaveRequest = z.strictObject({ agent: AgentIdentity });
-
-/** Counts waiting jobs that a poll was passed over for, as in `price=2, size=1`. */
-export const SKIPPED_HEADER = "Capstan-Skipped";
-
-export type SkipReason =
-  "model" | "mode" | "size" | "frames" | "clips" | "loras" | "price" | "provider" | "trust" | "retry";
-export type Skipped = Partial<Record<SkipReason, number>>;
-
-export const formatSkipped = (skipped: Skipped): string =>
-  Object.entries(skipped)
-    .map(([reason, count]) => `${reason}=${count}`)
-    .join(", ");
-
-export const parseSkipped = (header: string): Skipped =>
-  Object.fromEntries(
-    [...header.matchAll(/(\w+)=(\d+)/g)].map(([, reason, count]) => [reason, Number(count)]),
-  );
-
-/** On a 204: a `Restriction`, as JSON. */
-export const RESTRICTION_HEADER = "Capstan-Restriction";
-
-/** Escaped to ASCII, since it may quote the operator. */
-export const formatRestriction = (restriction: Restriction): string =>
-  JSON.stringify(restriction).replace(
-    /[^ -~]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
 
 export const InputFile = z.object({
   name: z.string().describe("The input field it belongs to, and its name under `/queue/input/`."),

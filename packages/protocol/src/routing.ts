@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { UnitPrice } from "./amounts.ts";
 import { ProviderId, spelledNumber } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { UnitPrice } from "./money.ts";
 
 export const Sort = z.enum(["price", "speed", "reliability"]);
 export type Sort = z.infer<typeof Sort>;

@@ -1,6 +1,6 @@
 import { z } from "zod";
+import { UnitPrice } from "./amounts.ts";
 import { label, Timestamp } from "./fields.ts";
-import { UnitPrice } from "./money.ts";
 
 export const Standing = z
   .enum(["pending", "new", "trusted", "suspended"])
@@ -53,6 +53,9 @@ export const ProviderStatus = z
         offers: z.array(z.object({ model: z.string(), price_usd: UnitPrice })),
         running: z.array(z.object({ id: z.string(), model: z.string(), started_at: Timestamp })),
         restriction: Restriction.nullable(),
+        skipped: z
+          .record(z.string(), z.int())
+          .describe("Waiting jobs that it is passed over for, by reason."),
       }),
     ),
   })

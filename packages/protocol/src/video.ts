@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { spelledNumber } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { MediaReference, PICTURE_FIELDS, Prompt, Prose } from "./picture.ts";
+import { mediaReference, PICTURE_FIELDS, Prompt, Prose } from "./picture.ts";
 
 export const VideoMode = z.enum([
   "text_to_video",
@@ -35,7 +35,7 @@ const Lora = z.preprocess(
 
 const Keyframe = z
   .strictObject({
-    image: MediaReference,
+    image: mediaReference("image"),
     time: seconds(z.number().min(0)).optional().describe("Seconds from the start. Give this or `frame`."),
     frame: spelledNumber(z.int().min(0)).optional(),
     strength: spelledNumber(z.number().min(0).max(1)).optional().describe("Defaults to 1."),
@@ -64,13 +64,15 @@ export const VideoInput = z
     fps: spelledNumber(z.number().positive().max(240), ["fps"]).optional().describe("Frames a second."),
     ...PICTURE_FIELDS,
     audio: z.boolean().optional().describe("Whether to generate sound."),
-    image: MediaReference.optional().describe("The first frame: a `file_` id, a data URI or an https URL."),
-    last_frame: MediaReference.optional().describe("The image to end on."),
+    image: mediaReference("image")
+      .optional()
+      .describe("The first frame: a `file_` id, a data URI or an https URL."),
+    last_frame: mediaReference("image").optional().describe("The image to end on."),
     keyframes: z.array(Keyframe).max(LIMITS.keyframes).optional().describe("Images to pass through."),
-    source_video: MediaReference.optional().describe(
-      "A video to extend; with `loras`, to follow; with `retake`, to redo part of.",
-    ),
-    source_audio: MediaReference.optional().describe("Sound to make the picture for."),
+    source_video: mediaReference("video")
+      .optional()
+      .describe("A video to extend; with `loras`, to follow; with `retake`, to redo part of."),
+    source_audio: mediaReference("audio").optional().describe("Sound to make the picture for."),
     retake: Retake.optional().describe("The seconds of `source_video` to redo."),
     loras: z.array(Lora).max(LIMITS.loras).optional().describe("By the names in a model's offers."),
     segments: z

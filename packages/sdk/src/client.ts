@@ -1,5 +1,6 @@
 import type {
   Account,
+  AccountChanges,
   AuditEntry,
   BillingEventList,
   BillingEventQuery,
@@ -14,14 +15,18 @@ import type {
   UsageRow,
 } from "@capstan/protocol";
 import { Billing } from "./billing.ts";
+import { Chat } from "./chat.ts";
 import { Customers } from "./customers.ts";
+import { Devices } from "./devices.ts";
 import { Files } from "./files.ts";
 import { Generations } from "./generations.ts";
 import { Keys } from "./keys.ts";
+import { Members } from "./members.ts";
 import { Operator } from "./operator.ts";
 import type { PageParams } from "./pages.ts";
 import { Queue } from "./queue.ts";
 import { Selling } from "./selling.ts";
+import { Sessions } from "./sessions.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, type ClientOptions, Transport } from "./transport.ts";
 import { Webhooks } from "./webhooks.ts";
@@ -39,6 +44,10 @@ export class Capstan {
   readonly webhooks: Webhooks;
   readonly billing: Billing;
   readonly selling: Selling;
+  readonly members: Members;
+  readonly session: Sessions;
+  readonly devices: Devices;
+  readonly chat: Chat;
   readonly queue: Queue;
   readonly operator: Operator;
   readonly #transport: Transport;
@@ -52,6 +61,10 @@ export class Capstan {
     this.webhooks = new Webhooks(this.#transport);
     this.billing = new Billing(this.#transport);
     this.selling = new Selling(this.#transport);
+    this.members = new Members(this.#transport);
+    this.session = new Sessions(this.#transport);
+    this.devices = new Devices(this.#transport);
+    this.chat = new Chat(this.#transport);
     this.queue = new Queue(this.#transport);
     this.operator = new Operator(this.#transport);
   }
@@ -74,6 +87,10 @@ export class Capstan {
 
   account(options: CallOptions = {}): Promise<Account> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/account" });
+  }
+
+  updateAccount(json: AccountChanges, options: CallOptions = {}): Promise<Account> {
+    return this.#transport.json({ ...options, method: "PATCH", path: "/v1/account", json });
   }
 
   ledger(query: PageParams = {}, options: CallOptions = {}): Promise<List<LedgerEntry>> {

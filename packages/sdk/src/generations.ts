@@ -12,8 +12,8 @@ import {
   type Report,
   type ReportRequest,
 } from "@capstan/protocol";
-import { EventSourceParserStream } from "eventsource-parser/stream";
 import { backoffMs, sleep } from "./backoff.ts";
+import { eventsOf } from "./events.ts";
 import type { PageParams } from "./pages.ts";
 import { heldTimeoutMs, TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import {
@@ -124,19 +124,10 @@ export class Generations {
       { ...options, method: "GET", path: `${pathOf(id)}/events`, timeoutMs: TRANSFER_TIMEOUT_MS },
       async (response) => response.body,
     );
-    if (!body) return;
-    const reader = body
-      .pipeThrough(new TextDecoderStream())
-      .pipeThrough(new EventSourceParserStream())
-      .getReader();
     try {
-      for (;;) {
-        const event = (await reader.read().catch(() => undefined))?.value;
-        if (!event) return;
-        if (event.event === undefined) yield JSON.parse(event.data);
-      }
-    } finally {
-      await reader.cancel().catch(() => {});
+      for await (const { event, data } of eventsOf(body)) if (event === undefined) yield JSON.parse(data);
+    } catch {
+      // A broken connection ends the events, as a closed one does.
     }
   }
 

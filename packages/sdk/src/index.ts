@@ -10,6 +10,7 @@ export type {
   Generation,
   GenerationInput,
   ImageInput,
+  Invitation,
   Key,
   LeasedJob,
   LedgerEntry,
@@ -17,13 +18,16 @@ export type {
   LimitStatus,
   List,
   Media,
+  Member,
   Model,
+  NewKey,
   Payout,
   Policy,
   Provider,
   ProviderStatus,
   Report,
   Routing,
+  Session,
   StoredFile,
   TopUp,
   UsageRow,
@@ -46,4 +50,4 @@ export {
   DEFAULT_URL,
   isTransient,
 } from "./transport.ts";
-export { verifyWebhook } from "./webhooks.ts";
+export { verifyWebhook } from "./verify-webhook.ts";

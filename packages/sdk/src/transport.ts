@@ -1,4 +1,4 @@
-import { CapstanError, type ErrorReply } from "@capstan/protocol";
+import { CapstanError, type ErrorReply, ORGANIZATION_HEADER } from "@capstan/protocol";
 import { backoffMs, sleep } from "./backoff.ts";
 
 export const DEFAULT_URL = "http://127.0.0.1:8787";
@@ -12,6 +12,8 @@ export interface ClientOptions {
   /** The gateway. Defaults to the address of a local `capstan serve`. */
   url?: string;
   key?: string;
+  /** In the dashboard, in place of a key: the organization that the signed-in user acts for. */
+  organization?: string;
   /** How often a request is repeated after a lost connection, a 429 or a 5xx. Defaults to 3. */
   retries?: number;
   fetch?: typeof fetch;
@@ -130,6 +132,7 @@ export class Transport {
     }
     const headers = new Headers();
     if (this.#options.key) headers.set("Authorization", `Bearer ${this.#options.key}`);
+    if (this.#options.organization) headers.set(ORGANIZATION_HEADER, this.#options.organization);
     if (request.idempotencyKey !== undefined) headers.set("Idempotency-Key", request.idempotencyKey);
     if (request.json !== undefined) headers.set("Content-Type", "application/json");
     const body = request.json === undefined ? request.bytes : JSON.stringify(request.json);

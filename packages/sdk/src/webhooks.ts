@@ -6,29 +6,16 @@ import type {
   List,
   Webhook,
   WebhookChanges,
-  WebhookEvent,
   WebhookRequest,
   WebhookSecret,
   WebhookWithSecret,
 } from "@capstan/protocol";
-import { Webhook as Verifier } from "standardwebhooks";
 import type { Rotation } from "./keys.ts";
 import type { PageParams } from "./pages.ts";
 import { type CallOptions, type CreateOptions, idempotent, type Transport } from "./transport.ts";
 
 const pathOf = (id: string): string => `/v1/webhooks/${encodeURIComponent(id)}`;
 const deliveryPathOf = (id: string): string => `/v1/webhooks/deliveries/${encodeURIComponent(id)}`;
-
-/** Returns a delivery's event, or throws if its signature is wrong or over five minutes old. `body` is the raw text. */
-export function verifyWebhook(
-  body: string,
-  headers: Headers | Record<string, unknown>,
-  secret: string,
-): WebhookEvent {
-  const entries = headers instanceof Headers ? [...headers] : Object.entries(headers);
-  const plain = Object.fromEntries(entries.map(([name, value]) => [name, String(value)]));
-  return new Verifier(secret).verify(body, plain) as WebhookEvent;
-}
 
 /** Calls that need a master key. */
 export class Webhooks {

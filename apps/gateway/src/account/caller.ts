@@ -4,6 +4,7 @@ import type { Rule } from "../policy/access.ts";
 import { type CustomerRecord, findCustomer } from "./customers.ts";
 import type { CustomerRef } from "./job.ts";
 import { findKeyByHash, type KeyHash, type KeyRecord, keyStatus, saveKey } from "./keys.ts";
+import { seatHashOf } from "./members.ts";
 import { profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
@@ -28,8 +29,9 @@ function checkUsable(key: KeyRecord, hash: KeyHash, nowMs: number): void {
 }
 
 /** Runs inside the call that does the work, so there is no cached answer that could outlive a key. */
-export function authenticate(scope: Scope, hash: KeyHash): Caller {
+export function authenticate(scope: Scope, credential: KeyHash): Caller {
   const { nowMs } = scope;
+  const hash = seatHashOf(scope, credential) ?? credential;
   const key = findKeyByHash(scope, hash);
   if (!key) throw new CapstanError("unauthenticated", "This key is no longer valid. Use another one.");
   checkUsable(key, hash, nowMs);

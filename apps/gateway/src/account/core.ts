@@ -15,11 +15,13 @@ import { fileOperations } from "./files.ts";
 import { fundsOperations } from "./funds.ts";
 import { generationOperations, type JobView } from "./generations.ts";
 import { identityOperations } from "./identity.ts";
+import { invitationOperations } from "./invitations.ts";
 import { isEnded } from "./job.ts";
 import { dueJobs } from "./jobs.ts";
 import { keyOperations } from "./key-management.ts";
 import type { KeyHash } from "./keys.ts";
 import { leaseOperations } from "./leases.ts";
+import { memberOperations } from "./member-management.ts";
 import type { Messages } from "./messages.ts";
 import { oversightOperations } from "./oversight.ts";
 import { billingOperations } from "./payments/billing-management.ts";
@@ -50,6 +52,8 @@ const OPERATIONS = {
   ...identityOperations,
   ...keyOperations,
   ...leaseOperations,
+  ...invitationOperations,
+  ...memberOperations,
   ...oversightOperations,
   ...payoutOperations,
   ...policyOperations,

@@ -5,14 +5,25 @@ import { authenticate } from "./caller.ts";
 import type { CustomerRef } from "./job.ts";
 import { insertKey, type KeyHash, type KeySecret } from "./keys.ts";
 import { post } from "./ledger.ts";
-import { findProfile, insertProfile, markUsesWebhooks, type Profile, profileOf } from "./organization.ts";
+import { type Person, seat } from "./members.ts";
+import {
+  findProfile,
+  insertProfile,
+  markUsesWebhooks,
+  type Profile,
+  profileOf,
+  setName,
+} from "./organization.ts";
 import type { Scope } from "./scope.ts";
+import { announceStanding } from "./standing.ts";
 
 export interface Founding {
   name: string;
   creditMicros: number;
   keys: (KeySecret & { role: Role })[];
   fingerprint: string;
+  /** The user who makes it, unless the operator does. */
+  founder?: Person;
 }
 
 export interface Identity {
@@ -37,8 +48,17 @@ export const identityOperations = {
       credit_usd: toUsd(founding.creditMicros),
       key_ids: Object.fromEntries(keys),
     };
-    audit(scope, "operator", "organization.created", scope.organizationId, details);
+    const actor = founding.founder ? seat(scope, founding.founder, "owner").keyId : "operator";
+    audit(scope, actor, "organization.created", scope.organizationId, details);
     return profileOf(scope);
+  },
+
+  rename(scope: Scope, caller: KeyHash, name: string): void {
+    const { key } = authenticate(scope, caller);
+    setName(scope, name);
+    announceStanding(scope);
+    scope.outbox.add("names", { name });
+    audit(scope, key.id, "organization.renamed", scope.organizationId, { name });
   },
 
   /** For a route whose work is done outside this object. */

@@ -25,6 +25,7 @@ import {
   pageOfKeys,
   saveKey,
 } from "./keys.ts";
+import { checkMayManage, memberBehind, members, roleOf } from "./members.ts";
 import { limitStatuses } from "./meters.ts";
 import { profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
@@ -46,7 +47,7 @@ export interface Minted {
 
 function knownKey(scope: Scope, id: string): KeyRecord {
   const key = findKey(scope, id);
-  if (!key)
+  if (!key || key.seat)
     throw new CapstanError("not_found", "There is no such key. Use its `key_` id, not the key itself.");
   return key;
 }
@@ -67,6 +68,7 @@ const present = (scope: Scope, key: KeyRecord): Key => ({
   status: keyStatus(key, scope.nowMs),
   customer_id: key.customer?.externalId ?? null,
   member_id: key.memberId,
+  issued_by: key.issuerId,
   policy: key.policy,
   limits: limitStatuses(scope, [keyRule(key)]),
   expires_at: isoTimeOrNull(key.expiresMs),
@@ -92,7 +94,12 @@ function changed(scope: Scope, key: KeyRecord, changes: KeyChanges): KeyRecord {
 /** Saves a change that may stop a key from working. */
 function restrict(scope: Scope, key: KeyRecord): KeyRecord {
   const stopped = key.revoked || key.paused;
-  if (stopped && key.role === "master" && !hasOtherActiveMaster(scope, key.id)) {
+  if (
+    stopped &&
+    key.role === "master" &&
+    !hasOtherActiveMaster(scope, key.id) &&
+    members.all(scope).length === 0
+  ) {
     throw new CapstanError(
       "conflict",
       "This is the organization's only active master key. Rotate it, or create another first.",
@@ -104,6 +111,11 @@ function restrict(scope: Scope, key: KeyRecord): KeyRecord {
   return saveKey(scope, key);
 }
 
+export function revoke(scope: Scope, actor: string, key: KeyRecord): void {
+  restrict(scope, { ...key, revoked: true });
+  audit(scope, actor, "key.revoked", key.id, {});
+}
+
 function mintOnce(scope: Scope, { nonce, idempotency }: Minting, mint: () => KeyRecord): Minted {
   const [id = "", keptNonce = ""] = once(scope, idempotency, () => `${mint().id} ${nonce}`).split(" ");
   return { key: present(scope, knownKey(scope, id)), nonce: keptNonce };
@@ -111,25 +123,33 @@ function mintOnce(scope: Scope, { nonce, idempotency }: Minting, mint: () => Key
 
 function create(
   scope: Scope,
-  actor: string,
+  actor: KeyRecord | null,
   request: KeyRequest,
   minting: Minting,
   customer: CustomerRef | null,
 ): Minted {
   return mintOnce(scope, minting, () => {
-    const { role = "inference", member_id: memberId = null } = request;
+    // What a member's key makes is that member's too, or a second key would outlive the member's removal.
+    const issuerId = actor && !customer ? memberBehind(scope, actor) : null;
+    const { role = "inference", member_id: memberId = issuerId } = request;
+    const holder = memberId === null ? undefined : members.find(scope, memberId);
+    if (actor && holder && role === "master") checkMayManage(scope, actor, holder.role);
     const key = saveKey(
       scope,
-      changed(scope, insertKey(scope, { ...minting.secret, role, memberId, customer }), request),
+      changed(scope, insertKey(scope, { ...minting.secret, role, memberId, issuerId, customer }), request),
     );
-    audit(scope, actor, "key.created", key.id, { ...request, role, customer_id: customer?.externalId });
+    audit(scope, actor?.id ?? "operator", "key.created", key.id, {
+      ...request,
+      role,
+      customer_id: customer?.externalId,
+    });
     return key;
   });
 }
 
 export const keyOperations = {
   createKey: (scope: Scope, caller: KeyHash, request: KeyRequest, minting: Minting): Minted =>
-    create(scope, authenticate(scope, caller).key.id, request, minting, null),
+    create(scope, authenticate(scope, caller).key, request, minting, null),
 
   createCustomerKey(
     scope: Scope,
@@ -140,13 +160,13 @@ export const keyOperations = {
   ): Minted {
     const { key } = authenticate(scope, caller);
     const { id, externalId } = knownCustomer(scope, reference);
-    return create(scope, key.id, request, minting, { id, externalId });
+    return create(scope, key, request, minting, { id, externalId });
   },
 
   /** For an organization that has lost its master key. */
   createKeyAsOperator(scope: Scope, request: KeyRequest, minting: Minting): Minted {
     profileOf(scope);
-    return create(scope, "operator", request, minting, null);
+    return create(scope, null, request, minting, null);
   },
 
   getKey(scope: Scope, caller: KeyHash, id: string): Key {
@@ -169,12 +189,14 @@ export const keyOperations = {
 
   /** Only the secret that is being replaced gets an overlap. One from an earlier rotation stops now. */
   rotateKey(scope: Scope, caller: KeyHash, id: string, overlapSeconds: number, minting: Minting): Minted {
-    const actor = authenticate(scope, caller).key.id;
+    const actor = authenticate(scope, caller).key;
     return mintOnce(scope, minting, () => {
       const key = liveKey(scope, id);
       const previous = { hash: key.hash, untilMs: scope.nowMs + Math.round(overlapSeconds * 1000) };
-      audit(scope, actor, "key.rotated", id, { overlap_seconds: overlapSeconds });
-      return saveKey(scope, { ...key, ...minting.secret, previous });
+      if (key.role === "master") checkMayManage(scope, actor, roleOf(scope, key));
+      const issuerId = key.customer ? null : (memberBehind(scope, actor) ?? key.issuerId);
+      audit(scope, actor.id, "key.rotated", id, { overlap_seconds: overlapSeconds });
+      return saveKey(scope, { ...key, ...minting.secret, previous, issuerId });
     });
   },
 
@@ -182,8 +204,6 @@ export const keyOperations = {
   revokeKey(scope: Scope, caller: KeyHash, id: string): void {
     const actor = authenticate(scope, caller).key.id;
     const key = knownKey(scope, id);
-    if (key.revoked) return;
-    restrict(scope, { ...key, revoked: true });
-    audit(scope, actor, "key.revoked", id, {});
+    if (!key.revoked) revoke(scope, actor, key);
   },
 };

@@ -20,6 +20,10 @@ export interface KeyRecord extends KeySecret {
   name: string | null;
   customer: CustomerRef | null;
   memberId: string | null;
+  /** The member who was last shown the secret. */
+  issuerId: string | null;
+  /** It has no secret, and stands for a signed-in member. */
+  seat: boolean;
   policy: Policy;
   paused: boolean;
   revoked: boolean;
@@ -48,6 +52,8 @@ export function insertKey(
     name: null,
     customer: null,
     memberId: null,
+    issuerId: null,
+    seat: false,
     policy: {},
     paused: false,
     revoked: false,
@@ -79,6 +85,13 @@ export function revokeKeysOf({ db }: Scope, customerId: string): void {
   db.run("UPDATE keys SET key = json_set(key, '$.revoked', json('true')) WHERE customer = ?", customerId);
 }
 
+/** The keys that a member holds or was shown, and that are not revoked. */
+export function keysOfMember({ db }: Scope, memberId: string): KeyRecord[] {
+  const sql = `SELECT key FROM keys WHERE customer IS NULL AND NOT key ->> 'revoked'
+    AND ? IN (key ->> 'memberId', key ->> 'issuerId')`;
+  return db.all<Row>(sql, memberId).map((row) => JSON.parse(row.key));
+}
+
 export function hasOtherActiveMaster({ db, nowMs }: Scope, id: string): boolean {
   return db
     .all<Row>("SELECT key FROM keys WHERE role = 'master' AND id != ?", id)
@@ -87,7 +100,12 @@ export function hasOtherActiveMaster({ db, nowMs }: Scope, id: string): boolean 
 
 /** Leaves out revoked keys, which can still be read by id. `customer` is an `id`, not the business's own. */
 export function pageOfKeys({ db }: Scope, query: KeyListQuery): Page<KeyRecord> {
-  const filters = { customer: query.customer, "key ->> 'memberId'": query.member_id, "key ->> 'revoked'": 0 };
+  const filters = {
+    customer: query.customer,
+    "key ->> 'memberId'": query.member_id,
+    "key ->> 'revoked'": 0,
+    "key ->> 'seat'": 0,
+  };
   return readPage<Row, KeyRecord>(db, "SELECT seq, key FROM keys", filters, query, (row) =>
     JSON.parse(row.key),
   );

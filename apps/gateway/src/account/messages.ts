@@ -28,6 +28,7 @@ export type Messages = Record<`queue:${Pool}`, QueueMessage> &
     audit: AuditRecord;
     reports: Report;
     sellers: { id: string };
+    names: { name: string };
     media: Erasure;
     webhooks: Notice;
   };

@@ -1,7 +1,7 @@
 import type { Pool } from "@capstan/catalog";
 import { insertAudit } from "../db/audit.ts";
 import { postgresOf } from "../db/connect.ts";
-import { markSeller } from "../db/directory.ts";
+import { markSeller, renameOrganization } from "../db/directory.ts";
 import { saveReports } from "../db/reports.ts";
 import { insertUsage } from "../db/usage.ts";
 import { erase } from "../media/erase.ts";
@@ -35,6 +35,9 @@ export class Account extends OrganizationObject {
         audit: (records) => insertAudit(postgresOf(env), records),
         reports: (reports) => saveReports(postgresOf(env), reports),
         sellers: () => markSeller(postgresOf(env), organizationId),
+        async names(renamings) {
+          for (const { name } of renamings) await renameOrganization(postgresOf(env), organizationId, name);
+        },
         media: (erasures) => Promise.all(erasures.map((erasure) => erase(env.MEDIA, erasure))),
       },
     });

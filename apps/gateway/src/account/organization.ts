@@ -33,6 +33,10 @@ export function insertProfile({ db, organizationId, nowMs }: Scope, name: string
   db.run(sql, organizationId, name, fingerprint, nowMs);
 }
 
+export function setName({ db }: Scope, name: string): void {
+  db.run("UPDATE organization SET name = ?", name);
+}
+
 export function setPolicy({ db }: Scope, policy: Policy): void {
   db.run("UPDATE organization SET policy = ?", JSON.stringify(policy));
 }

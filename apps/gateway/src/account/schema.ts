@@ -103,7 +103,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE maturing (job_id TEXT PRIMARY KEY, amount_micros INTEGER NOT NULL, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX maturing_by_due ON maturing (due_ms)",
     "CREATE TABLE next_payout (id INTEGER PRIMARY KEY CHECK (id = 1), due_ms INTEGER NOT NULL)",
-    ...["top_ups", "clawbacks", "payouts", "reports"].map(collectionTable),
+    ...["top_ups", "clawbacks", "payouts", "reports", "members", "invitations"].map(collectionTable),
 
     ...DOCUMENTS_TABLE,
     ...IDEMPOTENCY_TABLE,

@@ -10,6 +10,14 @@ export async function enlistOrganization(db: Postgres, id: string, name: string)
   await db.insert(organizations).values({ id, name }).onConflictDoNothing();
 }
 
+export async function renameOrganization(db: Postgres, id: string, name: string): Promise<void> {
+  await db.update(organizations).set({ name }).where(eq(organizations.id, id));
+}
+
+export async function isEnlisted(db: Postgres, id: string): Promise<boolean> {
+  return (await db.$count(organizations, eq(organizations.id, id))) > 0;
+}
+
 export async function markSeller(db: Postgres, id: string): Promise<void> {
   await db.update(organizations).set({ sells: true }).where(eq(organizations.id, id));
 }

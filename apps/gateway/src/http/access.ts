@@ -1,17 +1,21 @@
-import { CapstanError } from "@capstan/protocol";
+import { CapstanError, type MemberRole, ORGANIZATION_HEADER } from "@capstan/protocol";
 import type { KeyHash } from "../account/keys.ts";
 import type { LeaseRef } from "../account/leases.ts";
+import { seatCredential } from "../account/members.ts";
 import { type AccountStub, accountOf } from "../account/stub.ts";
 import { type KeyClaim, type KeyKind, readKey } from "../auth/api-key.ts";
 import { equalSecrets } from "../auth/hmac.ts";
 import { openLease } from "../auth/lease-token.ts";
+import { needingPostgres } from "../db/connect.ts";
+import { isEnlisted } from "../db/directory.ts";
 import type { Env } from "../env.ts";
 import { settingsOf } from "../settings.ts";
+import { hasSessionCookie, requireVisitor, type Visitor } from "../users/visitor.ts";
 
 /** Who may call a route, and what the route learns of them. */
 export interface Access<Caller> {
   /** The OpenAPI security scheme. */
-  scheme: "key" | "operator" | "lease" | null;
+  scheme: "key" | "operator" | "lease" | "session" | null;
   kinds?: readonly KeyKind[];
   /** Whether a request with no credential is let through too. */
   optional?: boolean;
@@ -31,6 +35,12 @@ export interface LeaseHolder {
   account: AccountStub;
   lease: LeaseRef;
 }
+
+const hasCredential = ({ headers }: Request): boolean =>
+  headers.has("Authorization") || headers.has("X-Api-Key");
+
+/** A cookie counts only on a request that carries no key. */
+const usesCookie = (request: Request): boolean => !hasCredential(request) && hasSessionCookie(request);
 
 function credentialOf({ headers }: Request, what: string): string {
   const credential =
@@ -64,6 +74,30 @@ const callerOf = (env: Env, { organizationId, hash }: KeyClaim): KeyCaller => ({
   key: hash,
 });
 
+export async function memberOf(
+  request: Request,
+  env: Env,
+  needs: MemberRole,
+): Promise<KeyCaller & { visitor: Visitor }> {
+  const organizationId = request.headers.get(ORGANIZATION_HEADER) ?? "";
+  // A call to an account creates its object, so the directory is asked whether there is one.
+  const [visitor, exists] = await Promise.all([
+    requireVisitor(request, env),
+    needingPostgres(env, (db) => isEnlisted(db, organizationId)),
+  ]);
+  if (!exists)
+    throw new CapstanError("forbidden", `Name one of your organizations in ${ORGANIZATION_HEADER}.`);
+  return {
+    visitor,
+    organizationId,
+    account: accountOf(env, organizationId),
+    key: seatCredential(visitor.id, needs),
+  };
+}
+
+/** A person, for whom no key can stand in. */
+export const signedIn: Access<Visitor> = { scheme: "session", check: requireVisitor };
+
 export const anyone: Access<undefined> = { scheme: null, check: async () => undefined };
 
 /** A key that is sent must be good, so that a mistyped one is not mistaken for an unrestricted one. */
@@ -71,7 +105,7 @@ export const anyoneOrKey: Access<KeyCaller | undefined> = {
   scheme: "key",
   optional: true,
   async check(request, env) {
-    if (!request.headers.has("Authorization") && !request.headers.has("X-Api-Key")) return undefined;
+    if (!hasCredential(request)) return undefined;
     const claim = await identify(request, env);
     return claim.kind === "operator" ? undefined : callerOf(env, claim);
   },
@@ -80,6 +114,10 @@ export const anyoneOrKey: Access<KeyCaller | undefined> = {
 export const operator: Access<undefined> = {
   scheme: "operator",
   async check(request, env) {
+    if (usesCookie(request)) {
+      if ((await requireVisitor(request, env)).isOperator) return undefined;
+      throw new CapstanError("forbidden", "Enter the operator's key to use this route.");
+    }
     const { kind } = await identify(request, env);
     if (kind !== "operator") throw wrongKind(kind, ["operator"]);
     return undefined;
@@ -91,6 +129,9 @@ export const keyOf = (...kinds: KeyKind[]): Access<KeyCaller> => ({
   kinds,
   confirm: ({ account, key }) => account.identify(key),
   async check(request, env) {
+    // A route for provider keys alone is the agents', and no person's.
+    if (usesCookie(request) && kinds.some((kind) => kind !== "provider"))
+      return memberOf(request, env, kinds.every((kind) => kind === "master") ? "admin" : "member");
     const claim = await identify(request, env);
     if (claim.kind === "operator" || !kinds.includes(claim.kind)) throw wrongKind(claim.kind, kinds);
     return callerOf(env, claim);

@@ -2,6 +2,9 @@ import { CapstanError, RESTRICTION_HEADER, SKIPPED_HEADER } from "@capstan/proto
 import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { newId } from "../ids.ts";
+import { AUTH_PATH } from "../users/visitor.ts";
+import { serveAuth } from "./auth.ts";
+import { dashboardPage, wantsPage } from "./dashboard.ts";
 import { docsPage } from "./docs.ts";
 import { asRefusal, errorResponse } from "./errors.ts";
 import { whyMissing } from "./openai/missing.ts";
@@ -53,9 +56,10 @@ app.get("/openapi.json", () => {
   return Response.json(document);
 });
 app.get("/docs", docsPage);
-app.get("/", (context) => context.redirect("/docs"));
+app.on(["GET", "POST"], `${AUTH_PATH}/*`, ({ req, env }) => serveAuth(req.raw, env));
 
-app.notFound(({ req }) => {
+app.notFound(({ req, env }) => {
+  if (wantsPage(req.raw)) return dashboardPage(req.raw, env);
   const message =
     whyMissing(req.path) ??
     `There is no route ${req.method} ${req.path.slice(0, 200)}. /docs lists them all.`;

@@ -11,8 +11,8 @@ export async function mintAndShow(
   owner: { organizationId: string; kind: KeyKind },
   asked: unknown,
   store: (minting: Minting) => Promise<Minted>,
+  requestKey: string = idempotencyKeyOf(request) ?? crypto.randomUUID(),
 ): Promise<NewKey> {
-  const requestKey = idempotencyKeyOf(request) ?? crypto.randomUUID();
   const derive = async (nonce: string) =>
     mintKey(keySecret, owner, await hmac(keySecret, "key secret", `${nonce}\n${requestKey}`));
 

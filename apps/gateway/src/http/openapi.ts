@@ -11,6 +11,12 @@ const bearer = (description: string) => ({ type: "http", scheme: "bearer", descr
 const SECURITY_SCHEMES = {
   key: bearer("An organization's key, or one of its customers'. `X-Api-Key` works too."),
   lease: bearer("The `lease` of a job from `POST /queue/next`."),
+  session: {
+    type: "apiKey",
+    in: "cookie",
+    name: "capstan.session_token",
+    description: "The dashboard's own sign-in. It works from the gateway's pages only.",
+  },
   operator: bearer("The gateway's `OPERATOR_KEY`."),
 };
 

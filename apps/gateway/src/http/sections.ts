@@ -10,10 +10,12 @@ import { accountRoutes } from "./routes/account.ts";
 import { billingRoutes } from "./routes/billing.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { customerRoutes } from "./routes/customers.ts";
+import { deviceRoutes } from "./routes/devices.ts";
 import { fileRoutes } from "./routes/files.ts";
 import { generationRoutes } from "./routes/generations.ts";
 import { keyRoutes } from "./routes/keys.ts";
 import { mediaRoutes } from "./routes/media.ts";
+import { memberRoutes } from "./routes/members.ts";
 import { moderationRoutes } from "./routes/moderation.ts";
 import { organizationRoutes } from "./routes/organizations.ts";
 import { outputRoutes } from "./routes/outputs.ts";
@@ -21,6 +23,7 @@ import { oversightRoutes } from "./routes/oversight.ts";
 import { policyRoutes } from "./routes/policy.ts";
 import { queueRoutes } from "./routes/queue.ts";
 import { sellingRoutes } from "./routes/selling.ts";
+import { sessionRoutes } from "./routes/session.ts";
 import { usageRoutes } from "./routes/usage.ts";
 import { webhookRoutes } from "./routes/webhooks.ts";
 
@@ -50,6 +53,12 @@ export const SECTIONS: Section[] = [
     name: "Keys and policies",
     description: "Who may do what, and how much.",
     routes: [...keyRoutes, ...policyRoutes],
+  },
+  { name: "Members", description: "The people of an organization.", routes: memberRoutes },
+  {
+    name: "Sign-in",
+    description: "For the dashboard, and for `capstan login`.",
+    routes: [...sessionRoutes, ...deviceRoutes],
   },
   { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
   {

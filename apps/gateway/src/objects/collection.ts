@@ -10,6 +10,9 @@ export const collectionTable = (name: string): string =>
 export interface Collection<Item> {
   find(store: Store, id: string): Item | undefined;
   save(store: Store, item: Item): Item;
+  remove(store: Store, id: string): void;
+  /** Oldest first. Only for a collection whose size has a bound. */
+  all(store: Store): Item[];
   page(store: Store, query: PageQuery): Page<Item>;
   /** Adds up an expression over the items that pass a test. Both are SQL written in code, with the item as `item`. */
   total(store: Store, expression: string, test?: string): number;
@@ -26,6 +29,9 @@ export function defineCollection<Item extends { id: string }>(name: string): Col
       db.run(sql, item.id, JSON.stringify(item));
       return item;
     },
+    remove: ({ db }, id) => db.run(`DELETE FROM ${name} WHERE id = ?`, id),
+    all: ({ db }) =>
+      db.all<{ seq: number; item: string }>(`SELECT seq, item FROM ${name} ORDER BY seq`).map(parse),
     page: ({ db }, query) => readPage(db, `SELECT seq, item FROM ${name}`, {}, query, parse),
     total: ({ db }, expression, test = "true") =>
       db.first<{ total: number | null }>(`SELECT sum(${expression}) AS total FROM ${name} WHERE ${test}`)

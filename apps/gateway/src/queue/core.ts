@@ -116,6 +116,7 @@ export class QueueCore {
       this.#eligibility.candidates().filter(isOwn),
       assignments,
       this.#records.ofProvider(provider),
+      (slot) => this.#dispatcher.skippedBy(slot),
     );
   }
 

@@ -259,7 +259,7 @@ export class Dispatcher {
     else
       this.#answer(poll, {
         grant: null,
-        skipped: this.#skippedBy(slot),
+        skipped: this.skippedBy(slot),
         restriction: this.#eligibility.restrictionOf(slot),
       });
   }
@@ -271,7 +271,7 @@ export class Dispatcher {
     poll.resolve(answer);
   }
 
-  #skippedBy(slot: Slot): Skipped {
+  skippedBy(slot: Slot): Skipped {
     const skipped: Skipped = {};
     for (const { requirements: needs, lines } of this.#backlog.lanes()) {
       for (const [buyer, { depth }] of lines) {

@@ -1,14 +1,20 @@
 import { inUsd, modelNamed } from "@capstan/catalog";
-import type { ProviderStatus } from "@capstan/protocol";
+import type { ProviderStatus, Skipped } from "@capstan/protocol";
 import { isoTime } from "../present/time.ts";
 import type { Candidate } from "./eligibility.ts";
 import type { Summary } from "./figures.ts";
+import type { Slot } from "./matching.ts";
 import type { Assignment } from "./roster.ts";
 
 /** What one pool knows of one provider. Only its owner and the operator see it. */
 export type Fleet = Pick<ProviderStatus, "figures" | "doubted" | "agents">;
 
-export function fleetOf(slots: Candidate[], assignments: Assignment[], { figures, doubted }: Summary): Fleet {
+export function fleetOf(
+  slots: Candidate[],
+  assignments: Assignment[],
+  { figures, doubted }: Summary,
+  skippedBy: (slot: Slot) => Skipped,
+): Fleet {
   const agents = new Map<string, Fleet["agents"][number]>();
   for (const { slot, restriction = null } of slots) {
     agents.set(slot.agent, {
@@ -19,6 +25,7 @@ export function fleetOf(slots: Candidate[], assignments: Assignment[], { figures
       offers: slot.offers.map(({ model, ask }) => ({ model, price_usd: inUsd(ask, modelNamed(model).unit) })),
       running: [],
       restriction,
+      skipped: agents.get(slot.agent)?.skipped ?? skippedBy(slot),
     });
   }
   for (const { jobId: id, model, slot, sinceMs } of assignments)

@@ -1,7 +1,7 @@
-import { Account, LedgerEntry, listOf, PageQuery } from "@capstan/protocol";
+import { Account, AccountChanges, LedgerEntry, listOf, PageQuery } from "@capstan/protocol";
 import { mapPage } from "../../objects/page.ts";
 import { presentAccount, presentEntry } from "../../present/money.ts";
-import { keyOf } from "../access.ts";
+import { keyOf, master } from "../access.ts";
 import { listOfPage, route } from "../route.ts";
 
 export const accountRoutes = [
@@ -13,6 +13,21 @@ export const accountRoutes = [
     access: keyOf("inference", "provider", "master"),
     reply: Account,
     handle: async ({ caller }) => presentAccount(await caller.account.statement(caller.key)),
+  }),
+
+  route({
+    id: "updateAccount",
+    method: "PATCH",
+    path: "/v1/account",
+    summary: "Rename the organization",
+    access: master,
+    body: AccountChanges,
+    example: { name: "Acme" },
+    reply: Account,
+    async handle({ caller: { account, key }, body }) {
+      await account.rename(key, body.name);
+      return presentAccount(await account.statement(key));
+    },
   }),
 
   route({

@@ -1,0 +1,73 @@
+import type { Customer } from "@capstan/sdk";
+import { Link, useNavigate, useParams } from "@tanstack/react-router";
+import type { ReactNode } from "react";
+import { LIVE_MS } from "../api/cache.ts";
+import { useRead } from "../api/queries.ts";
+import { Act } from "../ui/act.tsx";
+import { Ask } from "../ui/dialog.tsx";
+import { Input } from "../ui/fields.tsx";
+import { Card, Page } from "../ui/page.tsx";
+import { Loaded, Notice } from "../ui/states.tsx";
+import { KeyTable, NewKeyButton } from "./keys.tsx";
+import { PolicyCards } from "./policy-editor.tsx";
+
+function CustomerActions({ of: { id, name, customer_id: customer, paused } }: { of: Customer }): ReactNode {
+  const navigate = useNavigate();
+  return (
+    <>
+      <Link to="/usage" search={{ customer }} className="button">
+        See usage
+      </Link>
+      <Link to="/generations" search={{ customer }} className="button">
+        See generations
+      </Link>
+      <Ask
+        label="Rename"
+        title="Rename this customer"
+        submit="Save"
+        run={(api, typed) => api.customers.update(id, { name: typed.optional("name") ?? null })}
+      >
+        <Input label="Name" name="name" maxLength={200} defaultValue={name ?? ""} />
+      </Ask>
+      <Act run={(api) => api.customers.update(id, { paused: !paused })}>{paused ? "Resume" : "Pause"}</Act>
+      <Ask
+        label="Delete"
+        title="Delete this customer?"
+        lead="Its keys are revoked at once. Its usage stays on record."
+        submit="Delete customer"
+        danger
+        run={(api) => api.customers.delete(id).then(() => navigate({ to: "/customers", replace: true }))}
+      />
+    </>
+  );
+}
+
+export function CustomerPage(): ReactNode {
+  const { id } = useParams({ from: "/console/customers/$id" });
+  const query = useRead(["customer", id], (api) => api.customers.get(id), { refetchInterval: LIVE_MS });
+  const { data } = query;
+  return (
+    <Page
+      title={data?.name ?? data?.customer_id ?? "Customer"}
+      lead={data && <code>{data.customer_id}</code>}
+      back={<Link to="/customers">Customers</Link>}
+      actions={data && <CustomerActions of={data} />}
+    >
+      <Loaded query={query}>
+        {({ paused, policy, limits }) => (
+          <>
+            {paused && <Notice tone="warn">This customer is paused, so all of its keys are refused.</Notice>}
+            <Card title="Keys" actions={<NewKeyButton customer={id} />}>
+              <KeyTable customer={id} />
+            </Card>
+            <PolicyCards
+              key={id}
+              {...{ policy, limits }}
+              save={(api, edited) => api.customers.update(id, { policy: edited })}
+            />
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}

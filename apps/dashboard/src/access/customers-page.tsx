@@ -1,0 +1,90 @@
+import type { Capstan, Policy } from "@capstan/sdk";
+import { Link, useNavigate, useSearch } from "@tanstack/react-router";
+import { Contact, SearchX } from "lucide-react";
+import { type ReactNode, useState } from "react";
+import { usePages } from "../api/queries.ts";
+import { dateOf } from "../text/format.ts";
+import { Status } from "../ui/badge.tsx";
+import { Ask } from "../ui/dialog.tsx";
+import { Input } from "../ui/fields.tsx";
+import type { Typed } from "../ui/form.tsx";
+import { Lookup } from "../ui/lookup.tsx";
+import { Card, Page } from "../ui/page.tsx";
+import { Empty } from "../ui/states.tsx";
+import { Named, PagedTable } from "../ui/table.tsx";
+import { LimitMeters } from "./limits.tsx";
+import { PolicyEditor } from "./policy-editor.tsx";
+
+function NewCustomerButton(): ReactNode {
+  const navigate = useNavigate();
+  const [policy, setPolicy] = useState<Policy>({});
+  async function create(api: Capstan, typed: Typed): Promise<void> {
+    const customer_id = typed.text("customer_id");
+    // The API would replace it, which is not what this form promises.
+    if ((await api.customers.list({ customer_id })).data.length > 0)
+      throw new Error(`You already have a customer with the id ${customer_id}.`);
+    const { id } = await api.customers.upsert({ customer_id, name: typed.optional("name"), policy });
+    await navigate({ to: "/customers/$id", params: { id } });
+  }
+  return (
+    <Ask label="Add customer" look="primary" title="Add a customer" wide submit="Add" run={create}>
+      <div className="fields">
+        <Input
+          label="Customer id"
+          name="customer_id"
+          required
+          maxLength={200}
+          hint="Your own id for them. It is on every billing event."
+        />
+        <Input label="Name" name="name" maxLength={200} />
+      </div>
+      <PolicyEditor value={policy} onChange={setPolicy} />
+    </Ask>
+  );
+}
+
+export function CustomersPage(): ReactNode {
+  const { q } = useSearch({ from: "/console/customers" });
+  const navigate = useNavigate({ from: "/customers" });
+  const pages = usePages(["customers", q], (api, page) => api.customers.list({ ...page, customer_id: q }));
+  return (
+    <Page
+      title="Customers"
+      lead="Those you resell to. Each has its own keys, limits and usage."
+      actions={<NewCustomerButton />}
+    >
+      {(q || pages.hasNextPage) && (
+        <Lookup label="Find by customer id" value={q} onFind={(id) => navigate({ search: { q: id } })} />
+      )}
+      <Card>
+        <PagedTable
+          pages={pages}
+          empty={
+            q ? (
+              <Empty icon={SearchX} title="No customer has this id" />
+            ) : (
+              <Empty icon={Contact} title="No customers yet">
+                Add one, give it a key, and bill it from the billing.usage webhook.
+              </Empty>
+            )
+          }
+          columns={[
+            {
+              name: "Customer",
+              cell: ({ id, name, customer_id }) => (
+                <Named detail={name && <code>{customer_id}</code>}>
+                  <Link to="/customers/$id" params={{ id }}>
+                    {name ?? customer_id}
+                  </Link>
+                </Named>
+              ),
+            },
+            { name: "Status", cell: ({ paused }) => <Status of={paused ? "paused" : "active"} /> },
+            { name: "Limits", cell: ({ limits }) => <LimitMeters brief limits={limits} /> },
+            { name: "Added", kind: "number", cell: ({ created_at }) => dateOf(created_at) },
+          ]}
+        />
+      </Card>
+    </Page>
+  );
+}

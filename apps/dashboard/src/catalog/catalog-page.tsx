@@ -1,0 +1,145 @@
+import type { Model } from "@capstan/sdk";
+import { Link, useNavigate, useSearch } from "@tanstack/react-router";
+import { Search, SearchX } from "lucide-react";
+import { type ReactNode, useState } from "react";
+import { useModels } from "../api/market.ts";
+import { oneOf } from "../search.ts";
+import { count, KINDS, plural, words } from "../text/format.ts";
+import { optionsOf, Segmented, Select } from "../ui/choices.tsx";
+import { Check } from "../ui/fields.tsx";
+import { Facts } from "../ui/page.tsx";
+import { Empty, Loaded } from "../ui/states.tsx";
+import { Cover } from "./cover.tsx";
+import { currentWait, goingPrice, isOnline, perUnit } from "./figures.ts";
+
+function ModelCard({ model }: { model: Model }): ReactNode {
+  const gpus = <span className={isOnline(model) ? "live" : "muted"}>{count(model.queue.gpus_online)}</span>;
+  return (
+    <li className="model-card">
+      <header>
+        <Cover model={model} />
+        <div>
+          <h2 className="clipped">
+            <Link to="/models/$" params={{ _splat: model.id }}>
+              {model.name}
+            </Link>
+          </h2>
+          <p className="hint">
+            {model.owned_by} · {KINDS[model.kind]}
+          </p>
+        </div>
+      </header>
+      <p className="muted">{model.description}</p>
+      <Facts
+        className="figures"
+        facts={[
+          [words(perUnit(model)), goingPrice(model)],
+          ["GPUs online", gpus],
+          ["Wait", currentWait(model)],
+        ]}
+      />
+    </li>
+  );
+}
+
+function Pulse({ models }: { models: Model[] }): ReactNode {
+  const providers = new Set(models.flatMap(({ offers }) => offers.map(({ provider }) => provider))).size;
+  const running = models.reduce((sum, { queue }) => sum + queue.running, 0);
+  return (
+    <span className={providers > 0 ? "live" : undefined}>
+      {plural(providers, "provider")} online · {plural(running, "job")} running
+    </span>
+  );
+}
+
+export function CatalogPage(): ReactNode {
+  const search = useSearch({ from: "/" });
+  const navigate = useNavigate({ from: "/" });
+  const filter = (changes: typeof search) =>
+    navigate({ search: (now) => ({ ...now, ...changes }), replace: true, resetScroll: false });
+  // The address follows a moment behind the keys, and a field that waited for it would lose its caret.
+  const [typed, setTyped] = useState(search.q ?? "");
+  const models = useModels();
+  const kind = oneOf(KINDS, search.kind);
+  const ofKind = models.data?.filter((model) => !kind || model.kind === kind) ?? [];
+  const terms = typed.toLowerCase().split(/\s+/);
+  const shown = ofKind
+    .filter((model) => !search.mode || model.modes.some((mode) => mode === search.mode))
+    .filter((model) => !search.online || isOnline(model))
+    .filter(({ id, name, description }) =>
+      terms.every((term) => `${id} ${name} ${description}`.toLowerCase().includes(term)),
+    )
+    .sort((a, b) => Number(isOnline(b)) - Number(isOnline(a)));
+
+  const clear = (
+    <Link to="/" className="button" onClick={() => setTyped("")}>
+      Clear the filters
+    </Link>
+  );
+  return (
+    <div className="page">
+      <title>Models · Capstan</title>
+      <header className="hero">
+        <p className="pulse">{models.data ? <Pulse models={models.data} /> : "Reading the market"}</p>
+        <h1>Run models on an open market of GPUs</h1>
+        <p className="lead">
+          Video, images and text through one API. Providers compete on price, and you pay only for what is
+          delivered.
+        </p>
+      </header>
+      <search className="toolbar">
+        <label className="search">
+          <Search size={16} />
+          <input
+            type="search"
+            aria-label="Search models"
+            placeholder="Search models"
+            value={typed}
+            onChange={({ target }) => {
+              setTyped(target.value);
+              void filter({ q: target.value });
+            }}
+          />
+        </label>
+        <Segmented
+          label="Kind"
+          options={{ "": "All", ...KINDS }}
+          value={kind ?? ""}
+          onChange={(chosen) => filter({ kind: chosen, mode: undefined })}
+        />
+        <Select
+          label="Mode"
+          options={{
+            "": "Any mode",
+            ...optionsOf(
+              ofKind.flatMap(({ modes }) => modes),
+              words,
+            ),
+          }}
+          value={search.mode ?? ""}
+          onChange={(mode) => filter({ mode })}
+        />
+        <Check
+          label="Online now"
+          checked={search.online !== undefined}
+          onChange={({ target }) => filter({ online: target.checked ? "1" : undefined })}
+        />
+      </search>
+      <Loaded query={models}>
+        {() =>
+          shown.length > 0 ? (
+            <ul className="models">
+              {shown.map((model) => (
+                <ModelCard key={model.id} model={model} />
+              ))}
+            </ul>
+          ) : (
+            <Empty icon={SearchX} title="No model matches" action={clear}>
+              Text models are listed only while a provider serves them.
+            </Empty>
+          )
+        }
+      </Loaded>
+    </div>
+  );
+}

@@ -1,0 +1,74 @@
+import type { ReactNode } from "react";
+import { useAccount } from "../api/account.ts";
+import { LIVE_MS } from "../api/cache.ts";
+import { useTenant } from "../api/session.ts";
+import { money } from "../text/format.ts";
+import { Code } from "../ui/copy.tsx";
+import { Card, Page, Stats } from "../ui/page.tsx";
+import { Loaded, Notice } from "../ui/states.tsx";
+import { useBilling } from "./billing.ts";
+import { Ledger } from "./ledger.tsx";
+import { AddCredit, LowBalance, TopUps } from "./top-ups.tsx";
+
+function Funding({ organizationId }: { organizationId: string }): ReactNode {
+  return (
+    <Loaded query={useBilling()}>
+      {(billing) => (
+        <>
+          {billing.disputed && (
+            <Notice tone="bad">
+              A payment is disputed. There are no new jobs or payouts until that is settled.
+            </Notice>
+          )}
+          <div className="pair">
+            {billing.stripe_configured ? (
+              <AddCredit />
+            ) : (
+              <Card
+                title="Add credit"
+                lead="This marketplace takes no card payments. Ask its operator for credit, and quote this id."
+              >
+                <Code label="organization id" text={organizationId} />
+              </Card>
+            )}
+            <LowBalance billing={billing} />
+          </div>
+          {billing.stripe_configured && <TopUps />}
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+export function BillingPage(): ReactNode {
+  const { manages } = useTenant();
+  return (
+    <Page
+      title="Billing"
+      lead="Credit is prepaid. A job holds its highest possible cost, and is charged only when it is delivered."
+    >
+      <Loaded query={useAccount(LIVE_MS)}>
+        {({ id, suspended, available_usd, held_usd, balance_usd }) => (
+          <>
+            {suspended && (
+              <Notice tone="bad">The operator has suspended this organization: {suspended}</Notice>
+            )}
+            <Stats
+              stats={[
+                ["Available", money(available_usd)],
+                ["Held for jobs", money(held_usd)],
+                ["Balance", money(balance_usd)],
+              ]}
+            />
+            {manages ? (
+              <Funding organizationId={id} />
+            ) : (
+              <Notice>An admin or an owner can add credit.</Notice>
+            )}
+            <Ledger />
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}

@@ -1,0 +1,76 @@
+import { Link, Outlet, useLocation } from "@tanstack/react-router";
+import { Moon, Sun } from "lucide-react";
+import { lazy, type ReactNode, Suspense } from "react";
+import { useSession } from "../api/session.ts";
+import { store } from "../api/stored.ts";
+
+const AccountMenu = lazy(async () => ({ default: (await import("./account-menu.tsx")).AccountMenu }));
+
+function switchTheme(): void {
+  const { dataset } = document.documentElement;
+  const isDark =
+    dataset.theme === "dark" ||
+    (dataset.theme !== "light" && matchMedia("(prefers-color-scheme: dark)").matches);
+  dataset.theme = isDark ? "light" : "dark";
+  store("theme", dataset.theme);
+}
+
+function Entrance(): ReactNode {
+  const { pathname, href } = useLocation();
+  if (/^\/(sign-|reset)/.test(pathname)) return null;
+  return (
+    <>
+      <Link to="/sign-in" search={{ next: href }} className="button quiet">
+        Sign in
+      </Link>
+      <Link to="/sign-up" search={{ next: href }} className="button primary">
+        Sign up
+      </Link>
+    </>
+  );
+}
+
+export function Frame(): ReactNode {
+  const { data: session, isPending } = useSession();
+  return (
+    <>
+      <a className="skip button" href="#content">
+        Skip to content
+      </a>
+      <header className="top">
+        <Link to="/" className="brand">
+          <img src="/favicon.svg" alt="" width={24} height={24} /> Capstan
+        </Link>
+        <nav aria-label="Main">
+          <Link to="/" activeOptions={{ exact: true, includeSearch: false }}>
+            Models
+          </Link>
+          <Link to="/providers">Providers</Link>
+          {session?.user ? <Link to="/generations">Console</Link> : <Link to="/sell">Sell GPU time</Link>}
+          <a href="/docs">API</a>
+        </nav>
+        <div className="row">
+          <button
+            type="button"
+            className="button icon quiet"
+            aria-label="Switch between light and dark"
+            onClick={switchTheme}
+          >
+            <Sun size={16} className="when-dark" />
+            <Moon size={16} className="when-light" />
+          </button>
+          {session?.user ? (
+            <Suspense>
+              <AccountMenu user={session.user} organizations={session.organizations} />
+            </Suspense>
+          ) : (
+            !isPending && <Entrance />
+          )}
+        </div>
+      </header>
+      <main id="content">
+        <Outlet />
+      </main>
+    </>
+  );
+}

@@ -1,0 +1,26 @@
+import { CapstanError } from "@capstan/protocol";
+import { spell } from "../ids.ts";
+import { equalSecrets, hmac } from "./hmac.ts";
+
+const MAC_CHARACTERS = 32;
+
+export interface InvitationRef {
+  organizationId: string;
+  id: string;
+}
+
+/** Names the invitation and is signed, so nothing secret is stored and a forged one reaches no object. */
+export async function invitationToken(
+  secret: string,
+  { organizationId, id }: InvitationRef,
+): Promise<string> {
+  const body = `${organizationId}-${id}`;
+  return `${body}-${spell(await hmac(secret, "invitation", body), MAC_CHARACTERS)}`;
+}
+
+export async function readInvitationToken(secret: string, token: string): Promise<InvitationRef> {
+  const [organizationId = "", id = ""] = token.split("-");
+  if (!equalSecrets(token, await invitationToken(secret, { organizationId, id })))
+    throw new CapstanError("not_found", "This is not an invitation's link. Check that it is whole.");
+  return { organizationId, id };
+}

@@ -1,0 +1,152 @@
+import {
+  CapstanError,
+  DeviceCode,
+  DeviceCodeRequest,
+  DeviceDecision,
+  DeviceKeys,
+  DeviceKeysRequest,
+  DeviceRequest,
+} from "@capstan/protocol";
+import { seatCredential } from "../../account/members.ts";
+import { accountOf } from "../../account/stub.ts";
+import { sha256 } from "../../auth/hmac.ts";
+import { needingPostgres } from "../../db/connect.ts";
+import {
+  DEVICE_CODE_SECONDS,
+  decideDeviceRequest,
+  findDeviceRequest,
+  insertDeviceRequest,
+} from "../../db/devices.ts";
+import type { Env } from "../../env.ts";
+import { randomBytes, spell } from "../../ids.ts";
+import { anyone, memberOf, signedIn } from "../access.ts";
+import { mintAndShow } from "../minting.ts";
+import { originOf, route } from "../route.ts";
+import { throttle } from "../throttle.ts";
+
+const SECRET_CHARACTERS = 40;
+const CODE_CHARACTERS = 8;
+/** Twenty asks a minute, which is within the limit on tries. */
+const INTERVAL_SECONDS = 3;
+
+/** `WDJB-MJHT`, from any way of typing it. The alphabet has no O, I or L. */
+function userCodeOf(typed: string): string {
+  const code = typed
+    .toUpperCase()
+    .replaceAll("O", "0")
+    .replace(/[IL]/g, "1")
+    .replace(/[^0-9A-Z]/g, "");
+  return `${code.slice(0, CODE_CHARACTERS / 2)}-${code.slice(CODE_CHARACTERS / 2)}`;
+}
+
+async function requestUnder(env: Env, typed: string): Promise<DeviceRequest> {
+  const row = await needingPostgres(env, (db) => findDeviceRequest(db, "userCode", userCodeOf(typed)));
+  if (!row)
+    throw new CapstanError("not_found", "This code is wrong, or has expired. Run `capstan login` again.");
+  return {
+    user_code: row.userCode,
+    name: row.name,
+    status: row.status,
+    created_at: row.createdAt.toISOString(),
+  };
+}
+
+export const deviceRoutes = [
+  route({
+    id: "createDeviceCode",
+    method: "POST",
+    path: "/v1/device/codes",
+    summary: "Ask for a person to approve this device",
+    access: anyone,
+    body: DeviceCodeRequest,
+    example: { name: "capstan on laptop" },
+    reply: DeviceCode,
+    async handle({ body: { name }, ...exchange }) {
+      await throttle(exchange, "device code");
+      const secret = spell(randomBytes(SECRET_CHARACTERS), SECRET_CHARACTERS);
+      const userCode = userCodeOf(spell(randomBytes(CODE_CHARACTERS), CODE_CHARACTERS));
+      const row = { secretHash: await sha256(secret), userCode, name };
+      await needingPostgres(exchange.env, (db) => insertDeviceRequest(db, row));
+      const page = `${originOf(exchange.request)}/device`;
+      return {
+        device_code: secret,
+        user_code: userCode,
+        verification_uri: page,
+        verification_uri_complete: `${page}?code=${userCode}`,
+        expires_in: DEVICE_CODE_SECONDS,
+        interval: INTERVAL_SECONDS,
+      };
+    },
+  }),
+
+  route({
+    id: "getDeviceKeys",
+    method: "POST",
+    path: "/v1/device/keys",
+    summary: "Collect a device's keys, once it is approved",
+    description: "They are made now, so they are never stored. A repeat shows the same ones.",
+    access: anyone,
+    body: DeviceKeysRequest,
+    reply: DeviceKeys,
+    async handle({ body: { device_code }, ...exchange }) {
+      await throttle(exchange, "device keys");
+      const secretHash = await sha256(device_code);
+      const row = await needingPostgres(exchange.env, (db) =>
+        findDeviceRequest(db, "secretHash", secretHash),
+      );
+      if (!row) return { status: "expired" } as const;
+      if (!row.approval) return { status: row.status === "denied" ? "denied" : "pending" } as const;
+
+      const { organizationId, userId, manage } = row.approval;
+      const approver = seatCredential(userId, manage ? "admin" : "member");
+      const mint = async (role: "inference" | "master") => {
+        const asked = { role, name: row.name };
+        const { key } = await mintAndShow(
+          exchange,
+          { organizationId, kind: role },
+          asked,
+          (minting) => accountOf(exchange.env, organizationId).createKey(approver, asked, minting),
+          `${role}/${device_code}`,
+        );
+        return key;
+      };
+      return {
+        status: "approved",
+        api_key: await mint("inference"),
+        master_key: manage ? await mint("master") : null,
+      } as const;
+    },
+  }),
+
+  route({
+    id: "getDeviceRequest",
+    method: "GET",
+    path: "/v1/device/requests/{code}",
+    summary: "Read which device shows a code",
+    access: signedIn,
+    reply: DeviceRequest,
+    async handle({ caller, params, ...exchange }) {
+      await throttle(exchange, "user code", caller.id);
+      return requestUnder(exchange.env, params.code);
+    },
+  }),
+
+  route({
+    id: "decideDeviceRequest",
+    method: "POST",
+    path: "/v1/device/requests/{code}",
+    summary: "Approve a device for the organization named in `Capstan-Organization`, or deny it",
+    access: signedIn,
+    body: DeviceDecision,
+    reply: DeviceRequest,
+    async handle({ caller: { id: userId }, params, body: { approve, manage }, ...exchange }) {
+      const { request, env } = exchange;
+      await throttle(exchange, "user code", userId);
+      const { account, key, organizationId } = await memberOf(request, env, manage ? "admin" : "member");
+      await account.identify(key);
+      const approval = approve ? { organizationId, userId, manage } : null;
+      await needingPostgres(env, (db) => decideDeviceRequest(db, userCodeOf(params.code), approval));
+      return requestUnder(env, params.code);
+    },
+  }),
+];

@@ -1,0 +1,121 @@
+// Set SCREENSHOTS to a folder to also get a picture of each page in light, in dark and on a phone.
+import { join } from "node:path";
+import { AxeBuilder } from "@axe-core/playwright";
+import { expect, test } from "vitest";
+import { MODEL } from "../support/market.ts";
+import { useStripeMarket } from "../support/stripe.ts";
+import { newUser } from "../support/users.ts";
+import { furnish } from "./showroom.ts";
+import { press, see, useBrowser } from "./suite.ts";
+
+const { market, stripe } = useStripeMarket({ MATURITY_SECONDS: "1" });
+const open = useBrowser(market);
+const { SCREENSHOTS } = process.env;
+
+const OPEN = ["/", "/providers", "/models/lightricks/ltx-2.3-distilled"];
+const CONSOLE = [
+  ..."generations usage billing keys customers policy webhooks sell earnings members audit".split(" "),
+  ...["", "/providers", "/reports", "/organizations", "/books"].map((path) => `operator${path}`),
+].map((path) => `/${path}`);
+
+async function picture(page, name: string) {
+  if (SCREENSHOTS)
+    await page.screenshot({
+      path: join(SCREENSHOTS, `${name.replace(/[^\w.]+/g, "-")}.png`),
+      fullPage: !(await page.getByRole("dialog").count()),
+    });
+}
+
+/** `button` opens a dialog on the page first. */
+async function faultsOf(page, state: string, [path, button]: string[]) {
+  const name = `${state}${path.replace(/_\w{20}/, "")} ${button ?? ""}`;
+  const faults = [];
+  const audit = async (axe) => {
+    const { violations } = await axe.setLegacyMode().analyze();
+    for (const { id, impact, nodes } of violations)
+      if (impact === "serious" || impact === "critical") faults.push(`${name}: ${id} at ${nodes[0].html}`);
+  };
+  await page.setViewportSize({ width: 1280, height: 800 });
+  await page.emulateMedia({ colorScheme: "light" });
+  await page.goto(path);
+  await see(page.locator("h1")).toBeAttached();
+  if (button) await page.getByRole("button", { name: button }).first().click();
+  await see(page.getByRole("status", { name: "Loading" })).toHaveCount(0);
+  await audit(new AxeBuilder({ page }));
+  await picture(page, `${name} light`);
+  await page.emulateMedia({ colorScheme: "dark" });
+  await audit(new AxeBuilder({ page }).withRules("color-contrast"));
+  await picture(page, `${name} dark`);
+  await page.setViewportSize({ width: 390, height: 844 });
+  await page.emulateMedia({ colorScheme: "light" });
+  await see
+    .poll(() => page.evaluate(() => document.documentElement.scrollWidth), { message: name })
+    .toBeLessThanOrEqual(390);
+  await picture(page, `${name} phone`);
+  return faults;
+}
+
+async function tour(page, state: string, stops: (string | string[])[]) {
+  const faults = [];
+  for (const stop of stops) faults.push(...(await faultsOf(page, state, [stop].flat())));
+  expect(faults).toEqual([]);
+}
+
+async function ownerOfNewOrganization() {
+  const [user, organization] = [
+    await newUser(market, "Test owner"),
+    await market.organization(0, "Kite studio"),
+  ];
+  await user.join(organization, "owner");
+  return { user, organization };
+}
+
+test("a visitor's pages have no serious axe finding in either theme, and fit a phone", async () => {
+  const { url } = await (await market.organization(0, "Kite studio")).master.members.invite({
+    email: "colleague@example.com",
+  });
+  const tabs = [`/models/${MODEL}?tab=api`, `/models/${MODEL}?tab=about`];
+  await tour(await open(), "empty", [
+    ...OPEN,
+    ...tabs,
+    "/?q=nothing",
+    "/sign-in",
+    "/sign-up",
+    "/reset",
+    url.replace(market.url, ""),
+    "/nowhere",
+  ]);
+});
+
+test("so do the console's, when they are empty", async () => {
+  const { user } = await ownerOfNewOrganization();
+  const page = await open(user);
+  const { user_code } = await market.client().devices.start("capstan on laptop");
+  await tour(page, "locked", ["/operator"]);
+  await page.getByLabel("Operator key").fill(market.ready.operator_key);
+  await press(page, "Open the console");
+  await see(page.getByRole("heading", { name: "Marketplace" })).toBeVisible();
+  await tour(page, "empty", [...CONSOLE, "/settings", "/device", `/device?code=${user_code}`]);
+});
+
+test("and all of them, when they are full", async () => {
+  const { user, organization } = await ownerOfNewOrganization();
+  await user.session.becomeOperator(market.ready.operator_key);
+  const ids = await furnish(market, stripe, organization);
+  await tour(await open(user), "full", [
+    ...OPEN,
+    ...CONSOLE,
+    `/models/${MODEL}?job=${ids.video}`,
+    "/models/smollm2",
+    `/generations/${ids.video}`,
+    `/generations/${ids.waiting}?waiting`,
+    `/customers/${ids.customer}`,
+    `/keys/${ids.key}`,
+    `/webhooks?delivery=${ids.delivery}`,
+    `/operator/organizations?id=${organization.id}`,
+    ["/keys", "Create key"],
+    ["/webhooks", "Add endpoint"],
+    ["/sell", "Connect a GPU"],
+    ["/operator/reports", "Review"],
+  ]);
+});
