@@ -1,12 +1,14 @@
 import { Market } from "../support/market.ts";
 import { cleanUp } from "../support/process.ts";
 import { benchDispatch } from "./dispatch.ts";
+import { benchGallery } from "./gallery.ts";
 import { benchLargeOutput } from "./large-output.ts";
 import { benchStreaming } from "./streaming.ts";
 import { benchUtilization } from "./utilization.ts";
 
 const BENCHMARKS = {
   dispatch: benchDispatch,
+  gallery: benchGallery,
   streaming: benchStreaming,
   utilization: benchUtilization,
   ...(process.platform === "linux" && { output: benchLargeOutput }),

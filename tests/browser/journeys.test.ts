@@ -31,6 +31,7 @@ test("a visitor finds a model, signs up, gets credit and generates a video, whic
   await see(page.getByRole("listitem")).toHaveCount(1);
   await follow(page, "Test video");
   await fill(page, { Prompt: "a kite over dunes", Duration: "3" });
+  await page.getByLabel("Aspect ratio").selectOption("16:9");
   await page.getByLabel("Resolution").selectOption("360p");
 
   await follow(page, "Sign up to generate");
@@ -102,6 +103,7 @@ test("a reseller creates a customer with a limit and a key, hits the limit, and 
   await fill(dialog, { "At most": "1" });
   await press(dialog, "Add");
   await press(page, "Create key");
+  await see(dialog.getByLabel("Expires")).toHaveValue("");
   await press(dialog, "Create");
   const customer = market.client(await copyable(page, "key").textContent());
   await press(dialog, "Done");

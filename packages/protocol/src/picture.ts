@@ -50,7 +50,8 @@ const AspectRatio = respelled(
   z
     .string()
     .regex(/^\d{1,4}(\.\d{1,4})?:\d{1,4}(\.\d{1,4})?$/, { error: "must be W:H, such as 16:9", abort: true })
-    .refine((ratio) => ratio.split(":").every((side) => Number(side) > 0), "must not contain a zero"),
+    .refine((ratio) => ratio.split(":").every((side) => Number(side) > 0), "must not contain a zero")
+    .meta({ examples: ["16:9", "9:16", "1:1", "4:3", "3:4", "21:9"] }),
   (text) => text.replace(/[x×/]/, ":"),
 );
 
@@ -75,10 +76,7 @@ export const Prompt = Prose.min(1).refine((text) => text === "" || text.trim() !
 
 export const PICTURE_FIELDS = {
   size: Size.optional().describe("Exact size, such as `1280x720`. Beats `aspect_ratio` and `resolution`."),
-  aspect_ratio: AspectRatio.optional().meta({
-    description: "Shape, such as `16:9` or `9:16`.",
-    examples: ["16:9", "9:16", "1:1", "4:3", "3:4", "21:9"],
-  }),
+  aspect_ratio: AspectRatio.optional().describe("Shape, such as `16:9` or `9:16`."),
   resolution: ResolutionTier.optional().describe("Length of the shorter side."),
   seed: spelledNumber(z.int().min(0).max(MAX_SEED)).optional().describe("Random when left out."),
   steps: spelledNumber(z.int().min(1).max(200))

@@ -49,7 +49,7 @@ export function CustomerPage(): ReactNode {
   return (
     <Page
       title={data?.name ?? data?.customer_id ?? "Customer"}
-      lead={data && <code>{data.customer_id}</code>}
+      lead={data && <code>{data.name ? data.customer_id : id}</code>}
       back={<Link to="/customers">Customers</Link>}
       actions={data && <CustomerActions of={data} />}
     >

@@ -1,4 +1,4 @@
-import { Link, Navigate, useSearch } from "@tanstack/react-router";
+import { Link, useSearch } from "@tanstack/react-router";
 import type { ReactNode } from "react";
 import { refreshSession, useSession } from "../api/session.ts";
 import { localPath } from "../search.ts";
@@ -7,11 +7,12 @@ import { Form } from "../ui/form.tsx";
 import { Notice } from "../ui/states.tsx";
 import { Email, WithGithub } from "./credentials.tsx";
 import { Doorway } from "./doorway.tsx";
+import { Redirect } from "./redirect.tsx";
 
 export function SignInPage(): ReactNode {
   const search = useSearch({ from: "/sign-in" });
   const next = localPath(search.next, location.origin);
-  if (useSession().data?.user) return <Navigate to="." href={next} replace />;
+  if (useSession().data?.user) return <Redirect href={next} />;
   return (
     <Doorway
       title="Sign in"

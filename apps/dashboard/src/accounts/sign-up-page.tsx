@@ -1,4 +1,4 @@
-import { Link, Navigate, useSearch } from "@tanstack/react-router";
+import { Link, useSearch } from "@tanstack/react-router";
 import { type ReactNode, useState } from "react";
 import { refreshSession, useSession } from "../api/session.ts";
 import { localPath } from "../search.ts";
@@ -6,13 +6,14 @@ import { Input } from "../ui/fields.tsx";
 import { Form } from "../ui/form.tsx";
 import { Email, NewPassword, WithGithub } from "./credentials.tsx";
 import { Doorway } from "./doorway.tsx";
+import { Redirect } from "./redirect.tsx";
 
 export function SignUpPage(): ReactNode {
   const search = useSearch({ from: "/sign-up" });
   const next = localPath(search.next, location.origin);
   const session = useSession().data;
   const [mailedTo, setMailedTo] = useState<string>();
-  if (session?.user) return <Navigate to="." href={next} replace />;
+  if (session?.user) return <Redirect href={next} />;
   if (mailedTo)
     return (
       <Doorway

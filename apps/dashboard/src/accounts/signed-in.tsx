@@ -1,10 +1,11 @@
-import { Navigate, useLocation } from "@tanstack/react-router";
+import { useLocation } from "@tanstack/react-router";
 import { type ReactNode, useState } from "react";
 import { enterOrganization, useSession } from "../api/session.ts";
 import { Input } from "../ui/fields.tsx";
 import { Form } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { Doorway } from "./doorway.tsx";
+import { Redirect } from "./redirect.tsx";
 
 export function OrganizationName({ name }: { name?: string | undefined }): ReactNode {
   return (
@@ -22,7 +23,7 @@ export function OrganizationName({ name }: { name?: string | undefined }): React
 function SignInFirst(): ReactNode {
   // The address changes before this unmounts, and the first one is the place to come back to.
   const [next] = useState(useLocation().href);
-  return <Navigate to="/sign-in" search={{ next }} replace />;
+  return <Redirect href={`/sign-in?${new URLSearchParams({ next })}`} />;
 }
 
 /** Shows its children to a user who has an organization, and gets anyone else that far first. */

@@ -3,7 +3,7 @@ import type { Model } from "@capstan/sdk";
 import { Link, useNavigate, useParams, useSearch } from "@tanstack/react-router";
 import type { ReactNode } from "react";
 import { useModel } from "../api/market.ts";
-import { useTenant } from "../api/session.ts";
+import { useSession, useTenant } from "../api/session.ts";
 import { Chat } from "../playground/chat.tsx";
 import { useDraft } from "../playground/draft.ts";
 import { Playground } from "../playground/playground.tsx";
@@ -12,7 +12,7 @@ import { oneOf } from "../search.ts";
 import { count, duration, percent, words } from "../text/format.ts";
 import { Badge } from "../ui/badge.tsx";
 import { Page, Stats } from "../ui/page.tsx";
-import { Loaded } from "../ui/states.tsx";
+import { Loaded, Loading } from "../ui/states.tsx";
 import { currentWait, goingPrice, isOnline, perUnit } from "./figures.ts";
 import { Offers } from "./offers.tsx";
 import { Licence, Parameters } from "./parameters.tsx";
@@ -70,6 +70,7 @@ export function ModelPage(): ReactNode {
   const { _splat: id = "" } = useParams({ from: "/models/$" });
   const query = useModel(id);
   const model = query.data;
+  const { isPending } = useSession();
   const lead = model && (
     <>
       <p>{model.description}</p>
@@ -97,7 +98,9 @@ export function ModelPage(): ReactNode {
   );
   return (
     <Page title={model?.name ?? id} back={<Link to="/">Models</Link>} lead={lead} actions={figures}>
-      <Loaded query={query}>{(loaded) => <Workbench key={loaded.id} model={loaded} />}</Loaded>
+      <Loaded query={query}>
+        {(loaded) => (isPending ? <Loading /> : <Workbench key={loaded.id} model={loaded} />)}
+      </Loaded>
     </Page>
   );
 }

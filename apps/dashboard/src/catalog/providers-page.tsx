@@ -1,7 +1,7 @@
 import { Link } from "@tanstack/react-router";
 import type { ReactNode } from "react";
 import { useProviders } from "../api/market.ts";
-import { count, duration, NONE, percent } from "../text/format.ts";
+import { count, duration, percent } from "../text/format.ts";
 import { Status } from "../ui/badge.tsx";
 import { Card, Page, Stats } from "../ui/page.tsx";
 import { Loaded } from "../ui/states.tsx";
@@ -45,7 +45,7 @@ export function ProvidersPage(): ReactNode {
                   {
                     name: "GPUs",
                     cell: ({ offers, agents_online }) => (
-                      <Named detail={[...new Set(offers.flatMap(({ gpu }) => gpu ?? []))].join(", ") || NONE}>
+                      <Named detail={[...new Set(offers.flatMap(({ gpu }) => gpu ?? []))].join(", ")}>
                         {agents_online}
                       </Named>
                     ),

@@ -61,7 +61,7 @@ function Review({ report }: { report: Report }): ReactNode {
       run={decide}
     >
       <Evidence report={report} />
-      <div className="fields">
+      <div className="fields two">
         <Dropdown label="Decision" name="decision" options={DECISIONS} />
         <Input label="Answer to the buyer" name="resolution" maxLength={200} />
         <Check name="erase" label="Take the generation down" hint="Its prompt and media are erased." />

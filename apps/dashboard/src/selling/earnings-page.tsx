@@ -81,7 +81,7 @@ function PayOut({ billing }: { billing: Billing }): ReactNode {
           </>
         ) : (
           <Form submit={status === "none" ? "Set up payouts" : "Finish setting up"} run={onboard}>
-            <div className="fields">
+            <div className="fields two">
               <Input label="Email" name="email" type="email" required defaultValue={email} />
               <Input
                 label="Country code"

@@ -1,4 +1,3 @@
-import { Menu } from "@base-ui/react/menu";
 import type { Membership, Session } from "@capstan/protocol";
 import { Link } from "@tanstack/react-router";
 import { Check, ChevronsUpDown } from "lucide-react";
@@ -7,6 +6,11 @@ import { useAccount } from "../api/account.ts";
 import { gateway, useTenant } from "../api/session.ts";
 import { store, tolerating } from "../api/stored.ts";
 import { money } from "../text/format.ts";
+
+// The browser's own popover, since a menu library would add a third to the first load.
+const MENU = "account-menu";
+
+const close = (): void => document.getElementById(MENU)?.hidePopover();
 
 /** A fresh load leaves nothing of the user in memory. */
 async function signOut(): Promise<void> {
@@ -37,35 +41,36 @@ export function AccountMenu({
   return (
     <>
       {organization && <Balance />}
-      <Menu.Root>
-        <Menu.Trigger className="button switcher">
-          <span className="unseen">Account: </span>
-          <span className="clipped">{organization?.name ?? user.name}</span>
-          <ChevronsUpDown size={14} />
-        </Menu.Trigger>
-        <Menu.Portal>
-          <Menu.Positioner className="above" align="end" sideOffset={6}>
-            <Menu.Popup className="menu">
-              <Menu.RadioGroup
-                value={organization?.id ?? null}
-                onValueChange={(id) => store("organization", id)}
-              >
-                <Menu.GroupLabel className="hint clipped">{user.email}</Menu.GroupLabel>
-                {organizations.map(({ id, name }) => (
-                  <Menu.RadioItem key={id} value={id} closeOnClick>
-                    <span className="clipped">{name}</span>
-                    <Menu.RadioItemIndicator render={<Check size={14} />} />
-                  </Menu.RadioItem>
-                ))}
-              </Menu.RadioGroup>
-              <Menu.Separator />
-              <Menu.Item render={<Link to="/settings" />}>Settings</Menu.Item>
-              <Menu.Item render={<Link to="/operator" />}>Operator console</Menu.Item>
-              <Menu.Item onClick={signOut}>Sign out</Menu.Item>
-            </Menu.Popup>
-          </Menu.Positioner>
-        </Menu.Portal>
-      </Menu.Root>
+      <button type="button" className="button switcher" popoverTarget={MENU}>
+        <span className="unseen">Account: </span>
+        <span className="clipped">{organization?.name ?? user.name}</span>
+        <ChevronsUpDown size={14} />
+      </button>
+      <div id={MENU} popover="auto" className="menu">
+        <p className="hint clipped">{user.email}</p>
+        {organizations.map(({ id, name }) => (
+          <button
+            key={id}
+            type="button"
+            popoverTarget={MENU}
+            aria-current={id === organization?.id}
+            onClick={() => store("organization", id)}
+          >
+            <span className="clipped">{name}</span>
+            {id === organization?.id && <Check size={14} />}
+          </button>
+        ))}
+        <hr />
+        <Link to="/settings" onClick={close}>
+          Settings
+        </Link>
+        <Link to="/operator" onClick={close}>
+          Operator console
+        </Link>
+        <button type="button" onClick={signOut}>
+          Sign out
+        </button>
+      </div>
     </>
   );
 }

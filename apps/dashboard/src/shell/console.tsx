@@ -64,9 +64,13 @@ const SECTIONS: Record<string, Stop[]> = {
 };
 
 /** On a phone the stops are a strip that scrolls sideways, and the current one must be in view. */
-function reveal(link: HTMLAnchorElement | null): void {
-  const strip = link?.closest("nav");
-  if (link && strip) strip.scrollLeft = link.offsetLeft - (strip.clientWidth - link.clientWidth) / 2;
+function reveal(link: HTMLAnchorElement): () => void {
+  const strip = link.closest("nav") ?? link;
+  const observer = new ResizeObserver(() => {
+    strip.scrollLeft = link.offsetLeft - (strip.clientWidth - link.clientWidth) / 2;
+  });
+  observer.observe(strip);
+  return () => observer.disconnect();
 }
 
 function Inside(): ReactNode {

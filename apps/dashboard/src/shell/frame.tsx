@@ -1,10 +1,9 @@
-import { Link, Outlet, useLocation } from "@tanstack/react-router";
+import { Link, Outlet, useLocation, useMatch } from "@tanstack/react-router";
 import { Moon, Sun } from "lucide-react";
-import { lazy, type ReactNode, Suspense } from "react";
+import type { ReactNode } from "react";
 import { useSession } from "../api/session.ts";
 import { store } from "../api/stored.ts";
-
-const AccountMenu = lazy(async () => ({ default: (await import("./account-menu.tsx")).AccountMenu }));
+import { AccountMenu } from "./account-menu.tsx";
 
 function switchTheme(): void {
   const { dataset } = document.documentElement;
@@ -32,6 +31,7 @@ function Entrance(): ReactNode {
 
 export function Frame(): ReactNode {
   const { data: session, isPending } = useSession();
+  const isInConsole = useMatch({ from: "/console", shouldThrow: false }) !== undefined;
   return (
     <>
       <a className="skip button" href="#content">
@@ -46,7 +46,13 @@ export function Frame(): ReactNode {
             Models
           </Link>
           <Link to="/providers">Providers</Link>
-          {session?.user ? <Link to="/generations">Console</Link> : <Link to="/sell">Sell GPU time</Link>}
+          {session?.user ? (
+            <Link to="/generations" aria-current={isInConsole || undefined}>
+              Console
+            </Link>
+          ) : (
+            <Link to="/sell">Sell GPU time</Link>
+          )}
           <a href="/docs">API</a>
         </nav>
         <div className="row">
@@ -60,9 +66,7 @@ export function Frame(): ReactNode {
             <Moon size={16} className="when-light" />
           </button>
           {session?.user ? (
-            <Suspense>
-              <AccountMenu user={session.user} organizations={session.organizations} />
-            </Suspense>
+            <AccountMenu user={session.user} organizations={session.organizations} />
           ) : (
             !isPending && <Entrance />
           )}

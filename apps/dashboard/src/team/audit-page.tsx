@@ -8,14 +8,17 @@ import { Empty } from "../ui/states.tsx";
 import { Named, PagedTable } from "../ui/table.tsx";
 import { useKeyNames } from "./members.ts";
 
-/** `{a: {b: [1, 2]}}` as `a: b: 1, 2`, without what is empty. */
+/** `{a: {b: [1, 2]}, c: 3}` as `a (b (1, 2)) · c: 3`, without what is empty. */
 function describe(value: unknown): string {
-  if (Array.isArray(value)) return value.map(describe).join(", ");
   if (typeof value !== "object") return String(value);
+  if (Array.isArray(value)) return value.map(describe).join(", ");
   return Object.entries(value ?? {})
-    .flatMap(([name, inner]) =>
-      describe(inner) === "" ? [] : `${name.replaceAll("_", " ")}: ${describe(inner)}`,
-    )
+    .map(([name, inner]) => ({
+      name: name.replaceAll("_", " "),
+      text: describe(inner),
+      nests: typeof inner === "object",
+    }))
+    .flatMap(({ name, text, nests }) => (text === "" ? [] : nests ? `${name} (${text})` : `${name}: ${text}`))
     .join(" · ");
 }
 

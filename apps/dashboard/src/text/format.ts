@@ -60,6 +60,6 @@ export const words = (name: string): string =>
     ? String(SPELLINGS[name])
     : name.replace(/[_.]/g, " ").replace(/^./, (first) => first.toUpperCase());
 
-export const UNITS = { second_720p: "second", image: "image", million_tokens: "M tokens" } as const;
+export const UNITS = { second_720p: "720p second", image: "image", million_tokens: "M tokens" } as const;
 
 export const KINDS = { video: "Video", image: "Image", text: "Text" } as const;

@@ -27,12 +27,15 @@ export function Segmented<Value extends string>({
   );
 }
 
+/** The blank choice comes first, although an object lists names that look like numbers before all others. */
 export function Options({ of }: { of: Record<string, string> }): ReactNode {
-  return Object.entries(of).map(([value, text]) => (
-    <option key={value} value={value}>
-      {text}
-    </option>
-  ));
+  return Object.entries(of)
+    .sort(([a], [b]) => Number(b === "") - Number(a === ""))
+    .map(([value, text]) => (
+      <option key={value} value={value}>
+        {text}
+      </option>
+    ));
 }
 
 /** For a toolbar or a table, where there is no room for a visible label. */

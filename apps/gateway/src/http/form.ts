@@ -68,7 +68,8 @@ export async function readFields(request: Request): Promise<{ fields: Fields; up
   const fields: Fields = Object.create(null);
   for (const [name, value] of entries) {
     if (typeof value === "string") {
-      assign(fields, name, typed(name, value));
+      // Encoding a form turns each line break into CRLF.
+      assign(fields, name, typed(name, value.replaceAll("\r\n", "\n")));
       continue;
     }
     const reference = `data:;sha256,${await sha256Of(value)}`;
