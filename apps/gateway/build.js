@@ -1,10 +1,10 @@
 // Builds what `wrangler deploy` would upload: the Worker bundle and its static assets. It also records what
-// wrangler.toml means to Miniflare, because loading wrangler to ask would slow every local start by a second.
+// wrangler.toml says and means to Miniflare, because loading wrangler to ask would slow every local start by a second.
 import { execFileSync } from "node:child_process";
 import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import { unstable_getMiniflareWorkerOptions } from "wrangler";
+import { experimental_readRawConfig, unstable_getMiniflareWorkerOptions } from "wrangler";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const installed = (path) => new URL(import.meta.resolve(path));
@@ -27,3 +27,6 @@ const { workerOptions } = unstable_getMiniflareWorkerOptions(here("../../wrangle
 // Relative, so that the build still works after the checkout has moved, or from a cache that checkouts share.
 workerOptions.assets.directory = relative(here("dist"), workerOptions.assets.directory);
 writeFileSync(here("dist/miniflare.json"), JSON.stringify(workerOptions));
+
+const { rawConfig } = experimental_readRawConfig({ config: here("../../wrangler.toml") });
+writeFileSync(here("dist/config.json"), JSON.stringify(rawConfig));

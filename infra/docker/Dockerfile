@@ -10,8 +10,8 @@ COPY apps/cli/package.json apps/cli/
 COPY packages/catalog/package.json packages/catalog/
 COPY packages/protocol/package.json packages/protocol/
 COPY packages/sdk/package.json packages/sdk/
-# Only `capstan serve` needs the gateway, and the system's ffmpeg replaces the bundled one.
-RUN npm pkg delete dependencies.@capstan/local --workspace apps/cli \
+# Only `capstan serve` and `deploy` need the gateway, and the system's ffmpeg replaces the bundled one.
+RUN npm pkg delete dependencies.@capstan/local dependencies.@capstan/deploy --workspace apps/cli \
  && npm pkg delete dependencies.@ffmpeg-installer/ffmpeg --workspace agent \
  && npm ci --omit=dev --ignore-scripts --workspace apps/cli
 COPY agent/src agent/src

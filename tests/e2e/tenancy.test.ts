@@ -13,7 +13,7 @@ const OWNERS = [...BUYERS, "master"];
 
 /** Who may call what, stated apart from the code. The first pattern that matches counts; a route with none fails. */
 const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
-  [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys))$/, "anyone"],
+  [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys|revoke))$/, "anyone"],
   [/ \/v1\/(session|device)\//, "session"],
   [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],

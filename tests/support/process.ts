@@ -57,7 +57,7 @@ export class Program {
     this.child = spawn(command, args, {
       cwd,
       detached: true,
-      env: { ...CLEAN_ENV, TMPDIR: scratchFolder(), ...env },
+      env: { ...CLEAN_ENV, TMPDIR: scratchFolder(), XDG_CONFIG_HOME: scratchFolder(), ...env },
     });
     leftovers.programs.add(this);
     for (const name of ["stdout", "stderr"] as const) {

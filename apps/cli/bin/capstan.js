@@ -1,11 +1,14 @@
 #!/usr/bin/env node
 // Capstan needs Node 24. On an older one this runs the command under the Node that is installed with it.
 import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import { fileURLToPath } from "node:url";
 
-const main = new URL("../src/main.ts", import.meta.url);
+// A checkout runs its sources, and an installed package what was compiled from them.
+const source = new URL("../src/main.ts", import.meta.url);
+const main = existsSync(source) ? source : new URL("../../../dist/apps/cli/src/main.js", import.meta.url);
 
 if (Number.parseInt(process.versions.node, 10) >= 24) {
   await import(main.href);

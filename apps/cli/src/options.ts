@@ -1,9 +1,6 @@
 import type { UnitPrice } from "@capstan/protocol";
-import { Capstan, DEFAULT_URL } from "@capstan/sdk";
-import { type Command, InvalidArgumentError, Option } from "commander";
-
-export const urlOption = (): Option =>
-  new Option("--url <url>", "the gateway").env("CAPSTAN_URL").default(DEFAULT_URL);
+import { Command, InvalidArgumentError } from "commander";
+import { urlOption } from "./config/gateway.ts";
 
 export function parseNumber(text: string): number {
   const number = text.trim() === "" ? Number.NaN : Number(text);
@@ -11,6 +8,14 @@ export function parseNumber(text: string): number {
     throw new InvalidArgumentError("It must be a number, 0 or more.");
   return number;
 }
+
+export const parseCount =
+  (most: number) =>
+  (text: string): number => {
+    if (!/^\d+$/.test(text) || Number(text) < 1 || Number(text) > most)
+      throw new InvalidArgumentError(`It must be a whole number from 1 to ${most}.`);
+    return Number(text);
+  };
 
 /** One number, or a text model's two as `INPUT:OUTPUT`. */
 export function parsePrice(text: string): UnitPrice {
@@ -20,9 +25,22 @@ export function parsePrice(text: string): UnitPrice {
     : { input: parseNumber(input), output: parseNumber(output) };
 }
 
-/** Keys come from the environment only, since other users of a machine can read a command line. */
-export function clientFor(command: Command, url: string, variable: string): Capstan {
-  const key = process.env[variable];
-  if (!key) command.error(`error: Set ${variable} to your key. \`capstan serve\` prints the demo keys.`);
-  return new Capstan({ url, key });
-}
+/** For a flag that may be repeated, or given a list. */
+export const parseList = (text: string, earlier: string[] = []): string[] => [
+  ...earlier,
+  ...text
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean),
+];
+
+export const examplesOf = (lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+
+/** A command that calls a gateway. */
+export const clientCommand = (name: string, description: string, examples: string[]): Command =>
+  new Command(name)
+    .description(description)
+    .addOption(urlOption())
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", examplesOf(examples));

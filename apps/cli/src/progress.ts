@@ -1,14 +1,13 @@
 import type { Generation } from "@capstan/protocol";
-import { note, printable } from "./output.ts";
+import { bar, isLive, note, printable } from "./output.ts";
 
 const BAR_CELLS = 24;
 const CLEAR_LINE = "\r\u001b[2K";
 
 function describe({ queue, progress }: Generation, withBar: boolean): string | undefined {
   if (progress) {
-    const filled = Math.round(progress.fraction * BAR_CELLS);
-    const bar = `${"█".repeat(filled)}${"░".repeat(BAR_CELLS - filled)} ${Math.round(progress.fraction * 100)}%`;
-    return withBar ? `${bar} ${progress.stage}` : `Running: ${progress.stage}`;
+    const drawn = `${bar(progress.fraction, BAR_CELLS)} ${Math.round(progress.fraction * 100)}%`;
+    return withBar ? `${drawn} ${progress.stage}` : `Running: ${progress.stage}`;
   }
   if (!queue) return undefined;
   return `Queued at position ${queue.position}. ${queue.reason ?? `Ready in about ${queue.eta_seconds} s.`}`;
@@ -16,7 +15,7 @@ function describe({ queue, progress }: Generation, withBar: boolean): string | u
 
 /** Shows a job's state on stderr: one redrawn line in a terminal, and a line for each change elsewhere. */
 export class ProgressLine {
-  readonly #redraws = process.stderr.isTTY && process.env.TERM !== "dumb";
+  readonly #redraws = isLive();
   #shown: string | undefined;
 
   update(generation: Generation): void {

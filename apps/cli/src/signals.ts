@@ -1,3 +1,5 @@
+import { EXIT } from "./exit.ts";
+
 /** A terminal signals the whole process group and npm forwards the signal too, so one Ctrl-C can arrive twice. */
 const ECHO_MS = 250;
 
@@ -12,4 +14,13 @@ export function onStopSignal(handler: (count: number) => void): void {
       handler(++count);
     });
   }
+}
+
+/** Aborts at the first request to stop. A second one ends the process. */
+export function stopSignal(): AbortSignal {
+  const stop = new AbortController();
+  onStopSignal((count) =>
+    count === 1 ? stop.abort(new Error("Interrupted.")) : process.exit(EXIT.interrupted),
+  );
+  return stop.signal;
 }

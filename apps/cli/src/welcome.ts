@@ -25,7 +25,9 @@ Capstan is running at ${gateway.url}
   Provider key   ${gateway.providerKey}
   Operator key   ${gateway.operatorKey}
 
-Make a video. This saves the reply as kite.json and the video as kite.mp4:
+In another terminal, \`npx capstan run ${TEST_VIDEO_MODEL} "a kite over dunes"\` needs no set-up.
+
+Or with curl. This saves the reply as kite.json and the video as kite.mp4:
 
   curl -sS ${gateway.url}/v1/generations \\
     -H "Authorization: Bearer ${gateway.apiKey}" \\

@@ -1,6 +1,7 @@
 // The child process that runs Miniflare. `worker.ts` says why it is a process of its own.
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { OPTIONAL_VARIABLES, SUPPLIED_SECRETS } from "@capstan/protocol";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import type { SourcelessWorkerOptions } from "wrangler";
 import { lockFolder } from "./lock.ts";
@@ -10,19 +11,10 @@ import type { HostReply, WorkerOptions } from "./worker.ts";
 /** The host of a gateway that was just killed may take a moment to follow it. */
 const PREDECESSOR_WAIT_MS = 5000;
 
-/** Variables without a value in wrangler.toml that the environment may set. */
-const OPTIONAL_SETTINGS = [
-  "ALLOW_LOOPBACK_URLS",
-  "STRIPE_SECRET_KEY",
-  "STRIPE_WEBHOOK_SECRET",
-  "STRIPE_API_URL",
-  "PUBLIC_URL",
-  "RESEND_API_KEY",
-  "RESEND_API_URL",
-  "MAIL_FROM",
-  "GITHUB_CLIENT_ID",
-  "GITHUB_CLIENT_SECRET",
-];
+/** What the environment may set, besides the variables in wrangler.toml. The database is the parent's to choose. */
+const OPTIONAL_SETTINGS = ["ALLOW_LOOPBACK_URLS", ...OPTIONAL_VARIABLES, ...SUPPLIED_SECRETS].filter(
+  (name) => !name.startsWith("DATABASE_"),
+);
 
 /** What the build made of wrangler.toml. */
 function builtOptions(): SourcelessWorkerOptions {

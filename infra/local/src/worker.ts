@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { on, once } from "node:events";
 import { existsSync } from "node:fs";
+import { extname } from "node:path";
 import { StartError } from "./errors.ts";
 import { MINIFLARE_OPTIONS, WORKER_BUNDLE } from "./paths.ts";
 
@@ -30,7 +31,7 @@ export class WorkerProcess {
   constructor() {
     if (![WORKER_BUNDLE, MINIFLARE_OPTIONS].every(existsSync))
       throw new StartError("The gateway has not been built. Run `npm run setup`.");
-    this.#child = fork(new URL("./worker-host.ts", import.meta.url), {
+    this.#child = fork(new URL(`./worker-host${extname(import.meta.filename)}`, import.meta.url), {
       detached: true,
       execArgv: [],
       stdio: ["ignore", process.stderr, process.stderr, "ipc"],

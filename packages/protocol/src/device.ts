@@ -36,3 +36,5 @@ export const DeviceDecision = z.strictObject({
   manage: z.boolean().default(false).describe("Give it a master key too. This takes an admin."),
 });
 export type DeviceDecision = z.infer<typeof DeviceDecision>;
+
+export const KeySurrender = z.strictObject({ key: z.string().max(200) });

@@ -30,6 +30,7 @@ export * from "./ranks.ts";
 export * from "./replicate.ts";
 export * from "./routing.ts";
 export * from "./session.ts";
+export * from "./settings.ts";
 export * from "./standing.ts";
 export * from "./status.ts";
 export * from "./text.ts";

@@ -1,4 +1,4 @@
-import { CapstanError, type ChatInput, type ErrorDetail } from "@capstan/protocol";
+import { CapstanError, type ChatInput, type ErrorDetail, type Routing } from "@capstan/protocol";
 import { eventsOf } from "./events.ts";
 import { TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { ConnectionError, type CreateOptions, idempotent, type Transport } from "./transport.ts";
@@ -19,7 +19,7 @@ export class Chat {
 
   /** A reply as it is made. Aborting stops the job, and what was sent is charged. */
   async *stream(
-    params: ChatInput & { model: string },
+    params: ChatInput & { model: string; routing?: Routing },
     options: CreateOptions = {},
   ): AsyncGenerator<ChatChunk> {
     const json = { ...params, stream: true, stream_options: { include_usage: true } };

@@ -30,6 +30,10 @@ export class Devices {
     }
   }
 
+  async revoke(key: string, options: CallOptions = {}): Promise<void> {
+    await this.#transport.json({ ...options, method: "POST", path: "/v1/device/revoke", json: { key } });
+  }
+
   get(userCode: string, options: CallOptions = {}): Promise<DeviceRequest> {
     return this.#transport.json({ ...options, method: "GET", path: pathOf(userCode) });
   }

@@ -1,9 +1,10 @@
 import type { Config, Setting } from "@capstan/agent";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parseNumber, parsePrice, urlOption } from "../options.ts";
+import { gatewayUrl } from "../config/gateway.ts";
+import { parseNumber, parsePrice } from "../options.ts";
 
 export interface AgentFlags {
-  url: string;
+  url?: string;
   config?: string;
   id?: string;
   healthFile?: string;
@@ -70,7 +71,7 @@ export function addAgentOptions(command: Command): Command {
     ...Object.values(RUNTIME_OPTIONS),
     option("--config <file>", "a TOML file with several runtimes and prices"),
     option("--id <name>", "this agent's name, unique among yours"),
-    urlOption(),
+    option("--url <url>", "the gateway (default: a running `capstan serve`)"),
     option("--health-file <path>", "keep a file there for `agent health` to read"),
     new Option("--json", "print JSON lines on stdout, even in a terminal"),
   ];
@@ -106,6 +107,5 @@ export async function configOf(command: Command, voice: Voice): Promise<Config> 
 /** A flag or a variable beats the file, and the file beats the default. */
 export function gatewayUrlOf(command: Command, config: Config | undefined): string {
   const { url } = command.optsWithGlobals<AgentFlags>();
-  const isGiven = url !== "" && command.getOptionValueSourceWithGlobals("url") !== "default";
-  return isGiven ? url : (config?.url ?? url);
+  return gatewayUrl(url || config?.url, "provider");
 }

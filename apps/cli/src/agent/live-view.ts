@@ -1,7 +1,7 @@
 import { styleText } from "node:util";
 import { formatUsd, toUsd } from "@capstan/protocol";
 import { createLogUpdate } from "log-update";
-import { printable } from "../output.ts";
+import { bar, printable } from "../output.ts";
 import type { Board, SlotStatus } from "./board.ts";
 import { describeEvent, type SlotEvent } from "./events.ts";
 
@@ -12,9 +12,8 @@ const COLOURS = { starting: "cyan", idle: "green", offline: "yellow", stopped: "
 function rowsOf({ state, reason, jobs }: SlotStatus): string[] {
   if (jobs.length === 0) return [`${styleText(COLOURS[state], state.padEnd(8))}  ${printable(reason)}`];
   return jobs.map(({ id, fraction, stage }) => {
-    const bar = "█".repeat(Math.round(fraction * BAR_CELLS)).padEnd(BAR_CELLS, "░");
     const percent = `${Math.round(fraction * 100)}%`.padStart(4);
-    return `${styleText("cyan", bar)} ${percent}  ${printable(stage)}  ${styleText("dim", printable(id))}`;
+    return `${styleText("cyan", bar(fraction, BAR_CELLS))} ${percent}  ${printable(stage)}  ${styleText("dim", printable(id))}`;
   });
 }
 

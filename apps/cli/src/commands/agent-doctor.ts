@@ -3,9 +3,10 @@ import type { Finding } from "@capstan/agent";
 import { Command } from "commander";
 import { createLogUpdate } from "log-update";
 import { type AgentFlags, configOf, gatewayUrlOf } from "../agent/flags.ts";
+import { KEY_VARIABLES, keyFor } from "../config/gateway.ts";
 import { EXIT } from "../exit.ts";
 import { note, printable, printJson } from "../output.ts";
-import { onStopSignal } from "../signals.ts";
+import { stopSignal } from "../signals.ts";
 
 const COLOURS = { ok: "green", warning: "yellow", failed: "red" } as const;
 const STATUS_COLUMNS = 9;
@@ -20,9 +21,8 @@ function describeFinding(finding: Finding): string {
 
 async function doctor({ output }: { output: string }, command: Command): Promise<void> {
   const { examine } = await import("@capstan/agent");
-  const { json } = command.optsWithGlobals<AgentFlags>();
-  const stop = new AbortController();
-  onStopSignal((count) => (count === 1 ? stop.abort() : process.exit(EXIT.interrupted)));
+  const { json, config } = command.optsWithGlobals<AgentFlags>();
+  const signal = stopSignal();
 
   const activity = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
   const say = (message: string) => {
@@ -32,11 +32,13 @@ async function doctor({ output }: { output: string }, command: Command): Promise
   const findings: Finding[] = [];
   try {
     for await (const finding of examine({
-      key: process.env.CAPSTAN_PROVIDER_KEY,
+      key: config
+        ? process.env[KEY_VARIABLES.provider]
+        : keyFor(gatewayUrlOf(command, undefined), "provider"),
       configure: () => configOf(command, { say, log: (name, message) => say(`${name}: ${message}`) }),
-      urlOf: (config) => gatewayUrlOf(command, config),
+      urlOf: (read) => gatewayUrlOf(command, read),
       outputFolder: output,
-      signal: stop.signal,
+      signal,
       onActivity: (text) => activity?.(printable(text)),
     })) {
       activity?.clear();
@@ -44,7 +46,7 @@ async function doctor({ output }: { output: string }, command: Command): Promise
       if (!json) console.log(describeFinding(finding));
     }
   } catch (error) {
-    if (!stop.signal.aborted) throw error;
+    if (!signal.aborted) throw error;
     process.exitCode = EXIT.interrupted;
     return;
   }

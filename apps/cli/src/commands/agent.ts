@@ -4,13 +4,14 @@ import { Command } from "commander";
 import { type AgentFlags, addAgentOptions, configOf, gatewayUrlOf } from "../agent/flags.ts";
 import { publishHealth } from "../agent/health.ts";
 import { Reporter } from "../agent/reporter.ts";
+import { clientFor, KEY_VARIABLES } from "../config/gateway.ts";
 import { EXIT } from "../exit.ts";
-import { clientFor } from "../options.ts";
+import { messageOf } from "../output.ts";
 import { onStopSignal } from "../signals.ts";
 import { doctorCommand } from "./agent-doctor.ts";
 import { healthCommand } from "./agent-health.ts";
 
-const KEY_VARIABLE = "CAPSTAN_PROVIDER_KEY";
+const KEY_VARIABLE = KEY_VARIABLES.provider;
 
 /** A gateway that is down is no reason to stop: the agent waits for it. */
 async function refuseWrongKey(client: Capstan): Promise<void> {
@@ -58,7 +59,7 @@ async function runAll(agents: Map<string, Agent>, reporter: Reporter): Promise<v
         errors.push(error);
         reporter.report(name, {
           type: "stopped",
-          message: error instanceof Error ? error.message : String(error),
+          message: messageOf(error),
         });
       }
     }),
@@ -68,14 +69,14 @@ async function runAll(agents: Map<string, Agent>, reporter: Reporter): Promise<v
 
 async function work(flags: AgentFlags, command: Command): Promise<void> {
   // Without a file the gateway is known already, and a wrong key is worth hearing of before any search.
-  if (!flags.config) await refuseWrongKey(clientFor(command, flags.url, KEY_VARIABLE));
+  if (!flags.config) await refuseWrongKey(clientFor(flags.url, "provider"));
 
   using reporter = new Reporter(flags.json === true);
   const config = await configOf(command, {
     say: (message) => reporter.say(message),
     log: (name, message) => reporter.report(name, { type: "log", message }),
   });
-  const client = clientFor(command, gatewayUrlOf(command, config), KEY_VARIABLE);
+  const client = clientFor(gatewayUrlOf(command, config), "provider");
   // So that no program started by a custom runtime inherits it either.
   delete process.env[KEY_VARIABLE];
   const agents = await agentsOf({ ...config, id: flags.id || config.id }, client, reporter);
@@ -87,6 +88,7 @@ async function work(flags: AgentFlags, command: Command): Promise<void> {
 
 export const agentCommand = addAgentOptions(new Command("agent"))
   .description(`Sell this machine's time: pull jobs, render them and get paid. Reads ${KEY_VARIABLE}.`)
+  .summary("Sell this machine's GPU time.")
   .addHelpText(
     "after",
     `
@@ -102,4 +104,4 @@ Examples:
   .action(work);
 
 for (const command of [doctorCommand, healthCommand])
-  agentCommand.addCommand(command.exitOverride().configureHelp({ showGlobalOptions: true }));
+  agentCommand.addCommand(command.configureHelp({ showGlobalOptions: true }));

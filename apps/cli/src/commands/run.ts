@@ -1,114 +1,158 @@
-import { openAsBlob, statSync } from "node:fs";
-import { formatUsd, type Generation, parseInput, VideoInput } from "@capstan/protocol";
-import { type Capstan, GenerationError } from "@capstan/sdk";
-import { Command } from "commander";
-import { checkDestination, saveMedia } from "../destination.ts";
-import { EXIT } from "../exit.ts";
-import { clientFor, parseNumber, urlOption } from "../options.ts";
-import { note, printJson } from "../output.ts";
-import { ProgressLine } from "../progress.ts";
-import { onStopSignal } from "../signals.ts";
+import { dirname, extname } from "node:path";
+import { MODELS } from "@capstan/catalog";
+import { type ChatInput, formatUsd, ImageFormat } from "@capstan/protocol";
+import type { Capstan, GenerationParams } from "@capstan/sdk";
+import type { Command } from "commander";
+import { clientFor, type GatewayFlags } from "../config/gateway.ts";
+import { deliver, follow } from "../delivery.ts";
+import { checkDestination } from "../destination.ts";
+import { EXIT, UsageError } from "../exit.ts";
+import { type Fields, isFields } from "../input/fields.ts";
+import { addJobOptions, flaggedFields, flaggedRouting, type RoutingFlags } from "../input/flags.ts";
+import { jsonValue, parseJson } from "../input/json.ts";
+import { locateMedia, uploaderOf } from "../input/media.ts";
+import { readText, STDIN } from "../input/read.ts";
+import { requestFor } from "../input/request.ts";
+import { clientCommand } from "../options.ts";
+import { messageOf, note, plural, printJson } from "../output.ts";
+import { stopSignal } from "../signals.ts";
 
-interface Flags {
-  image?: string;
-  duration?: string;
-  size?: string;
-  seed?: string;
-  maxPrice?: number;
-  output: string;
+interface Flags extends GatewayFlags, RoutingFlags {
+  input?: string;
+  encoding?: string;
+  output?: string;
   force?: boolean;
   wait: boolean;
-  url: string;
-  json?: boolean;
+  dryRun?: boolean;
 }
 
-/** A local file is uploaded. An id or a URL is the gateway's to resolve. */
-async function imageReference(client: Capstan, image: string, signal: AbortSignal): Promise<string> {
-  if (statSync(image, { throwIfNoEntry: false })?.isFile()) {
-    return (await client.files.upload(await openAsBlob(image), { signal })).id;
-  }
-  if (/^((file|gen)_\w+$|https?:\/\/|data:)/.test(image)) return image;
-  throw new Error(`There is no file ${image}.`);
-}
-
-/** Follows a job to its end. An abort cancels it, though it may complete first. */
-async function follow(client: Capstan, submitted: Generation, signal: AbortSignal): Promise<Generation> {
-  const line = new ProgressLine();
+/** Paths inside a file are relative to that file. */
+async function jsonInput({ input, encoding }: Flags): Promise<Fields> {
+  if (input === undefined) return {};
+  const path = /^\s*[[{]/.test(input) ? undefined : input.replace(/^@/, "");
+  const text = path === undefined ? input : await readText(path, encoding);
   try {
-    return await client.generations.wait(submitted.id, { signal, onUpdate: (update) => line.update(update) });
+    const fields = jsonValue(parseJson(text));
+    if (!isFields(fields)) throw new Error("It must be one JSON object. For a list, use `capstan batch`.");
+    return await locateMedia(fields, dirname(path ?? "."));
+  } catch (error) {
+    throw new UsageError(`--input: ${messageOf(error)}`);
+  }
+}
+
+/** The prompt beats the flags, and the flags beat `--input`. */
+async function fieldsOf(
+  model: string,
+  given: string | undefined,
+  flags: Flags,
+  command: Command,
+): Promise<Fields> {
+  const fields = {
+    ...formatOf(model, flags),
+    ...(await jsonInput(flags)),
+    ...(await locateMedia(flaggedFields(command), ".")),
+  };
+  const needsPrompt =
+    given === undefined && !["prompt", "messages", "segments", "input"].some((name) => name in fields);
+  const isPiped = given === STDIN || (needsPrompt && !process.stdin.isTTY && flags.input !== STDIN);
+  const prompt = isPiped ? (await readText(STDIN, flags.encoding)).trim() : given;
+  if (needsPrompt && !prompt)
+    throw new UsageError("Give a prompt: after the model, on stdin, or in --input.");
+  return { ...fields, ...(prompt !== undefined && { prompt }) };
+}
+
+/** An image is made in the format that its file's name promises. */
+function formatOf(model: string, { output = "" }: Flags): Fields {
+  const format = ImageFormat.safeParse(extname(output).slice(1).toLowerCase().replace("jpg", "jpeg")).data;
+  return format && MODELS.some(({ id, kind }) => id === model.toLowerCase() && kind === "image")
+    ? { output_format: format }
+    : {};
+}
+
+async function quote(client: Capstan, request: GenerationParams, json: boolean | undefined): Promise<void> {
+  const dryRun = await client.generations.dryRun(request);
+  const { warnings, estimate, max_cost_usd: most } = dryRun;
+  for (const warning of [...warnings, ...(estimate.reason ? [estimate.reason] : [])])
+    note(`warning: ${warning}`);
+  if (json) printJson(dryRun);
+  else console.log(`About ${formatUsd(estimate.cost_usd ?? most)}, and at most ${formatUsd(most)}.`);
+}
+
+async function streamChat(
+  client: Capstan,
+  { model, input, routing }: GenerationParams,
+  signal: AbortSignal,
+): Promise<void> {
+  // A terminal would obey control characters in a provider's text.
+  const shown = (text: string) => (process.stdout.isTTY ? text.replace(/[^\P{Cc}\n\t]/gu, " ") : text);
+  let receipt = "";
+  try {
+    for await (const { choices, usage } of client.chat.stream(
+      { ...(input as ChatInput), model, routing },
+      { signal },
+    )) {
+      process.stdout.write(shown(choices[0]?.delta?.content ?? ""));
+      if (usage) receipt = `${plural(usage.completion_tokens, "token")}, ${formatUsd(usage.cost_usd)}.`;
+    }
   } catch (error) {
     if (!signal.aborted) throw error;
-    return await client.generations.cancel(submitted.id);
-  } finally {
-    line.clear();
+    receipt = "Stopped. What was sent is charged.";
+    process.exitCode = EXIT.interrupted;
   }
+  console.log();
+  note(receipt);
 }
 
-async function run(model: string, prompt: string, flags: Flags, command: Command): Promise<void> {
-  const client = clientFor(command, flags.url, "CAPSTAN_API_KEY");
-  const input = parseInput(VideoInput, {
-    prompt,
-    duration: flags.duration,
-    size: flags.size,
-    seed: flags.seed,
-  });
-  const pathFor = checkDestination(flags.output, flags.force ?? false);
+async function run(model: string, prompt: string | undefined, flags: Flags, command: Command): Promise<void> {
+  const client = clientFor(flags.url);
+  const fields = await fieldsOf(model, prompt, flags, command);
+  const destination = { ...flags, output: flags.output ?? "." };
+  const saves = flags.wait && !flags.dryRun;
+  if (!flags.wait && flags.output)
+    throw new UsageError("--no-wait saves nothing. Later, use: capstan status ID --output FILE");
+  if (saves) checkDestination(destination, Math.min(Number(requestFor(model, fields).n) || 1, 100));
 
-  const stopWaiting = new AbortController();
-  onStopSignal((count) =>
-    count === 1 ? stopWaiting.abort(new Error("Interrupted.")) : process.exit(EXIT.interrupted),
-  );
+  const signal = stopSignal();
+  const request = {
+    ...requestFor(model, await uploaderOf(client, signal)(fields)),
+    routing: flaggedRouting(flags),
+  };
+  if (flags.dryRun) return quote(client, request, flags.json);
+  const isPlainChat = "messages" in request.input && !request.input.tools && !request.input.n;
+  if (isPlainChat && saves && !flags.json && !flags.output) return streamChat(client, request, signal);
 
-  const image =
-    flags.image === undefined ? undefined : await imageReference(client, flags.image, stopWaiting.signal);
   // Not abortable: a job that might exist could not be cancelled without its id.
-  const routing = { max_price_usd: flags.maxPrice };
-  const submitted = await client.generations.create({ model, input: { ...input, image }, routing, wait: 0 });
+  const submitted = await client.generations.create({ ...request, wait: 0 });
   for (const warning of submitted.warnings) note(`warning: ${warning}`);
-  if (!flags.wait && !stopWaiting.signal.aborted)
-    return flags.json ? printJson(submitted) : console.log(submitted.id);
+  if (!flags.wait && !signal.aborted) return flags.json ? printJson(submitted) : console.log(submitted.id);
 
   note(`Submitted ${submitted.id}, at up to ${formatUsd(submitted.max_cost_usd)}.`);
-  const generation = await follow(client, submitted, stopWaiting.signal);
-  const media = generation.output?.media[0];
-  if (!media) {
+  const generation = await follow(client, submitted.id, signal).catch((error) => {
+    if (!signal.aborted) throw error;
+    return client.generations.cancel(submitted.id);
+  });
+  if (signal.aborted && !generation.output) {
     if (flags.json) printJson(generation);
-    if (!stopWaiting.signal.aborted) throw new GenerationError(generation);
     note("Cancelled. Nothing was charged.");
     process.exitCode = EXIT.interrupted;
-    return;
-  }
-
-  const path = pathFor(generation.id, media.format);
-  await saveMedia(client, media.url, path);
-  const facts = [
-    media.width && `${media.width}x${media.height}`,
-    media.duration_seconds && `${media.duration_seconds} s`,
-  ];
-  note(`${[...facts, formatUsd(generation.usage?.cost_usd ?? 0)].filter(Boolean).join(", ")}.`);
-  if (flags.json) printJson({ ...generation, path });
-  else console.log(path);
+  } else if (flags.json && !flags.output && generation.output?.text !== undefined) printJson(generation);
+  else await deliver(client, generation, destination);
 }
 
-export const runCommand = new Command("run")
-  .description("Generate a video and save it. Reads CAPSTAN_API_KEY. Ctrl-C cancels the job.")
-  .argument("<model>", "such as lightricks/ltx-2.3-distilled")
-  .argument("<prompt>", "what to show and hear")
-  .option("--image <file>", "the first frame: a local file, a URL or a file_ id")
-  .option("--duration <seconds>", "the length (default: 5)")
-  .option("--size <WxH>", "the exact size (default: 1280x720, or the image's shape)")
-  .option("--seed <number>", "the same seed gives the same video (default: random)")
-  .option("--max-price <usd>", "the most to pay per unit (default: the list price)", parseNumber)
-  .option("-o, --output <path>", "the file or folder to save to", ".")
-  .option("--force", "overwrite the output file")
-  .option("--no-wait", "print the generation's id and leave it running")
-  .addOption(urlOption())
-  .option("--json", "print the generation as JSON")
-  .addHelpText(
-    "after",
-    `
-Examples:
-  capstan run capstan/test-video "a kite over dunes"
-  capstan run lightricks/ltx-2.3-distilled "the waves roll in" --image beach.jpg -o beach.mp4`,
-  )
-  .action(run);
+export const runCommand = addJobOptions(
+  clientCommand("run", "Generate a video, images or text. Ctrl-C cancels the job.", [
+    'capstan run capstan/test-video "a kite over dunes"',
+    'capstan run lightricks/ltx-2.3-distilled "the waves roll in" --image beach.jpg -o beach.mp4',
+    'capstan run black-forest-labs/flux.1-schnell "a lighthouse" -n 4 -o lighthouse.jpg',
+    "capstan run lightricks/ltx-2.3 --input shot.json --dry-run",
+    "cat question.txt | capstan run smollm2",
+  ])
+    .argument("<model>", "as `capstan models` lists it")
+    .argument("[prompt]", "what to make; - reads it from stdin")
+    .option("-i, --input <json>", "any inputs: inline JSON, a file, or - for stdin")
+    .option("--encoding <name>", "the code page of a file that is not Unicode")
+    .option("-o, --output <path>", "the file or folder to save to, or - for stdout (default: here)")
+    .option("--force", "overwrite the output file")
+    .option("--no-wait", "print the generation's id and leave it running")
+    .option("--dry-run", "print the price, and submit nothing"),
+).action(run);

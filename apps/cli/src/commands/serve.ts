@@ -3,7 +3,9 @@ import type { LocalGateway } from "@capstan/local";
 import { Capstan } from "@capstan/sdk";
 import { Command, InvalidArgumentError } from "commander";
 import { describeEvent } from "../agent/events.ts";
+import { announceServing } from "../config/serving.ts";
 import { EXIT } from "../exit.ts";
+import { examplesOf } from "../options.ts";
 import { note, printJson } from "../output.ts";
 import { onStopSignal } from "../signals.ts";
 import { welcome } from "../welcome.ts";
@@ -69,6 +71,8 @@ async function serve(flags: Flags): Promise<void> {
   onStopSignal((count) => (count === 1 ? asked.resolve("asked") : process.exit(EXIT.interrupted)));
   try {
     const demo = flags.agent ? await startDemoAgent(gateway) : undefined;
+    const { url, apiKey: inference, masterKey: master, providerKey: provider } = gateway;
+    using _ = announceServing({ url, inference, master, provider });
     announce(gateway, flags);
     const why = await Promise.race([asked.promise, gateway.exited]);
     // Its job goes back to the queue, and starts again with the next `serve`.
@@ -82,10 +86,14 @@ async function serve(flags: Flags): Promise<void> {
 
 export const serveCommand = new Command("serve")
   .description("Run a whole marketplace on this machine: the gateway, Postgres and a demo agent.")
+  .summary("Run a whole marketplace on this machine.")
   .option("--port <number>", "the port; 0 picks a free one", parsePort, 8787)
   .option("--host <address>", "the address to listen on", "127.0.0.1")
   .option("--data <folder>", "where keys, balances, jobs and media are kept", ".capstan")
   .option("--no-agent", "do not start the demo agent")
   .option("--json", "when ready, print the address and the keys as one line of JSON")
-  .addHelpText("after", "\nSet DATABASE_URL to use a Neon database instead of the embedded one.")
+  .addHelpText(
+    "after",
+    `\nSet DATABASE_URL to use a Neon database instead of the embedded one.\n${examplesOf(["capstan serve", "capstan serve --port 0 --no-agent --json"])}`,
+  )
   .action(serve);

@@ -24,7 +24,7 @@ function curl(origin: string, model: Subject, form: Values): string {
   return `curl ${shellWord(`${origin}/v1/generations`)} \\\n  -H "Authorization: Bearer $CAPSTAN_API_KEY" \\\n  -d ${shellWord(body)}`;
 }
 
-const sdk = (origin: string, model: Subject, form: Values): string => `import { Capstan } from "@capstan/sdk";
+const sdk = (origin: string, model: Subject, form: Values): string => `import { Capstan } from "capstan";
 
 const capstan = new Capstan({ url: ${literal(origin)}, key: ${KEY} });
 

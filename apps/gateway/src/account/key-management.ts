@@ -16,6 +16,7 @@ import { customerIdOf } from "./customers.ts";
 import type { CustomerRef } from "./job.ts";
 import {
   findKey,
+  findKeyByHash,
   hasOtherActiveMaster,
   insertKey,
   type KeyHash,
@@ -198,6 +199,14 @@ export const keyOperations = {
       audit(scope, actor.id, "key.rotated", id, { overlap_seconds: overlapSeconds });
       return saveKey(scope, { ...key, ...minting.secret, previous, issuerId });
     });
+  },
+
+  /** Whoever has a key that a member was issued may end it. */
+  surrenderKey(scope: Scope, hash: KeyHash): void {
+    const key = findKeyByHash(scope, hash);
+    if (key?.hash !== hash || key.revoked) return;
+    if (key.issuerId === null) throw new CapstanError("forbidden", "Only a master key can revoke this key.");
+    revoke(scope, key.id, key);
   },
 
   /** Jobs that the key submitted or is running go on. */

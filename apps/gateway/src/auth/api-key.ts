@@ -39,9 +39,13 @@ export async function mintKey(
  * What a key says of itself, if this gateway minted it, so that a made-up key wakes no object.
  * Whether it is still good is for its `Account` to say.
  */
-export async function readKey(keySecret: string, key: string): Promise<KeyClaim | undefined> {
+export async function readKey(keySecrets: string[], key: string): Promise<KeyClaim | undefined> {
   const [, body, kindName, organization, mac] = KEY.exec(key) ?? [];
   const kind = KeyKind.safeParse(kindName).data;
-  if (!body || !mac || !kind || !equalSecrets(mac, await macOf(keySecret, body))) return undefined;
-  return { organizationId: `org_${organization}`, kind, hash: await sha256(body) };
+  if (!body || !mac || !kind) return undefined;
+  for (const secret of keySecrets) {
+    if (equalSecrets(mac, await macOf(secret, body)))
+      return { organizationId: `org_${organization}`, kind, hash: await sha256(body) };
+  }
+  return undefined;
 }

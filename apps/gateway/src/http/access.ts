@@ -51,10 +51,10 @@ function credentialOf({ headers }: Request, what: string): string {
 }
 
 async function identify(request: Request, env: Env) {
-  const { keySecret, operatorKey } = settingsOf(env);
+  const { keySecrets, operatorKey } = settingsOf(env);
   const credential = credentialOf(request, "a key");
   if (equalSecrets(credential, operatorKey)) return { kind: "operator" } as const;
-  const claim = await readKey(keySecret, credential);
+  const claim = await readKey(keySecrets, credential);
   if (!claim)
     throw new CapstanError("unauthenticated", "This is not a key of this gateway. Check that it is whole.");
   return claim;

@@ -58,8 +58,9 @@ app.get("/openapi.json", () => {
 app.get("/docs", docsPage);
 app.on(["GET", "POST"], `${AUTH_PATH}/*`, ({ req, env }) => serveAuth(req.raw, env));
 
-app.notFound(({ req, env }) => {
-  if (wantsPage(req.raw)) return dashboardPage(req.raw, env);
+app.get("*", ({ req, env }, next) => (wantsPage(req.raw) ? dashboardPage(req.raw, env) : next()));
+
+app.notFound(({ req }) => {
   const message =
     whyMissing(req.path) ??
     `There is no route ${req.method} ${req.path.slice(0, 200)}. /docs lists them all.`;

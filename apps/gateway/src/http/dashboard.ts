@@ -1,4 +1,5 @@
 import type { Env } from "../env.ts";
+import { settingsOf } from "../settings.ts";
 
 const API_PATH = /^\/(v1|queue|replicate|media|api|assets)(\/|$)/;
 
@@ -24,6 +25,8 @@ export function wantsPage({ method, url, headers }: Request): boolean {
 }
 
 export async function dashboardPage(request: Request, env: Env): Promise<Response> {
+  // A gateway that cannot work says why here too.
+  settingsOf(env);
   const page = await env.ASSETS.fetch(new URL("/", request.url));
   return new Response(page.body, {
     status: page.status,

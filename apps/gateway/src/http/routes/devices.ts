@@ -1,4 +1,5 @@
 import {
+  Acknowledgement,
   CapstanError,
   DeviceCode,
   DeviceCodeRequest,
@@ -6,9 +7,11 @@ import {
   DeviceKeys,
   DeviceKeysRequest,
   DeviceRequest,
+  KeySurrender,
 } from "@capstan/protocol";
 import { seatCredential } from "../../account/members.ts";
 import { accountOf } from "../../account/stub.ts";
+import { readKey } from "../../auth/api-key.ts";
 import { sha256 } from "../../auth/hmac.ts";
 import { needingPostgres } from "../../db/connect.ts";
 import {
@@ -115,6 +118,21 @@ export const deviceRoutes = [
         api_key: await mint("inference"),
         master_key: manage ? await mint("master") : null,
       } as const;
+    },
+  }),
+
+  route({
+    id: "revokeDeviceKey",
+    method: "POST",
+    path: "/v1/device/revoke",
+    summary: "Give up a key that a member was issued",
+    access: anyone,
+    body: KeySurrender,
+    reply: Acknowledgement,
+    async handle({ body, env, settings }) {
+      const claim = await readKey(settings.keySecrets, body.key);
+      if (claim) await accountOf(env, claim.organizationId).surrenderKey(claim.hash);
+      return { ok: true } as const;
     },
   }),
 

@@ -1,0 +1,109 @@
+import { parse } from "csv-parse/sync";
+import { fieldName } from "../input/fields.ts";
+import { type Entry, entryOf, isKnownName, objectionToName } from "./row.ts";
+
+const DELIMITERS = [",", ";", "\t", "|"];
+/** Never in the text, so that a file of one column keeps its commas. */
+const NO_DELIMITER = "\0";
+/** How far down a title and notes may push the header. */
+const HEADER_LINES = 30;
+
+interface Header {
+  index: number;
+  delimiter: string;
+  names: string[];
+}
+
+const OPTIONS = { relax_column_count: true, relax_quotes: true, ltrim: true, record_delimiter: "\n" };
+
+function cellsOf(line: string, delimiter: string): string[] {
+  try {
+    return parse(line, { ...OPTIONS, delimiter, ltrim: delimiter !== "\t" })[0] ?? [];
+  } catch {
+    return [];
+  }
+}
+
+/** The first line that names a prompt, or two inputs. A title such as "Prompts" gives way to a fuller line below it. */
+export function findHeader(lines: string[]): Header | undefined {
+  const candidates = lines.slice(0, HEADER_LINES).flatMap((line, index) =>
+    DELIMITERS.flatMap((delimiter) => {
+      const names = cellsOf(line, delimiter);
+      const known = names.filter(isKnownName).map(fieldName);
+      const isHeader =
+        known.length > 1 || known.some((name) => ["prompt", "messages", "segments", "input"].includes(name));
+      return isHeader
+        ? [
+            {
+              index,
+              delimiter: names.length > 1 ? delimiter : NO_DELIMITER,
+              names,
+              score: new Set(known).size,
+            },
+          ]
+        : [];
+    }),
+  );
+  return candidates.sort((a, b) => b.score - a.score || a.index - b.index)[0];
+}
+
+function checkHeader({ index, names }: Header, kept: string[]): Entry[] {
+  const used = names.filter((name) => name.trim() !== "" && !kept.map(fieldName).includes(fieldName(name)));
+  const twice = used.map(fieldName).find((name, position, all) => all.indexOf(name) !== position);
+  const messages = [...used.map(objectionToName), twice && `The column \`${twice}\` is there twice.`];
+  return messages.flatMap((message) => (message ? { line: index + 1, message } : []));
+}
+
+/** With the line on which each starts. Throws when a quote is never closed. */
+function recordsOf(lines: string[], { index, delimiter }: Header): { line: number; cells: string[] }[] {
+  const records: { line: number; cells: string[] }[] = [];
+  let line = index + 2;
+  const on_record = (cells: string[]) => {
+    records.push({ line, cells });
+    line += cells.join("").split("\n").length;
+    return null;
+  };
+  try {
+    parse(lines.slice(index + 1).join("\n"), { ...OPTIONS, delimiter, ltrim: delimiter !== "\t", on_record });
+  } catch {
+    throw new Error(`Line ${line} opens a quote that is never closed.`);
+  }
+  return records;
+}
+
+export function readCsv(text: string, kept: string[]): Entry[] {
+  const lines = text.split("\n");
+  const header = findHeader(lines);
+  if (!header)
+    throw new Error(
+      "It has no header with a `prompt` column. Add one, or for a plain list of prompts add --format text.",
+    );
+  const problems = checkHeader(header, kept);
+  if (problems.length > 0) return problems;
+
+  const { names, delimiter } = header;
+  const isFiller = (cells: string[]) =>
+    cells.every((cell) => cell.trim() === "") ||
+    cells.every((cell, column) => fieldName(cell) === fieldName(names[column] ?? ""));
+  return recordsOf(lines, header)
+    .filter(({ cells }) => !isFiller(cells))
+    .map(({ line, cells }) => {
+      // A data frame writes its row numbers into a first column with no name.
+      const stray = cells.findIndex(
+        (cell, column) =>
+          cell.trim() !== "" && !names[column]?.trim() && !(column === 0 && /^\d+$/.test(cell)),
+      );
+      if (stray !== -1)
+        return {
+          line,
+          message: `Column ${stray + 1} has a value and no heading. If a cell holds "${delimiter}", put that cell in quotes.`,
+        };
+      return entryOf(
+        line,
+        cells.flatMap((cell, column) =>
+          names[column]?.trim() ? [[names[column], cell] as [string, string]] : [],
+        ),
+        kept,
+      );
+    });
+}

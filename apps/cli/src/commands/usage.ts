@@ -1,0 +1,51 @@
+import { formatUsd, parseInput, toMicros, toUsd, UsageQuery } from "@capstan/protocol";
+import { paginate, type UsageRow } from "@capstan/sdk";
+import { Option } from "commander";
+import { type GatewayFlags, readerFor } from "../config/gateway.ts";
+import { clientCommand } from "../options.ts";
+import { note, printJson, printTable } from "../output.ts";
+
+const FIELDS = { day: "day", model: "model", customer: "customer_id", key: "key_id" } as const;
+
+interface Flags extends GatewayFlags {
+  by: string;
+  from?: string;
+  to?: string;
+  customer?: string;
+  model?: string;
+  csv?: boolean;
+}
+
+async function usage({ url, json, csv, by, ...filters }: Flags): Promise<void> {
+  const client = readerFor(url);
+  const params = parseInput(UsageQuery, { ...filters, group_by: by });
+  if (csv) return void process.stdout.write(await (await client.usageCsv(params)).bytes());
+
+  const data = await Array.fromAsync(paginate((page) => client.usage({ ...params, ...page })));
+  if (json) return printJson({ object: "list", data, has_more: false, next_cursor: null });
+  const groups = params.group_by.map((group) => [group.toUpperCase(), (row: UsageRow) => row[FIELDS[group]]]);
+  printTable<UsageRow>(
+    data,
+    {
+      ...Object.fromEntries(groups),
+      JOBS: ({ generations }: UsageRow) => generations,
+      COMPLETED: ({ completed }: UsageRow) => completed,
+      COST: ({ cost_usd }: UsageRow) => formatUsd(cost_usd),
+    },
+    "There was no usage in this period.",
+  );
+  if (data.length > 1)
+    note(`Total ${formatUsd(toUsd(data.reduce((sum, row) => sum + toMicros(row.cost_usd), 0)))}.`);
+}
+
+export const usageCommand = clientCommand("usage", "Show what was spent.", [
+  "capstan usage --by model",
+  "capstan usage --by day,customer --from 2026-12-01 --csv > december.csv",
+])
+  .option("--by <groups>", "any of day, model, customer and key", "day,model")
+  .option("--from <date>", "the first day, in UTC (default: 30 days ago)")
+  .option("--to <date>", "the last day (default: today)")
+  .option("--customer <id>", "only this customer")
+  .option("--model <id>", "only this model")
+  .addOption(new Option("--csv", "print CSV").conflicts("json"))
+  .action(usage);

@@ -1,0 +1,62 @@
+import type { Role } from "@capstan/protocol";
+import { Capstan, DEFAULT_URL } from "@capstan/sdk";
+import { Option } from "commander";
+import { UsageError } from "../exit.ts";
+import { type Keyring, logins } from "./logins.ts";
+import { servingGateways } from "./serving.ts";
+
+export interface GatewayFlags {
+  url?: string;
+  json?: boolean;
+}
+
+/** Keys have no flag, since other users of a machine can read a command line. */
+export const KEY_VARIABLES: Record<Role, string> = {
+  inference: "CAPSTAN_API_KEY",
+  master: "CAPSTAN_MASTER_KEY",
+  provider: "CAPSTAN_PROVIDER_KEY",
+};
+
+const CURES: Record<Role, string> = {
+  inference: "Run `capstan login`",
+  master: "Run `capstan login` and let it manage keys",
+  provider: "Make a provider key in the dashboard",
+};
+
+export const urlOption = (): Option =>
+  new Option("--url <url>", "the gateway (default: the last login's, or a running `capstan serve`)").env(
+    "CAPSTAN_URL",
+  );
+
+const keyrings = (): Keyring[] => [...logins(), ...servingGateways()];
+
+/** In the one spelling under which its keys are kept. A login gives no provider key, so an agent does not follow one. */
+export function gatewayUrl(given: string | undefined, role: Role = "inference"): string {
+  const known = () => (role === "provider" ? servingGateways() : keyrings())[0]?.url;
+  return new Capstan({ url: given || known() || DEFAULT_URL }).url;
+}
+
+/** A saved key is only ever sent to the gateway that it was saved for. */
+export function keyFor(url: string, role: Role): string | undefined {
+  const given = process.env[KEY_VARIABLES[role]] || (role === "master" && process.env.CAPSTAN_API_KEY);
+  if (given) return given;
+  // Keys of two roles must be one organization's, so the first keyring for the gateway decides.
+  return (role === "provider" ? servingGateways() : keyrings()).find((keyring) => keyring.url === url)?.[
+    role
+  ];
+}
+
+export function clientFor(given: string | undefined, role: Role = "inference"): Capstan {
+  const url = gatewayUrl(given, role);
+  const key = keyFor(url, role);
+  if (!key)
+    throw new UsageError(`There is no key for ${url}. ${CURES[role]}, or set ${KEY_VARIABLES[role]}.`);
+  return new Capstan({ url, key });
+}
+
+/** For a command that any of an organization's keys can run. */
+export const readerFor = (given: string | undefined): Capstan =>
+  clientFor(
+    given,
+    keyFor(gatewayUrl(given), "inference") || !keyFor(gatewayUrl(given), "master") ? "inference" : "master",
+  );

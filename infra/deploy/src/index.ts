@@ -1,0 +1,2 @@
+export { type Outcome, planDeployment } from "./plan.ts";
+export { DeploymentRecord } from "./record.ts";

@@ -1,0 +1,28 @@
+import { Capstan, CapstanError, sleep } from "@capstan/sdk";
+
+/** A new address or secret can take a minute or two to reach every location. */
+const TRIES = 40;
+const PAUSE_MS = 3000;
+
+async function probe(url: string, operatorKey: string | undefined): Promise<void> {
+  const { operator } = new Capstan({ url, key: operatorKey, retries: 0 });
+  await new Capstan({ url, retries: 0 }).models();
+  if (operatorKey) await operator.listOrganizations({ limit: 1 });
+  const page = await fetch(url, { signal: AbortSignal.timeout(30_000) });
+  if (!(await page.text()).includes('id="root"')) throw new Error("The dashboard is not being served.");
+}
+
+/** Reads from the queues, Postgres and the assets, each through the Worker. */
+export async function verifyDeployment(url: string, operatorKey: string | undefined): Promise<void> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await probe(url, operatorKey);
+    } catch (error) {
+      const message = error instanceof Error ? error.message : String(error);
+      const isLasting = error instanceof CapstanError && message.includes("missing or not valid");
+      if (isLasting || tries === TRIES)
+        throw new Error(`It is deployed at ${url}, but does not work yet. ${message}`);
+      await sleep(PAUSE_MS);
+    }
+  }
+}

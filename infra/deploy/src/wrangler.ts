@@ -1,0 +1,116 @@
+import { execFile } from "node:child_process";
+import { mkdtempDisposable, readFile, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify, stripVTControlCharacters } from "node:util";
+import { SUPPLIED_SECRETS } from "@capstan/protocol";
+import { z } from "zod";
+
+const TIMEOUT_MS = 10 * 60_000;
+
+const Identity = z.object({
+  accounts: z.array(z.object({ id: z.string().regex(/^\w+$/), name: z.string() })),
+});
+const Secrets = z.array(z.object({ name: z.string() }));
+const Deployed = z.object({ type: z.literal("deploy"), targets: z.array(z.string()) });
+
+/** Wrangler may print a notice before its JSON. */
+const jsonIn = (output: string): unknown => JSON.parse(output.slice(output.search(/^[[{]/m)));
+
+const unless =
+  (pattern: RegExp) =>
+  (error: Error): undefined => {
+    if (!pattern.test(error.message)) throw error;
+  };
+
+/** The installed wrangler, or the script named in `CAPSTAN_WRANGLER`. */
+export class Wrangler {
+  readonly #env: NodeJS.ProcessEnv;
+
+  constructor(env: NodeJS.ProcessEnv) {
+    const others = Object.entries(env).filter(
+      ([name]) => !SUPPLIED_SECRETS.some((secret) => secret === name),
+    );
+    this.#env = {
+      ...Object.fromEntries(others),
+      WRANGLER_SEND_METRICS: "false",
+      WRANGLER_HIDE_BANNER: "true",
+    };
+  }
+
+  /** Chooses the account for every later call. Undefined when nobody is logged in. */
+  async signIn(): Promise<string | undefined> {
+    const output = await this.#run(["whoami", "--json"]).catch(unless(/"loggedIn":\s*false/));
+    if (output === undefined) return undefined;
+    const { accounts } = Identity.parse(jsonIn(output));
+    const id = this.#env.CLOUDFLARE_ACCOUNT_ID || (accounts.length === 1 ? accounts[0]?.id : undefined);
+    if (!id || !/^\w+$/.test(id))
+      throw new Error(
+        `Set CLOUDFLARE_ACCOUNT_ID to one of: ${accounts.map((each) => `${each.id} (${each.name})`).join(", ")}.`,
+      );
+    this.#env.CLOUDFLARE_ACCOUNT_ID = id;
+    return id;
+  }
+
+  /** Undefined when there is no such Worker. Any other failure throws, or it would be taken for a first deployment. */
+  async secretNames(worker: string): Promise<string[] | undefined> {
+    const output = await this.#run(["secret", "list", "--name", worker, "--format", "json"]).catch(
+      unless(/Worker "[^"]+" not found/),
+    );
+    return output === undefined ? undefined : Secrets.parse(jsonIn(output)).map(({ name }) => name);
+  }
+
+  async hasBucket(bucket: string): Promise<boolean> {
+    return (
+      (await this.#run(["r2", "bucket", "info", bucket, "--json"]).catch(unless(/code: 10006/))) !== undefined
+    );
+  }
+
+  async createBucket(bucket: string): Promise<void> {
+    await this.#run(["r2", "bucket", "create", bucket]);
+  }
+
+  async setLifecycle(bucket: string, rules: object[]): Promise<void> {
+    await this.#run(["r2", "bucket", "lifecycle", "set", bucket, "--file", "lifecycle.json", "--force"], {
+      "lifecycle.json": { rules },
+    });
+  }
+
+  /** Code and secrets go up as one version. Returns the addresses that it is served at. */
+  async deploy(config: object, secrets: Record<string, string>): Promise<string[]> {
+    const flags = Object.keys(secrets).length > 0 ? ["--secrets-file", "secrets.json"] : [];
+    const report = await this.#run(
+      ["deploy", "--config", "config.json", ...flags],
+      { "config.json": config, "secrets.json": secrets },
+      "report.jsonl",
+    );
+    return report
+      .split("\n")
+      .flatMap((line) => (line && Deployed.safeParse(JSON.parse(line)).data?.targets) || []);
+  }
+
+  /** Runs in a private folder that holds `files`, so no secret is on a command line and no stray config is read. */
+  async #run(args: string[], files: Record<string, object> = {}, report?: string): Promise<string> {
+    await using folder = await mkdtempDisposable(join(tmpdir(), "capstan-deploy-"));
+    for (const [name, value] of Object.entries(files))
+      await writeFile(join(folder.path, name), JSON.stringify(value), { mode: 0o600 });
+    const script =
+      this.#env.CAPSTAN_WRANGLER ||
+      fileURLToPath(new URL("bin/wrangler.js", import.meta.resolve("wrangler/package.json")));
+    const env = { ...this.#env, ...(report && { WRANGLER_OUTPUT_FILE_PATH: join(folder.path, report) }) };
+    try {
+      const { stdout } = await promisify(execFile)(process.execPath, [script, ...args], {
+        cwd: folder.path,
+        env,
+        timeout: TIMEOUT_MS,
+      });
+      return report ? await readFile(join(folder.path, report), "utf8") : stdout;
+    } catch (error) {
+      const { stdout = "", stderr = "", message } = Object(error);
+      throw new Error(
+        `\`wrangler ${args.join(" ")}\` failed:\n${stripVTControlCharacters(`${stdout}${stderr}`).trim() || message}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,67 @@
+import { z } from "zod";
+
+export const GENERATED_SECRETS = ["KEY_SECRET", "TOKEN_SECRET", "OPERATOR_KEY"] as const;
+
+/** Those that an operator brings. Only the first is needed. */
+export const SUPPLIED_SECRETS = [
+  "DATABASE_URL",
+  "STRIPE_SECRET_KEY",
+  "STRIPE_WEBHOOK_SECRET",
+  "RESEND_API_KEY",
+  "GITHUB_CLIENT_SECRET",
+] as const;
+
+/** Variables that have no value in wrangler.toml. */
+export const OPTIONAL_VARIABLES = [
+  "DATABASE_HTTP_ENDPOINT",
+  "STRIPE_API_URL",
+  "PUBLIC_URL",
+  "RESEND_API_URL",
+  "MAIL_FROM",
+  "GITHUB_CLIENT_ID",
+] as const;
+
+const Secret = z.string().min(32);
+
+const numeric = (schema: z.ZodNumber) =>
+  z.union([z.number(), z.string().trim().min(1).transform(Number)]).pipe(schema);
+
+/** The gateway's variables and secrets. `capstan deploy` checks them too, before they go live. */
+export const GatewaySettings = z
+  .object({
+    KEY_SECRET: Secret,
+    KEY_SECRET_PREVIOUS: Secret.optional(),
+    TOKEN_SECRET: Secret,
+    OPERATOR_KEY: Secret,
+    DATABASE_URL: z.url({ protocol: /^postgres(ql)?$/ }),
+    DATABASE_HTTP_ENDPOINT: z.url().optional(),
+    PLATFORM_FEE_PERCENT: numeric(z.number().min(0).max(100)),
+    RETENTION_SECONDS: numeric(z.int().min(1)),
+    LEASE_SECONDS: numeric(z.number().min(1).max(600)),
+    MAX_QUEUED_JOBS: numeric(z.int().min(1)),
+    MATURITY_SECONDS: numeric(z.int().min(1)),
+    PAYOUT_MINIMUM_USD: numeric(z.number().min(0.01)),
+    NEW_PROVIDER_MAX_JOBS: numeric(z.int().min(1)),
+    REQUIRE_PROVIDER_APPROVAL: z.stringbool(),
+    LOG_LEVEL: z.enum(["info", "error"]),
+    ALLOW_LOOPBACK_URLS: z.stringbool().default(false),
+    STRIPE_SECRET_KEY: z
+      .string()
+      .regex(/^[sr]k_(live|test)_\w+$/)
+      .optional(),
+    STRIPE_WEBHOOK_SECRET: z.string().startsWith("whsec_").optional(),
+    STRIPE_API_URL: z.url().optional(),
+    PUBLIC_URL: z.url({ protocol: /^https?$/ }).optional(),
+    RESEND_API_KEY: z.string().min(1).optional(),
+    RESEND_API_URL: z.url().default("https://api.resend.com"),
+    MAIL_FROM: z.string().includes("@").optional(),
+    GITHUB_CLIENT_ID: z.string().min(1).optional(),
+    GITHUB_CLIENT_SECRET: z.string().min(1).optional(),
+    DEMO_TOKEN: Secret.optional(),
+  })
+  // With a key alone, buyers could pay and never be credited.
+  .refine((env) => !env.STRIPE_SECRET_KEY || env.STRIPE_WEBHOOK_SECRET, { path: ["STRIPE_WEBHOOK_SECRET"] })
+  .refine((env) => !env.RESEND_API_KEY || env.MAIL_FROM, { path: ["MAIL_FROM"] })
+  // A link in a mail must not be built from a request's own `Host`.
+  .refine((env) => !env.RESEND_API_KEY || env.PUBLIC_URL, { path: ["PUBLIC_URL"] })
+  .refine((env) => !env.GITHUB_CLIENT_ID || env.GITHUB_CLIENT_SECRET, { path: ["GITHUB_CLIENT_SECRET"] });
