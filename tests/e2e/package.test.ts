@@ -20,13 +20,19 @@ test("the tarball installs into an empty folder, serves, and makes a video by co
   // The system's own Node, and nothing of this checkout.
   const system = process.env.PATH.split(delimiter).filter((folder) => !folder.includes("node_modules"));
   const env = { PATH: system.join(delimiter), XDG_CONFIG_HOME: scratchFolder() };
-  async function run(command: string, args: string[], folder = cwd) {
-    const program = new Program(command, args, { cwd: folder, env });
+  async function run(command: string, args: string[], folder = cwd, more = {}) {
+    const program = new Program(command, args, { cwd: folder, env: { ...env, ...more } });
     expect(await program.exited, program.stdout + program.stderr).toBe(0);
     return program.stdout.trim();
   }
 
-  const tarball = (await run("npm", ["pack", "--silent", "--pack-destination", cwd], ROOT))
+  // Left to itself, `npm pack` would build again, under the feet of the other tests.
+  await run(process.execPath, ["infra/package/assemble.ts"], ROOT, {
+    PATH: join(ROOT, "node_modules/.bin") + delimiter + process.env.PATH,
+  });
+  const tarball = (
+    await run("npm", ["pack", "--silent", "--pack-destination", cwd], ROOT, { CAPSTAN_SETTING_UP: "1" })
+  )
     .split("\n")
     .at(-1);
   writeFileSync(join(cwd, "package.json"), '{"type": "module"}');
