@@ -88,6 +88,8 @@ export function readCsv(text: string, kept: string[]): Entry[] {
   return recordsOf(lines, header)
     .filter(({ cells }) => !isFiller(cells))
     .map(({ line, cells }) => {
+      if (cells.length > 1 && /^\s*(grand |sub)?(totals?|sum):?\s*$/i.test(cells[0] ?? ""))
+        return { line, message: "This looks like a row of totals, and not a job. Delete it." };
       // A data frame writes its row numbers into a first column with no name.
       const stray = cells.findIndex(
         (cell, column) =>

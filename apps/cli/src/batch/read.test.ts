@@ -29,6 +29,7 @@ const SAVINGS = {
   "as big-endian UTF-16": (text) => iconv.encode(text, "utf-16be", { addBOM: true }),
   "as UTF-16 with no mark": (text) => iconv.encode(text, "utf-16le"),
   "as Windows-1252": (text) => iconv.encode(text, "windows-1252"),
+  "in a Markdown fence": (text) => `\`\`\`csv\n${text}\`\`\`\n`,
   "with CRLF": (text) => text.replaceAll("\n", "\r\n"),
   "with CR": (text) => text.replaceAll("\n", "\r"),
   "with blank lines": (text) => `\n \n${text.replaceAll("\n", "\n\n")}\n`,
@@ -91,13 +92,14 @@ test("a single column keeps its commas, and a spreadsheet's 16:09:00 is a shape"
 });
 
 test("a bad row is named by the line that it starts on, and spoils no other", () => {
-  const text = 'Title\n\nprompt,seed\n"two\nlines",1\n\na kite, red,2\nb,4.29E+09\nc,42.000\nd,3';
+  const text = 'Title\n\nprompt,seed\n"two\nlines",1\n\na kite, red,2\nb,4.29E+09\nc,42.000\nd,３\nTotal,4';
   expect(read("a.csv", text).map(({ line, message }) => [line, message])).toEqual([
     [4, undefined],
     [7, expect.stringContaining("put that cell in quotes")],
     [8, expect.stringContaining("a spreadsheet has rounded")],
     [9, expect.stringContaining("could be 42 or 42000")],
     [10, undefined],
+    [11, expect.stringContaining("a row of totals")],
   ]);
   expect(read("a.jsonl", '{"prompt":"a"}\n{"prompt":\n\n{"prompt":"a","prompt":"b"}')).toMatchObject([
     { line: 1 },
@@ -110,9 +112,9 @@ test("an unknown column is a typo, unless it is named as the user's own", () => 
   expect(fieldsOf("a.csv", "prompt,durration\na,1")).toEqual([
     expect.stringContaining("Did you mean `duration`?"),
   ]);
-  expect(read("a.csv", "prompt,Notes,metadata.Order\na,mine,7", { metadata: ["notes"] })[0].metadata).toEqual(
-    { Notes: "mine", Order: "7" },
-  );
+  expect(
+    read("a.csv", "prompt,Notes,metadata.Order,Client\na,mine,7,b", { metadata: ["client"] })[0].metadata,
+  ).toEqual({ Notes: "mine", Order: "7" });
 });
 
 test.each([

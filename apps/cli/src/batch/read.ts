@@ -13,6 +13,22 @@ const EXTENSIONS: Record<string, Format> = {
   ".ndjson": "jsonl",
 };
 
+/** Columns that could never be taken for an input, and are kept with each job unasked. */
+const BOOKKEEPING = [
+  "#",
+  "id",
+  "name",
+  "title",
+  "scene",
+  "shot",
+  "note",
+  "notes",
+  "comment",
+  "comments",
+  "remarks",
+  "tags",
+];
+
 /** Excel's "Unicode Text" is a table in a .txt file, so any other name is judged by what it holds. */
 function formatOf(path: string, text: string): Format {
   const named = EXTENSIONS[extname(path).toLowerCase()];
@@ -33,9 +49,13 @@ const readPrompts = (text: string): Entry[] =>
 /** Each line's row, or what is wrong with it. Throws when the file as a whole cannot be read. */
 export function readEntries(
   path: string,
-  text: string,
-  { format = formatOf(path, text), metadata = [] }: { format?: Format; metadata?: string[] },
+  saved: string,
+  options: { format?: Format; metadata?: string[] },
 ): Entry[] {
+  // A list that was pasted from a chat comes in a Markdown fence.
+  const text = saved.replace(/^```\w* *$/gm, "");
+  const { format = formatOf(path, text) } = options;
+  const metadata = [...BOOKKEEPING, ...(options.metadata ?? [])];
   if (text.trim() === "") return [];
   if (format === "text") return readPrompts(text);
   return format === "csv" ? readCsv(text, metadata) : readJson(text, metadata);

@@ -76,8 +76,8 @@ export function typedValue(name: string, typed: string): unknown {
   // A spreadsheet takes 16:9 for a time.
   if (name === "aspect_ratio") return text.replace(/^0?(\d+):0?(\d+)(:00)?$/, "$1:$2").replaceAll(",", ".");
   if (type === "string") return text;
-  if (type === "integer") return wholeNumber(name, text);
-  if (type === "number") return decimalNumber(text);
+  if (type === "integer") return wholeNumber(name, text.normalize("NFKC"));
+  if (type === "number") return decimalNumber(text.normalize("NFKC"));
   if (type === "boolean") return YES.test(text) || (NO.test(text) ? false : text);
   if (!/^[[{]/.test(text)) return name === "loras" ? text.split(/[\s,;]+/) : text;
   try {
