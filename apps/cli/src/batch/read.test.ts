@@ -29,7 +29,7 @@ const SAVINGS = {
   "as big-endian UTF-16": (text) => iconv.encode(text, "utf-16be", { addBOM: true }),
   "as UTF-16 with no mark": (text) => iconv.encode(text, "utf-16le"),
   "as Windows-1252": (text) => iconv.encode(text, "windows-1252"),
-  "in a Markdown fence": (text) => `\`\`\`csv\n${text}\`\`\`\n`,
+  "in a Markdown fence": (text) => `\`\`\`csv\n${text.trimEnd()}\n\`\`\`\n`,
   "with CRLF": (text) => text.replaceAll("\n", "\r\n"),
   "with CR": (text) => text.replaceAll("\n", "\r"),
   "with blank lines": (text) => `\n \n${text.replaceAll("\n", "\n\n")}\n`,
@@ -114,7 +114,7 @@ test("an unknown column is a typo, unless it is named as the user's own", () => 
   ]);
   expect(
     read("a.csv", "prompt,Notes,metadata.Order,Client\na,mine,7,b", { metadata: ["client"] })[0].metadata,
-  ).toEqual({ Notes: "mine", Order: "7" });
+  ).toEqual({ Notes: "mine", Order: "7", Client: "b" });
 });
 
 test.each([
