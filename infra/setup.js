@@ -6,6 +6,7 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { reinstall, undoGlobalLink } from "./package/global-git.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const stamp = join(root, "node_modules", ".capstan-lock-hash");
@@ -15,7 +16,7 @@ const packages = process.argv.includes("--package");
 if (packages && (process.env.CAPSTAN_SETTING_UP || process.env.npm_command === "exec")) process.exit();
 
 /** @param {string} command */
-function run(command) {
+function run(command, cwd = root) {
   const PATH = join(root, "node_modules", ".bin") + delimiter + process.env.PATH;
   // An outer `npm install -g` or `npm pack --dry-run` hands its own mode down in these.
   const inherited = Object.entries(process.env).filter(
@@ -27,12 +28,13 @@ function run(command) {
     TURBO_TELEMETRY_DISABLED: "1",
     CAPSTAN_SETTING_UP: "1",
   };
-  const { status, stdout, stderr } = spawnSync(command, { cwd: root, env, shell: true, encoding: "utf8" });
+  const { status, stdout, stderr } = spawnSync(command, { cwd, env, shell: true, encoding: "utf8" });
   if (status === 0) return;
   console.error(`${stdout}${stderr}\n\`${command}\` failed.`);
   process.exit(1);
 }
 
+const globalPlace = packages ? undoGlobalLink(root) : undefined;
 const lockHash = createHash("sha256")
   .update(readFileSync(join(root, "package-lock.json")))
   .digest("hex");
@@ -46,3 +48,4 @@ if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lockHash) {
 }
 run("turbo run build");
 if (packages) run("node infra/package/assemble.ts");
+if (globalPlace) reinstall(root, globalPlace, run);
