@@ -1,7 +1,17 @@
 // Works around a fault in `npm install -g` from a git URL. To prepare its clone, npm runs `npm install` there, which
 // inherits -g and so puts a link to the clone in the package's place. The outer npm is unpacking the dependencies into
 // that place just then, so some go into the clone, some are lost, and what is left is a link to a deleted folder.
-import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, renameSync, rmSync, unlinkSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 
 /**
@@ -15,7 +25,9 @@ export function undoGlobalLink(root) {
   if (!isClone || !existsSync(place) || realpathSync(place) !== realpathSync(root)) return undefined;
 
   const modules = dirname(place);
-  const retired = readdirSync(modules).find((name) => name.startsWith(".capstan-") && existsSync(join(modules, name, "node_modules")));
+  const retired = readdirSync(modules).find(
+    (name) => name.startsWith(".capstan-") && existsSync(join(modules, name, "node_modules")),
+  );
   unlinkSync(place);
   if (retired) {
     // The outer npm may have made the folder again in this instant.

@@ -1,41 +1,72 @@
 import { setTimeout } from "node:timers/promises";
 import { jobFor, type Market } from "../support/market.ts";
 import { startFloor } from "./floor.ts";
-import { percentile, printTable } from "./measure.ts";
+import { against, medians, percentile, printTable, settle, timed } from "./measure.ts";
 
-const WARM_UP = 200;
-const SAMPLES = 300;
-/** Lets the poll park and the last job's messages drain, so that the gateway is idle. */
-const SETTLE_MS = 5;
+const PHASES = 21;
+const PARKED_POLLS = 1000;
+
+export async function traders(market: Market) {
+  const [buyer, provider] = await Promise.all([market.organization(1000), market.provider()]);
+  await market.operator.setStanding(provider.id, { standing: "trusted" });
+  return { buyer, provider };
+}
 
 /** From the start of the buyer's POST until the idle provider has read its job. */
-export async function benchDispatch(market: Market) {
-  const [buyer, provider, floor] = await Promise.all([
-    market.organization(),
-    market.provider(),
-    startFloor(),
-  ]);
-  const dispatchMs: number[] = [];
-  const floorMs: number[] = [];
-  for (let round = 0; round < WARM_UP + SAMPLES; round++) {
-    const polled = provider.poll();
-    await setTimeout(SETTLE_MS);
-    const startMs = performance.now();
-    const submitted = buyer.generations.create(jobFor([provider]));
-    await polled;
-    dispatchMs.push(performance.now() - startMs);
-    await buyer.generations.cancel((await submitted).id);
-    await setTimeout(SETTLE_MS);
-    floorMs.push(await floor.requestMs());
-  }
-  await floor.stop();
+async function dispatchMs({ buyer, provider }, job = jobFor([provider])) {
+  const polled = provider.poll();
+  await settle();
+  let submitted: Promise<{ id: string }>;
+  const ms = await timed(() => {
+    submitted = buyer.generations.create(job);
+    return polled;
+  });
+  await buyer.generations.cancel((await submitted).id);
+  return ms;
+}
 
-  const at = (samples: number[], share: number) => percentile(samples.slice(WARM_UP), share);
-  const spread = (samples: number[]) =>
-    `p50 ${at(samples, 0.5).toFixed(1)} ms, p95 ${at(samples, 0.95).toFixed(1)} ms`;
-  printTable(`Dispatch to an idle provider (${SAMPLES} jobs)`, {
-    "Floor: a Worker, one object, one row": spread(floorMs),
-    "Submit to dispatch": spread(dispatchMs),
-    "Ratio at p50": `${(at(dispatchMs, 0.5) / at(floorMs, 0.5)).toFixed(1)} x`,
+/** The same, for a provider that asks once a second. Jobs arrive evenly over that second. */
+async function pollingMs({ buyer, provider }) {
+  const samples = [];
+  for (let phase = 0; phase < PHASES; phase++) {
+    await provider.poll({ wait: 0 });
+    const next = setTimeout(1000).then(() => provider.poll({ wait: 0 }));
+    await setTimeout((phase * 950) / (PHASES - 1));
+    samples.push(await timed(() => Promise.all([buyer.generations.create(jobFor([provider])), next])));
+    await buyer.generations.cancel((await next).job.id);
+  }
+  return percentile(samples, 0.5);
+}
+
+export async function benchDispatch(market: Market) {
+  await using floor = await startFloor();
+  const pair = await traders(market);
+  const ms = await medians(
+    { floor: () => timed(floor.request), dispatch: () => dispatchMs(pair) },
+    { warmUp: 400 },
+  );
+  const polled = await pollingMs(pair);
+  printTable("Submit to dispatch, idle provider, p50", {
+    "Against the floor": against(ms.dispatch, ms.floor),
+    "Against polling once a second": `${(polled / ms.dispatch).toFixed(0)} x quicker than ${polled.toFixed(0)} ms`,
+  });
+}
+
+/** Every parked poll could take the job, so all of them are ranked. */
+export async function benchParked(market: Market, another: () => Promise<Market>) {
+  const [empty, crowded] = [await traders(market), await traders(await another())];
+  const stop = new AbortController();
+  const polling = Array.from({ length: PARKED_POLLS }, async (_, index) => {
+    await setTimeout(index * 20);
+    const rival = { agent: { id: `rival-${index}` }, offer: { price_usd: 0.021 }, signal: stop.signal };
+    while (!stop.signal.aborted) await crowded.provider.poll(rival).catch(() => {});
+  });
+  await crowded.provider.listed(PARKED_POLLS);
+  const measure = (pair) => () => dispatchMs(pair, jobFor([], { routing: { max_price_usd: 0.03 } }));
+  const ms = await medians({ empty: measure(empty), crowded: measure(crowded) });
+  stop.abort();
+  await Promise.all(polling);
+  printTable("Submit to dispatch, p50", {
+    "With 1,000 parked polls, against none": against(ms.crowded, ms.empty),
   });
 }

@@ -14,12 +14,14 @@ export class Floor extends DurableObject {
 }
 export default {
   async fetch(request, env) {
-    await env.FLOOR.getByName("one").write(await request.text());
+    if (request.method === "GET") return new Response((await env.BUCKET.get("file")).body);
+    if (request.method === "PUT") await env.BUCKET.put("file", request.body);
+    else await env.FLOOR.getByName("one").write(await request.text());
     return new Response("{}");
   },
 };`;
 
-/** The least that any durable request costs here: a Worker calling one object that writes one row. */
+/** The least that anything costs here. A POST calls one object that writes one row, and PUT and GET pass through to R2. */
 export async function startFloor() {
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
@@ -27,6 +29,7 @@ export async function startFloor() {
       script: SCRIPT,
       compatibilityDate: "2026-12-01",
       durableObjects: { FLOOR: { className: "Floor", useSQLite: true } },
+      r2Buckets: ["BUCKET"],
       resourcePersistencePath: scratchFolder(),
       cf: false,
       logRequests: false,
@@ -34,11 +37,8 @@ export async function startFloor() {
   );
   const url = await miniflare.ready;
   return {
-    async requestMs() {
-      const startMs = performance.now();
-      await (await fetch(url, { method: "POST", body: "{}" })).text();
-      return performance.now() - startMs;
-    },
-    stop: () => miniflare.dispose(),
+    url,
+    request: async () => (await fetch(url, { method: "POST", body: "{}" })).text(),
+    [Symbol.asyncDispose]: () => miniflare.dispose(),
   };
 }

@@ -1,24 +1,35 @@
 import { Market } from "../support/market.ts";
 import { cleanUp } from "../support/process.ts";
-import { benchDispatch } from "./dispatch.ts";
+import { benchCost } from "./cost.ts";
+import { benchDispatch, benchParked } from "./dispatch.ts";
 import { benchGallery } from "./gallery.ts";
+import { benchAdmission, benchBacklog } from "./history.ts";
 import { benchLargeOutput } from "./large-output.ts";
 import { benchStreaming } from "./streaming.ts";
+import { benchThroughput } from "./throughput.ts";
+import { benchTransfer } from "./transfer.ts";
 import { benchUtilization } from "./utilization.ts";
 
 const BENCHMARKS = {
   dispatch: benchDispatch,
+  throughput: benchThroughput,
+  backlog: benchBacklog,
+  parked: benchParked,
+  admission: benchAdmission,
+  transfer: benchTransfer,
+  cost: benchCost,
   gallery: benchGallery,
   streaming: benchStreaming,
   utilization: benchUtilization,
   ...(process.platform === "linux" && { output: benchLargeOutput }),
 };
+const startMarket = () => new Market().start();
 const chosen = process.argv.slice(2);
 
 for (const [name, benchmark] of Object.entries(BENCHMARKS)) {
   if (chosen.length > 0 && !chosen.includes(name)) continue;
   try {
-    await benchmark(await new Market().start());
+    await benchmark(await startMarket(), startMarket);
   } finally {
     await cleanUp();
   }

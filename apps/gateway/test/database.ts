@@ -1,27 +1,31 @@
 import { DatabaseSync } from "node:sqlite";
-import type { Database } from "../src/objects/database.ts";
+import { checkStatement, type Database } from "../src/objects/database.ts";
 
-/** Real SQLite in memory, behind the interface that an object's storage has. */
+/** Real SQLite in memory, behind the interface and the limits that an object's storage has. */
 export function memoryDatabase(): Database {
   const sqlite = new DatabaseSync(":memory:");
-  const all = (sql, ...values) =>
-    sqlite
-      .prepare(sql)
+  const statements = new Map();
+  function all(sql, ...values) {
+    checkStatement(sql, values);
+    if (!statements.has(sql)) statements.set(sql, sqlite.prepare(sql));
+    return statements
+      .get(sql)
       .all(...values)
       .map((row) => ({ ...row }));
+  }
   return {
     all,
     first: (sql, ...values) => all(sql, ...values)[0],
     run: all,
     transaction(work) {
-      sqlite.exec("SAVEPOINT work");
+      all("SAVEPOINT work");
       try {
         return work();
       } catch (error) {
-        sqlite.exec("ROLLBACK TO work");
+        all("ROLLBACK TO work");
         throw error;
       } finally {
-        sqlite.exec("RELEASE work");
+        all("RELEASE work");
       }
     },
   };

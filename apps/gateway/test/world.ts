@@ -12,7 +12,7 @@ export const SECOND = 1000;
 export const HOUR = 3600 * SECOND;
 export const DAY = 24 * HOUR;
 
-const SETTINGS = {
+export const SETTINGS = {
   feeShare: 0.1,
   retentionMs: 7 * DAY,
   leaseMs: 30 * SECOND,
@@ -24,7 +24,7 @@ const SETTINGS = {
   logsEvents: false,
   stripe: null,
 };
-const MODEL = findModel("capstan/test-video");
+export const MODEL = findModel("capstan/test-video");
 
 export const DELIVERED = {
   status: "completed",
@@ -94,7 +94,8 @@ export class World {
     const couriers = {
       audit,
       webhooks: (notices) => this.#over("webhooks", () => sender.api.receive(notices)),
-      queue: (messages) => this.#over("queue", () => this.queue.deliver(messages)),
+      queue: (messages, pool, serials) =>
+        this.#over("queue", () => this.queue.deliver(messages, { sender: id + pool, serials })),
       account: (sales, to) =>
         this.#over("account", () => this.#accounts.get(to).api.receiveAsProvider(sales)),
       stripe: (errands) => this.#over("stripe", () => this.errands.push(...errands)),
@@ -153,23 +154,8 @@ export class World {
       },
       /** `offers` is one offer, or several, each differing from the test model at its list price. */
       poll: (agent = "rig", waitMs = 25 * SECOND, offers = {}, slot = {}) => {
-        const terms = {
-          model: MODEL.id,
-          ask: { unit: 20_000, input: 0 },
-          warm: true,
-          modes: MODEL.modes,
-          maxPixels: null,
-          maxFrames: null,
-          maxClips: null,
-          loras: [],
-          loraModes: [],
-        };
         const { permit } = api().identifyProvider(key);
-        const offered = [offers].flat().map((offer) => ({ ...terms, ...offer }));
-        return this.queue.poll(
-          { provider: id, permit, private: false, agent, slot: 0, gpu: null, offers: offered, ...slot },
-          waitMs,
-        );
+        return this.queue.poll({ ...slotOf(id, permit, agent, offers), ...slot }, waitMs);
       },
     };
   }
@@ -228,7 +214,7 @@ export const CHAT = {
 export const times = <Result>(count: number, action: (index: number) => Result) =>
   Array.from({ length: count }, (_, index) => action(index));
 
-const requestOf = (input) => ({
+export const requestOf = (input) => ({
   model: MODEL.id,
   subject: { kind: "video", input: { prompt: "a secret kite", ...input }, facts: { randomSeed: 1 } },
   lowestAsks: new Map(),
@@ -238,4 +224,26 @@ const requestOf = (input) => ({
   callback: null,
   startWithinMs: HOUR,
   metadata: {},
+});
+
+const TERMS = {
+  model: MODEL.id,
+  ask: { unit: 20_000, input: 0 },
+  warm: true,
+  modes: MODEL.modes,
+  maxPixels: null,
+  maxFrames: null,
+  maxClips: null,
+  loras: [],
+  loraModes: [],
+};
+
+export const slotOf = (provider: string, permit, agent: string, offers) => ({
+  provider,
+  permit,
+  private: false,
+  agent,
+  slot: 0,
+  gpu: null,
+  offers: [offers].flat().map((offer) => ({ ...TERMS, ...offer })),
 });

@@ -23,7 +23,8 @@ export class Account extends OrganizationObject {
       ...platform,
       settings: () => settingsOf(env),
       couriers: {
-        queue: (messages, pool) => queueOf(env, pool as Pool).deliver(messages),
+        queue: (messages, pool, serials) =>
+          queueOf(env, pool as Pool).deliver(messages, { sender: organizationId, serials }),
         account: (messages, provider) => accountOf(env, provider).receiveAsProvider(messages),
         async stripe(errands) {
           const stripe = stripeOf(settingsOf(env));

@@ -1,10 +1,15 @@
 import { CapstanError, type ErrorReply, errorDetail, type ReplicateError } from "@capstan/protocol";
 import { logFailure } from "../log.ts";
+import { Overload } from "../objects/remote.ts";
 import { REPLICATE_PATH } from "../present/replicate.ts";
 
 /** Anything but a refusal is logged, and reaches the caller as `internal_error` with no detail. */
 export function asRefusal(error: unknown, requestId: string): CapstanError {
   if (error instanceof CapstanError) return error;
+  if (error instanceof Overload)
+    return new CapstanError("rate_limited", "The gateway is overloaded. Try again shortly.", {
+      retryAfterSeconds: 2,
+    });
   logFailure("request_failed", error, { request: requestId });
   return new CapstanError(
     "internal_error",

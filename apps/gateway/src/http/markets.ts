@@ -10,22 +10,46 @@ import type { KeyCaller } from "./access.ts";
 export const marketsOf = (env: Env): Promise<Market[]> =>
   Promise.all(POOLS.map((pool) => queueOf(env, pool).market()));
 
-const rulesFor = async (caller: KeyCaller | undefined): Promise<Rule[]> =>
-  caller ? caller.account.rules(caller.key) : [];
+/** How old the market may be that a caller without a key is shown. */
+const PUBLIC_AGE_MS = 1000;
+
+/** Plain data, since one request cannot wait on another's call. */
+let latest: { askedMs: number; markets: Market[] } | undefined;
+
+/** However many requests come without a key, each isolate asks the queues about once a second. */
+async function publicMarkets(env: Env): Promise<Market[]> {
+  const nowMs = Date.now();
+  if (latest && nowMs - latest.askedMs < PUBLIC_AGE_MS) return latest.markets;
+  // Those who come meanwhile get the last answer, and if this fails, so does the next second's crowd.
+  if (latest) latest.askedMs = nowMs;
+  latest = { askedMs: nowMs, markets: await marketsOf(env) };
+  return latest.markets;
+}
+
+/** A key is checked before any queue is asked, so a revoked one cannot load them either. */
+export async function marketsFor(
+  env: Env,
+  caller: KeyCaller | undefined,
+): Promise<{ rules: Rule[]; markets: Market[] }> {
+  if (!caller) return { rules: [], markets: await publicMarkets(env) };
+  return { rules: await caller.account.rules(caller.key), markets: await marketsOf(env) };
+}
 
 /** With a key, only the models and offers that its policies allow. */
 export async function listModels(env: Env, caller: KeyCaller | undefined): Promise<Model[]> {
-  const [rules, markets] = await Promise.all([rulesFor(caller), marketsOf(env)]);
+  const { rules, markets } = await marketsFor(env, caller);
   return [...MODELS, ...communityModelsOf(markets)]
     .filter(({ id }) => !ruleAgainstModel(rules, id))
     .map((model) => presentModel(model, markets, rules));
 }
 
 export async function readModel(env: Env, caller: KeyCaller | undefined, id: string): Promise<Model> {
-  const rules = await rulesFor(caller);
+  const { rules, markets } = await marketsFor(env, caller);
   const model = modelNamed(id, "id");
-  const markets = [await queueOf(env, model.pool).market()];
-  if (model.kind === "text" && !markets[0]?.listings.some(({ offer }) => offer.model === model.id))
+  if (
+    model.kind === "text" &&
+    !markets.some(({ listings }) => listings.some(({ offer }) => offer.model === model.id))
+  )
     throw noSuchModel(
       id,
       "id",

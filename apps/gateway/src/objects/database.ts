@@ -10,9 +10,27 @@ export interface Database {
   transaction<Result>(work: () => Result): Result;
 }
 
+const MAX_ROW_BYTES = 2_000_000;
+const MAX_PARAMETERS = 100;
+const MAX_STATEMENT_CHARACTERS = 100_000;
+
+/** Cloudflare's limits. A local runtime allows larger rows, and would hide a fault until it was deployed. */
+export function checkStatement(sql: string, values: SqlValue[]): void {
+  const texts = values.filter((value) => typeof value === "string");
+  const size = (measure: (text: string) => number) => texts.reduce((sum, text) => sum + measure(text), 0);
+  // A character is at most three bytes, so almost no row has to be encoded to be measured.
+  const isTooLarge =
+    size((text) => text.length * 3) > MAX_ROW_BYTES &&
+    size((text) => new TextEncoder().encode(text).length) > MAX_ROW_BYTES;
+  if (isTooLarge || values.length > MAX_PARAMETERS || sql.length > MAX_STATEMENT_CHARACTERS)
+    throw new RangeError(`This is past a limit of Durable Object storage: ${sql.slice(0, 60)}`);
+}
+
 export function databaseOf(storage: DurableObjectStorage): Database {
-  const all = <Row>(sql: string, ...values: SqlValue[]) =>
-    storage.sql.exec(sql, ...values).toArray() as Row[];
+  function all<Row>(sql: string, ...values: SqlValue[]): Row[] {
+    checkStatement(sql, values);
+    return storage.sql.exec(sql, ...values).toArray() as Row[];
+  }
   return {
     all,
     first: <Row>(sql: string, ...values: SqlValue[]) => all<Row>(sql, ...values)[0],

@@ -11,14 +11,19 @@ export const OUTBOX_TABLE: Migration = [
     retry_ms INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (destination, seq)
   ) WITHOUT ROWID`,
+  "CREATE TABLE outbox_floor (id INTEGER PRIMARY KEY CHECK (id = 1), seq INTEGER NOT NULL)",
 ];
 
 /** A destination is a kind, or a kind and an address, as in `account:org_…`. */
 type KindOf<Destination> = Destination extends `${infer Kind}:${string}` ? Kind : Destination;
 
-/** For each kind of destination in `Messages`, how to deliver a batch. */
+/** For each kind of destination in `Messages`, how to deliver a batch. A destination never sees a serial used twice. */
 export type Couriers<Messages> = {
-  [To in keyof Messages as KindOf<To>]: (messages: Messages[To][], address: string) => Promise<unknown>;
+  [To in keyof Messages as KindOf<To>]: (
+    messages: Messages[To][],
+    address: string,
+    serials: number[],
+  ) => Promise<unknown>;
 };
 
 const BATCH_MESSAGES = 50;
@@ -64,7 +69,7 @@ export class Outbox<Messages> {
   add<To extends keyof Messages & string>(destination: To, message: Messages[To]): void {
     this.#db.run(
       `INSERT INTO outbox (destination, seq, message)
-       VALUES (?, coalesce((SELECT max(seq) FROM outbox WHERE destination = ?), 0) + 1, ?)`,
+       VALUES (?, coalesce((SELECT max(seq) FROM outbox WHERE destination = ?), (SELECT seq FROM outbox_floor), 0) + 1, ?)`,
       destination,
       destination,
       JSON.stringify(message),
@@ -123,6 +128,10 @@ export class Outbox<Messages> {
         return this.#backOff(destination, first);
       }
       this.#db.run("DELETE FROM outbox WHERE destination = ? AND seq <= ?", destination, last.seq);
+      this.#db.run(
+        "INSERT INTO outbox_floor VALUES (1, ?) ON CONFLICT DO UPDATE SET seq = excluded.seq WHERE seq < excluded.seq",
+        last.seq,
+      );
     }
     this.#pending.delete(destination);
   }
@@ -130,7 +139,11 @@ export class Outbox<Messages> {
   async #send(destination: string, rows: Row[]): Promise<void> {
     const [kind = "", address = ""] = destination.split(":");
     const messages = rows.map((row) => JSON.parse(row.message));
-    await Reflect.get(Object(this.#couriers), kind)(messages, address);
+    await Reflect.get(Object(this.#couriers), kind)(
+      messages,
+      address,
+      rows.map(({ seq }) => seq),
+    );
   }
 
   /** The count is stored on the first row, because the object may be evicted between tries. */

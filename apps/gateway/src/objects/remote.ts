@@ -14,10 +14,21 @@ export type Remote<Api> = {
     : never;
 };
 
+/** Not a `CapstanError`, which would say that nothing was done: an earlier try of the call may have committed. */
+export class Overload extends Error {}
+
+const UPGRADE_RETRY_SECONDS = 30;
+
 /** The object's side of a call. */
 export async function answer(api: object, method: string, args: unknown[]): Promise<Outcome> {
   try {
-    return { ok: true, value: await Reflect.apply(Reflect.get(api, method), api, args) };
+    const operation = Reflect.get(api, method);
+    // For some minutes after a deploy, a new Worker may be calling an object that still runs the old code.
+    if (!operation)
+      throw new CapstanError("rate_limited", "The gateway is being upgraded. Try again shortly.", {
+        retryAfterSeconds: UPGRADE_RETRY_SECONDS,
+      });
+    return { ok: true, value: await Reflect.apply(operation, api, args) };
   } catch (error) {
     if (!(error instanceof CapstanError)) throw error;
     const { code, message, param, retryAfterSeconds, limit } = error;
@@ -27,10 +38,7 @@ export async function answer(api: object, method: string, args: unknown[]): Prom
 
 const RETRY_DELAYS_MS = [50, 250];
 
-const isRetryable = (error: unknown): boolean =>
-  error instanceof Error &&
-  Reflect.get(error, "retryable") === true &&
-  Reflect.get(error, "overloaded") !== true;
+const isMarked = (error: unknown, mark: "retryable" | "overloaded"): boolean => Object(error)[mark] === true;
 
 async function call(
   namespace: DurableObjectNamespace<RemoteObject>,
@@ -44,9 +52,11 @@ async function call(
       const stub: Pick<RemoteObject, "call"> = namespace.getByName(name);
       return await stub.call(method, args);
     } catch (error) {
+      // Sending it again at once would add to the load.
+      if (isMarked(error, "overloaded")) throw new Overload();
       const delayMs = RETRY_DELAYS_MS[failures];
-      if (delayMs === undefined || !isRetryable(error)) throw error;
-      await scheduler.wait(delayMs * (0.5 + Math.random()));
+      if (delayMs === undefined || !isMarked(error, "retryable")) throw error;
+      await new Promise((resolve) => setTimeout(resolve, delayMs * (0.5 + Math.random())));
     }
   }
 }

@@ -15,6 +15,7 @@ export interface Lane {
   lines: Map<string, Line>;
 }
 
+const MAX_COUNTED = 200;
 const UNCLAIMED = "job_id || '/' || round NOT IN (SELECT value FROM json_each(?))";
 
 const laneKey = (requirements: Requirements): string => JSON.stringify(requirements);
@@ -102,18 +103,36 @@ export class Backlog {
   /** How many jobs for the same model should start first, given that buyers take turns. */
   countAhead(ticket: Ticket): number {
     const { model } = ticket.requirements;
-    const sql = `SELECT count(*) AS count FROM tickets WHERE buyer = ? AND model = ? AND seq < ? AND ${UNCLAIMED}`;
-    const claiming = JSON.stringify([...this.#claiming]);
-    const own = this.#db.first<{ count: number }>(sql, ticket.buyer, model, ticket.seq, claiming)?.count ?? 0;
-
-    const others = new Map<string, number>();
+    const depths = new Map<string, number>();
     for (const lane of this.#lanes.values()) {
       if (lane.requirements.model !== model) continue;
-      for (const [buyer, { depth }] of lane.lines) {
-        if (buyer !== ticket.buyer) others.set(buyer, (others.get(buyer) ?? 0) + depth);
-      }
+      for (const [buyer, { depth }] of lane.lines) depths.set(buyer, (depths.get(buyer) ?? 0) + depth);
     }
-    return [...others.values()].reduce((ahead, depth) => ahead + Math.min(depth, own + 1), own);
+    const own = this.#countOlder(ticket, depths.get(ticket.buyer) ?? 0);
+    depths.delete(ticket.buyer);
+    return [...depths.values()].reduce((ahead, depth) => ahead + Math.min(depth, own + 1), own);
+  }
+
+  /** Exact near either end of the buyer's `depth` tickets. Far from both it is an estimate, so no long line is read. */
+  #countOlder({ buyer, requirements: { model }, seq }: Ticket, depth: number): number {
+    const line = "FROM tickets WHERE buyer = ? AND model = ?";
+    const count = (test: string, ...values: string[]) =>
+      this.#db.first<{ count: number }>(
+        `SELECT count(*) AS count FROM (SELECT 1 ${line} AND seq ${test} LIMIT ${MAX_COUNTED})`,
+        buyer,
+        model,
+        seq,
+        ...values,
+      )?.count ?? 0;
+
+    const newer = depth > MAX_COUNTED ? count(">= ?") : MAX_COUNTED;
+    if (newer < MAX_COUNTED) return depth - newer;
+    const older = count(`< ? AND ${UNCLAIMED}`, JSON.stringify([...this.#claiming]));
+    if (older < MAX_COUNTED) return older;
+    const end = (which: string) =>
+      this.#db.first<{ seq: number }>(`SELECT ${which}(seq) AS seq ${line}`, buyer, model)?.seq ?? seq;
+    const [first, last] = [end("min"), end("max")];
+    return Math.min(depth, Math.round(((depth - 1) * (seq - first)) / (last - first)));
   }
 
   #readHead(lane: Lane, buyer: string): Ticket | null {

@@ -59,7 +59,7 @@ test("a late withdrawal of an earlier round leaves the new ticket alone", async 
   const id = a.submit();
   (await world.take(provider)).settle({ status: "released" });
   await world.clock.advance();
-  world.queue.deliver([{ type: "withdraw", jobId: id, round: 1 }]);
+  world.queue.deliver([{ type: "withdraw", jobId: id, round: 1 }], { sender: "test", serials: [1] });
   expect(await world.take(provider)).toMatchObject({ jobId: id, round: 2 });
 });
 

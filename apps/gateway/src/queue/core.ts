@@ -8,6 +8,7 @@ import { Bench } from "./bench.ts";
 import { type ClaimJob, Dispatcher, type PollAnswer } from "./dispatcher.ts";
 import { Eligibility } from "./eligibility.ts";
 import { type Fleet, fleetOf } from "./fleet.ts";
+import { type Postmark, unseen } from "./inbox.ts";
 import { lowestAsksFor, type Market, marketOf } from "./market.ts";
 import type { Slot } from "./matching.ts";
 import { type Outlook, outlookOf } from "./outlook.ts";
@@ -33,6 +34,7 @@ export interface QueueDependencies {
 
 /** One pool's queue. It is an index: it decides who goes next, and never what state a job is in. */
 export class QueueCore {
+  readonly #db: Database;
   readonly #clock: Clock;
   readonly #backlog: Backlog;
   readonly #roster: Roster;
@@ -44,6 +46,7 @@ export class QueueCore {
 
   constructor({ db, clock, claimJob, redirectJob }: QueueDependencies) {
     migrate(db, QUEUE_MIGRATIONS);
+    this.#db = db;
     this.#clock = clock;
     this.#redirectJob = redirectJob;
     this.#backlog = new Backlog(db);
@@ -76,7 +79,8 @@ export class QueueCore {
     this.#roster.leave(agent);
   }
 
-  deliver(messages: QueueMessage[]): void {
+  deliver(batch: QueueMessage[], postmark: Postmark): void {
+    const messages = unseen(this.#db, batch, postmark, this.#clock.nowMs());
     const freed = new Set<string>();
     for (const message of messages) this.#apply(message, freed);
     // Only now, since a later message may withdraw a ticket, or dismiss the poll that would get it.
@@ -182,6 +186,8 @@ export class QueueCore {
     freed: Set<string>,
   ): void {
     const nowMs = this.#clock.nowMs();
+    // The ticket is still here if the reply to its claim was lost.
+    this.#backlog.remove(jobId, round);
     // A repeat finds no assignment, so nothing is counted twice.
     const assignment = this.#roster.vacate(jobId, round);
     if (!assignment) return;

@@ -12,6 +12,8 @@ export const QUEUE_MIGRATIONS: readonly Migration[] = [
       ticket TEXT NOT NULL
     ) WITHOUT ROWID`,
     "CREATE INDEX tickets_in_line ON tickets (buyer, model, lane, seq)",
+    "CREATE INDEX tickets_by_age ON tickets (buyer, model, seq)",
+    "CREATE TABLE senders (sender TEXT PRIMARY KEY, serial INTEGER NOT NULL, heard_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE TABLE assignments (job_id TEXT PRIMARY KEY, assignment TEXT NOT NULL) WITHOUT ROWID",
     `CREATE TABLE records (
       subject TEXT NOT NULL,

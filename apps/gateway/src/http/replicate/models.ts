@@ -7,10 +7,11 @@ import {
   replicatePageOf,
 } from "@capstan/protocol";
 import type { Env } from "../../env.ts";
+import { communityModelsOf } from "../../present/market.ts";
 import { REPLICATE_PATH, referenceOf, versionOf } from "../../present/replicate.ts";
 import { isoTime } from "../../present/time.ts";
 import { anyoneOrKey } from "../access.ts";
-import { listModels, readModel } from "../markets.ts";
+import { listModels, marketsOf, readModel } from "../markets.ts";
 import { originOf, route } from "../route.ts";
 import { pageOf } from "./paging.ts";
 
@@ -32,7 +33,7 @@ export async function modelOfVersion(env: Env, version: string): Promise<string>
     for (const { id } of models) if ((await versionOf(id)) === version) return id;
     return undefined;
   };
-  const model = (await among(MODELS)) ?? (await among(await listModels(env, undefined)));
+  const model = (await among(MODELS)) ?? (await among(communityModelsOf(await marketsOf(env))));
   if (model) return model;
   const message = `There is no such version. Replicate's own ids do not apply here: GET ${REPLICATE_PATH}/models lists ours.`;
   throw new CapstanError("model_not_found", message, { param: "version" });

@@ -1,7 +1,7 @@
 import { Health, listOf, Model, Provider } from "@capstan/protocol";
 import { presentProviders } from "../../present/market.ts";
 import { anyone, anyoneOrKey } from "../access.ts";
-import { listModels, marketsOf, readModel } from "../markets.ts";
+import { listModels, marketsFor, readModel } from "../markets.ts";
 import { route, wholeList } from "../route.ts";
 
 export const catalogRoutes = [
@@ -33,9 +33,9 @@ export const catalogRoutes = [
     method: "GET",
     path: "/v1/providers",
     summary: "List the providers that are online",
-    access: anyone,
+    access: anyoneOrKey,
     reply: listOf(Provider),
-    handle: async ({ env }) => wholeList(presentProviders(await marketsOf(env))),
+    handle: async ({ caller, env }) => wholeList(presentProviders((await marketsFor(env, caller)).markets)),
   }),
 
   route({

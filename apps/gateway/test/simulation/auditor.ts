@@ -1,0 +1,187 @@
+import assert from "node:assert/strict";
+import type { Buyer } from "./buyer.ts";
+import type { Cluster } from "./cluster.ts";
+import type { Provider } from "./provider.ts";
+
+const ENDINGS = ["completed", "failed", "cancelled"];
+
+const sum = (items, amountOf) => items.reduce((total, item) => total + amountOf(item), 0);
+const hasEnded = ({ state }) => ENDINGS.includes(state.status);
+
+/** Checks the promises from the stored rows and from what the actors did. It calls none of the code under test. */
+export class Auditor {
+  readonly #cluster: Cluster;
+  readonly #buyers: Buyer[];
+  readonly #providers: Provider[];
+  readonly #endings = new Map<string, string>();
+
+  constructor(cluster: Cluster, buyers: Buyer[], providers: Provider[]) {
+    this.#cluster = cluster;
+    this.#buyers = buyers;
+    this.#providers = providers;
+  }
+
+  jobs(organization: string) {
+    return this.#rows(organization, "SELECT job FROM jobs").map(({ job }) => JSON.parse(job));
+  }
+
+  get unfinished() {
+    return this.#buyers.flatMap(({ id }) => this.jobs(id)).filter((job) => !hasEnded(job));
+  }
+
+  /** What must hold at every instant. */
+  check() {
+    assert.deepEqual(this.#cluster.crashes, [], "an object threw");
+    const charges = new Map(this.#buyers.flatMap((buyer) => this.#checkBuyer(buyer)));
+    for (const id of this.#cluster.accounts.keys()) {
+      assert.equal(
+        sum(this.#rows(id, "SELECT * FROM books"), (book) => book.balance_micros),
+        0,
+        "an account's books do not sum to zero",
+      );
+      for (const { job_id, micros } of this.#rows(
+        id,
+        "SELECT job_id, sum(amount_micros) AS micros FROM ledger WHERE from_book = 'sales' GROUP BY 1",
+      ))
+        assert.deepEqual(
+          { provider: id, micros },
+          charges.get(job_id),
+          `${job_id} earned what its buyer was not charged`,
+        );
+    }
+  }
+
+  /** What must hold once faults have stopped and the market has had time. */
+  checkDrained() {
+    const { accounts, queue, usage, notices, creditMicros } = this.#cluster;
+    assert.deepEqual(
+      this.unfinished.map(({ id, state }) => `${id} ${state.status}`),
+      [],
+      "a job never ended",
+    );
+    assert.deepEqual(
+      queue.db.all("SELECT job_id FROM tickets UNION ALL SELECT job_id FROM assignments"),
+      [],
+      "the queue still holds an ended job",
+    );
+    for (const id of accounts.keys())
+      assert.deepEqual(this.#rows(id, "SELECT destination FROM outbox"), [], "a message was never delivered");
+    const owned = [...accounts.keys()].flatMap((id) =>
+      ["available", "earnings_pending", "earnings_available", "fees"].map((book) => this.#balance(id, book)),
+    );
+    assert.equal(sum(owned, Number), creditMicros, "money was made or lost");
+
+    for (const job of this.#buyers.flatMap(({ id }) => this.jobs(id))) {
+      const distinct = (items) => [...new Set(items.map((item) => JSON.stringify(item)))];
+      const chargeMicros = job.state.charge?.chargeMicros;
+      const rows = usage.filter(({ jobId, status }) => jobId === job.id && status !== "refunded");
+      assert.deepEqual(
+        distinct(rows).length === 1 && [rows[0].status, rows[0].costMicros],
+        [job.state.status, chargeMicros ?? 0],
+        `${job.id} has not exactly one usage row`,
+      );
+      const events = notices.filter(({ event }) => event?.job?.id === job.id).map(({ event }) => event.id);
+      assert.equal(distinct(events).length, 1, `${job.id} has not exactly one event`);
+      const billed = notices.filter(({ charge }) => charge?.generation_id === job.id && !charge.corrects);
+      assert.equal(
+        distinct(billed).length,
+        Number(chargeMicros !== undefined),
+        `${job.id} was not billed exactly once`,
+      );
+    }
+  }
+
+  /** Once everything has expired, nothing may go on costing money. */
+  checkIdle() {
+    for (const host of [this.#cluster.queue, ...this.#cluster.accounts.values()])
+      assert.deepEqual([host.alarmMs, host.timers], [null, 0], "an idle object still wakes");
+  }
+
+  #checkBuyer(buyer: Buyer) {
+    const jobs = this.jobs(buyer.id);
+    const entries = Map.groupBy(
+      this.#rows(buyer.id, "SELECT * FROM ledger"),
+      ({ job_id, type }) => `${job_id} ${type}`,
+    );
+    const total = (job, type) => {
+      const own = entries.get(`${job.id} ${type}`) ?? [];
+      assert.ok(own.length <= 1, `${job.id} was settled twice: it has ${own.length} entries of type ${type}`);
+      return own[0]?.amount_micros ?? 0;
+    };
+    const open = (job) => total(job, "hold") - total(job, "charge") - total(job, "release");
+
+    for (const job of jobs) {
+      assert.equal(
+        open(job),
+        hasEnded(job) ? 0 : job.order.holdMicros,
+        `${job.id} is ${job.state.status}, and its hold has leaked`,
+      );
+      assert.ok(total(job, "refund") <= total(job, "charge"), `${job.id} was refunded more than it cost`);
+      this.#checkEnding(job);
+      this.#checkCharge(buyer, job, total(job, "charge"));
+    }
+    for (const [token, { ids }] of buyer.orders) {
+      const made = new Set([
+        ...ids,
+        ...jobs.filter(({ order }) => order.metadata.token === token).map(({ id }) => id),
+      ]);
+      assert.ok(made.size <= 1, `one request made ${[...made]}`);
+      assert.ok(
+        [...made].every((id) => jobs.some((job) => job.id === id)),
+        `${[...made]} was accepted and is gone`,
+      );
+    }
+    assert.equal(this.#balance(buyer.id, "held"), sum(jobs, open), "what is held is not what the jobs hold");
+    assert.ok(this.#balance(buyer.id, "available") >= 0, "an account is overdrawn");
+
+    const limited = jobs.filter(({ customer }) => customer);
+    const spent = sum(limited, (job) => open(job) + total(job, "charge") - total(job, "refund"));
+    const minutes = Map.groupBy(limited, ({ countedMs }) => Math.floor(countedMs / 60_000));
+    assert.ok(spent <= buyer.limits.micros, "a customer spent past its limit");
+    assert.ok(
+      limited.filter((job) => !hasEnded(job)).length <= buyer.limits.concurrent,
+      "a customer has too many jobs at once",
+    );
+    assert.ok(
+      [...minutes.values()].every(({ length }) => length <= buyer.limits.perMinute),
+      "a customer made too many requests",
+    );
+    return jobs.map((job) => [
+      job.id,
+      { provider: job.state.charge?.provider, micros: total(job, "charge") },
+    ]);
+  }
+
+  #checkEnding(job) {
+    const ending = hasEnded(job) ? `${job.state.status} at ${job.state.endedMs}` : undefined;
+    assert.equal(ending, this.#endings.get(job.id) ?? ending, `${job.id} ended twice`);
+    if (ending) this.#endings.set(job.id, ending);
+  }
+
+  #checkCharge(buyer: Buyer, job, chargedMicros: number) {
+    if (job.state.status !== "completed")
+      return assert.equal(chargedMicros, 0, `${job.id} was charged and not delivered`);
+    const { seconds, ceilingMicros } = [...buyer.orders.values()].find(({ ids }) => ids.has(job.id)) ?? {
+      seconds: job.order.quantity,
+      ceilingMicros: Infinity,
+    };
+    const owed = this.#providers
+      .filter(({ id, delivered }) => id === job.state.charge.provider && delivered.has(job.id))
+      .map(({ id, askMicros }) => (id === buyer.id ? 0 : askMicros * seconds));
+    assert.ok(
+      owed.includes(chargedMicros) && chargedMicros <= ceilingMicros * seconds,
+      `${job.id} was charged ${chargedMicros}, and who delivered it asked ${owed}`,
+    );
+  }
+
+  #rows(organization: string, sql: string) {
+    return this.#cluster.accounts.get(organization).db.all(sql);
+  }
+
+  #balance(organization: string, book: string) {
+    return (
+      this.#rows(organization, `SELECT balance_micros FROM books WHERE book = '${book}'`)[0]
+        ?.balance_micros ?? 0
+    );
+  }
+}

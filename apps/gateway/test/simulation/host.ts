@@ -1,0 +1,76 @@
+import { Alarm } from "../../src/objects/alarm.ts";
+import type { FakeClock } from "../clock.ts";
+import { memoryDatabase } from "../database.ts";
+
+/** What an instance that has been replaced still holds. It can go on running, and changes nothing. */
+const NO_STORAGE = { all: () => [], first: () => undefined, run() {}, transaction: (work) => work() };
+
+/** One Durable Object: storage and an alarm that last, and an instance that can be lost at any moment. */
+export class Host {
+  readonly db = memoryDatabase();
+  alarmMs: number | null = null;
+  readonly #clock: FakeClock;
+  readonly #create;
+  readonly #lateness: () => number;
+  #cancelAlarm = () => {};
+  #instance;
+
+  /** `create` makes the core. `lateness` says how late each alarm rings. */
+  constructor(clock: FakeClock, lateness: () => number, create) {
+    this.#clock = clock;
+    this.#lateness = lateness;
+    this.#create = create;
+  }
+
+  /** Wakes it if need be. `lost` rejects when this instance is reset. */
+  get instance() {
+    this.#instance ??= this.#wake();
+    return this.#instance;
+  }
+
+  get timers(): number {
+    return this.#instance?.timers.size ?? 0;
+  }
+
+  reset() {
+    const instance = this.#instance;
+    this.#instance = undefined;
+    instance?.end();
+  }
+
+  #wake() {
+    const timers = new Set<() => void>();
+    const { promise: lost, reject } = Promise.withResolvers();
+    lost.catch(() => {});
+    let isAlive = true;
+    const db = new Proxy({}, { get: (_, method) => (isAlive ? this.db : NO_STORAGE)[method] });
+    const clock = {
+      nowMs: () => this.#clock.nowMs(),
+      after: (delayMs: number, callback: () => void) => {
+        if (!isAlive) return () => {};
+        const stop = this.#clock.after(delayMs, () => {
+          timers.delete(stop);
+          callback();
+        });
+        timers.add(stop);
+        return () => timers.delete(stop) && stop();
+      },
+    };
+    const alarm = new Alarm(this.alarmMs, (atMs) => isAlive && this.#setAlarm(atMs));
+    const end = () => {
+      isAlive = false;
+      for (const stop of timers) stop();
+      reject(new Error("The object was reset."));
+    };
+    return { core: this.#create({ db, clock, alarm, isAlive: () => isAlive }), lost, timers, end };
+  }
+
+  #setAlarm(atMs: number) {
+    this.#cancelAlarm();
+    this.alarmMs = atMs;
+    this.#cancelAlarm = this.#clock.after(atMs - this.#clock.nowMs() + this.#lateness(), () => {
+      this.alarmMs = null;
+      this.instance.core.onAlarm();
+    });
+  }
+}

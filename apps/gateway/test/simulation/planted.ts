@@ -1,0 +1,35 @@
+import { registerHooks } from "node:module";
+
+/** Faults to plant in the real source as it loads, each with the words in which the auditor should report it. */
+export const PLANTED = {
+  "double-settle": {
+    file: "account/effects.ts",
+    right: "isEnded(after) && !(before && isEnded(before))",
+    wrong: "isEnded(after)",
+    report: "was settled twice",
+  },
+  "leaked-hold": {
+    file: "account/effects.ts",
+    right: 'post(scope, "release",',
+    wrong: 'if (!isIn(job, "cancelled")) post(scope, "release",',
+    report: "its hold has leaked",
+  },
+  "lost-ticket": {
+    file: "queue/dispatcher.ts",
+    right: "this.#unreachable.add(buyer);",
+    wrong: "this.#backlog.remove(jobId, round);",
+    report: "a job never ended",
+  },
+};
+
+export function plant(name: keyof typeof PLANTED) {
+  const { file, right, wrong } = PLANTED[name];
+  registerHooks({
+    load(url, context, next) {
+      const loaded = next(url, context);
+      if (!url.endsWith(file)) return loaded;
+      if (!String(loaded.source).includes(right)) throw new Error(`${file} no longer has: ${right}`);
+      return { ...loaded, source: String(loaded.source).replace(right, wrong) };
+    },
+  });
+}

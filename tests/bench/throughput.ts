@@ -1,0 +1,50 @@
+import { setTimeout } from "node:timers/promises";
+import type { Market } from "../support/market.ts";
+import { traders } from "./dispatch.ts";
+import { startFloor } from "./floor.ts";
+import { printTable } from "./measure.ts";
+
+const CALLERS = 32;
+const WARM_UP_MS = 5000;
+const MEASURED_MS = 8000;
+
+const REPLY = [{ number: 0, choices: [{ delta: { content: "A bowline." }, finish_reason: "stop" }] }];
+
+/** How often `step` completes in a second, among all the callers. */
+async function rateOf(step: (caller: number) => Promise<unknown>) {
+  let [done, isOn] = [0, true];
+  const callers = Array.from({ length: CALLERS }, async (_, caller) => {
+    for (; isOn; done++) await step(caller);
+  });
+  await setTimeout(WARM_UP_MS);
+  const [before, startMs] = [done, performance.now()];
+  await setTimeout(MEASURED_MS);
+  const rate = ((done - before) * 1000) / (performance.now() - startMs);
+  isOn = false;
+  await Promise.all(callers);
+  return rate;
+}
+
+/** A streamed chat is the one job that is completed and charged with no media. Nobody reads its stream. */
+export async function benchThroughput(market: Market) {
+  await using floor = await startFloor();
+  const { buyer, provider } = await traders(market);
+  const offer = { model: "chat" };
+  await provider.poll({ offer, wait: 0 });
+  const json = { input: { prompt: "Name a knot.", max_tokens: 16 }, stream: true };
+  const jobs = await rateOf(async (slot) => {
+    const { status } = await market.http("POST", "/replicate/v1/models/community/chat/predictions", {
+      key: buyer.secrets.inference,
+      json,
+    });
+    if (status !== 201) throw new Error(`The job was answered with ${status}`);
+    const { lease } = await provider.poll({ offer, slot });
+    await lease.heartbeat({ chunks: REPLY });
+    await lease.result({ status: "completed" });
+  });
+  const requests = await rateOf(floor.request);
+  printTable(`Throughput, with ${CALLERS} callers`, {
+    Floor: `${requests.toFixed(0)} requests a second`,
+    "Submit, poll, accept, result": `${jobs.toFixed(0)} jobs a second, 1/${(requests / jobs).toFixed(1)} of the floor`,
+  });
+}

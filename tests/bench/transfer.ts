@@ -1,0 +1,57 @@
+import { appendFileSync, openAsBlob, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { jobFor, type Market } from "../support/market.ts";
+import { scratchFolder } from "../support/process.ts";
+import { COMPLETED } from "../support/provider.ts";
+import { videoOf } from "../support/video.ts";
+import { traders } from "./dispatch.ts";
+import { startFloor } from "./floor.ts";
+import { percentile, printTable, timed } from "./measure.ts";
+
+const SIZE_BYTES = 500_000_000;
+const ROUNDS = 3;
+
+/** A real video, padded with a `free` box. */
+async function paddedVideo() {
+  const [path, video, box] = [
+    join(scratchFolder(), "video.mp4"),
+    await videoOf({ width: 320, height: 180, frames: 25, fps: 24 }),
+    Buffer.from("....free"),
+  ];
+  box.writeUInt32BE(SIZE_BYTES - video.length);
+  writeFileSync(path, video);
+  appendFileSync(path, box);
+  truncateSync(path, SIZE_BYTES);
+  return openAsBlob(path);
+}
+
+async function download(url: string | URL) {
+  let sizeBytes = 0;
+  for await (const chunk of (await fetch(url)).body) sizeBytes += chunk.length;
+  if (sizeBytes !== SIZE_BYTES) throw new Error(`Only ${sizeBytes} bytes came`);
+}
+
+export async function benchTransfer(market: Market) {
+  await using floor = await startFloor();
+  const [{ buyer, provider }, video] = [await traders(market), await paddedVideo()];
+  const times = { bareUp: [], up: [], bareDown: [], down: [] };
+  for (let round = 0; round < ROUNDS; round++) {
+    const { id } = await buyer.generations.create(jobFor([provider]));
+    times.bareUp.push(
+      await timed(async () => (await fetch(floor.url, { method: "PUT", body: video })).text()),
+    );
+    const { lease } = await provider.take();
+    times.up.push(await timed(() => lease.upload("video.mp4", video)));
+    await lease.result(COMPLETED);
+    const { url } = (await buyer.generations.get(id)).output.media[0];
+    times.bareDown.push(await timed(() => download(floor.url)));
+    times.down.push(await timed(() => download(url)));
+  }
+  const rate = (samples: number[]) => SIZE_BYTES / 1000 / percentile(samples, 0.5);
+  const share = (ours, bare) =>
+    `${rate(ours).toFixed(0)} MB/s, ${((100 * rate(ours)) / rate(bare)).toFixed(0)}% of ${rate(bare).toFixed(0)} MB/s`;
+  printTable("500 MB, against a bare R2 passthrough", {
+    Upload: share(times.up, times.bareUp),
+    Download: share(times.down, times.bareDown),
+  });
+}
