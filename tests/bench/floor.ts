@@ -12,11 +12,17 @@ export class Floor extends DurableObject {
     this.ctx.storage.sql.exec("INSERT INTO rows VALUES (?)", value);
   }
 }
+async function store(bucket, request) {
+  const [, id, part] = new URL(request.url).pathname.split("/");
+  if (!id) return (await bucket.createMultipartUpload("file")).uploadId;
+  const upload = bucket.resumeMultipartUpload("file", id);
+  return part ? upload.uploadPart(Number(part), request.body) : (await upload.complete(await request.json())).size;
+}
 export default {
   async fetch(request, env) {
     if (request.method === "GET") return new Response((await env.BUCKET.get("file")).body);
-    if (request.method === "PUT") await env.BUCKET.put("file", request.body);
-    else await env.FLOOR.getByName("one").write(await request.text());
+    if (request.method === "PUT") return Response.json(await store(env.BUCKET, request));
+    await env.FLOOR.getByName("one").write(await request.text());
     return new Response("{}");
   },
 };`;

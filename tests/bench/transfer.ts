@@ -1,5 +1,6 @@
 import { appendFileSync, openAsBlob, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { LIMITS } from "@capstan/protocol";
 import { jobFor, type Market } from "../support/market.ts";
 import { scratchFolder } from "../support/process.ts";
 import { COMPLETED } from "../support/provider.ts";
@@ -31,15 +32,22 @@ async function download(url: string | URL) {
   if (sizeBytes !== SIZE_BYTES) throw new Error(`Only ${sizeBytes} bytes came`);
 }
 
+/** In parts too, since Cloudflare takes no request of this size, and Miniflare reads such an object at half the speed. */
+async function uploadBare(url: URL, video: Blob) {
+  const put = async (path: string, body?) => (await fetch(url + path, { method: "PUT", body })).json();
+  const [id, parts] = [await put(""), []];
+  for (let start = 0; start < video.size; start += LIMITS.partBytes)
+    parts.push(await put(`${id}/${parts.length + 1}`, video.slice(start, start + LIMITS.partBytes)));
+  await put(id, JSON.stringify(parts));
+}
+
 export async function benchTransfer(market: Market) {
   await using floor = await startFloor();
   const [{ buyer, provider }, video] = [await traders(market), await paddedVideo()];
   const times = { bareUp: [], up: [], bareDown: [], down: [] };
   for (let round = 0; round < ROUNDS; round++) {
     const { id } = await buyer.generations.create(jobFor([provider]));
-    times.bareUp.push(
-      await timed(async () => (await fetch(floor.url, { method: "PUT", body: video })).text()),
-    );
+    times.bareUp.push(await timed(() => uploadBare(floor.url, video)));
     const { lease } = await provider.take();
     times.up.push(await timed(() => lease.upload("video.mp4", video)));
     await lease.result(COMPLETED);

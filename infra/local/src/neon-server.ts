@@ -31,7 +31,7 @@ async function execute(db: PGlite, body: z.infer<typeof Body>): Promise<unknown>
 }
 
 /** Serves PGlite on loopback in the HTTP protocol of Neon's driver, to callers who know `password`. */
-export async function serveNeonProtocol(db: PGlite, password: string): Promise<Server> {
+export async function serveNeonProtocol(db: PGlite, password: string, port: number): Promise<Server> {
   async function answer(request: IncomingMessage): Promise<[status: number, body: unknown]> {
     if (URL.parse(String(request.headers["neon-connection-string"]))?.password !== password) {
       return [400, { message: "password authentication failed", code: "28P01" }];
@@ -50,6 +50,6 @@ export async function serveNeonProtocol(db: PGlite, password: string): Promise<S
   });
   // The Worker reuses idle connections, and a request sent on one just as it is closed would fail.
   server.keepAliveTimeout = 0;
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await once(server.listen(port, "127.0.0.1"), "listening");
   return server;
 }

@@ -33,11 +33,13 @@ async function open(folder: string | undefined): Promise<PGlite> {
 }
 
 /** Real Postgres in this process, reached through the real Neon driver. With no `folder` it lives in memory. */
-export async function startEmbeddedPostgres(folder?: string): Promise<EmbeddedPostgres> {
+export async function startEmbeddedPostgres(
+  folder?: string,
+  { password = randomSecret(), port = 0 } = {},
+): Promise<EmbeddedPostgres> {
   setFlagsFromString(`--wasm-tiering-budget=${WASM_TIERING_BUDGET}`);
   const db = await open(folder);
-  const password = randomSecret();
-  const server = await serveNeonProtocol(db, password);
+  const server = await serveNeonProtocol(db, password, port);
   return {
     url: `postgres://capstan:${password}@localhost/capstan`,
     httpEndpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}/sql`,

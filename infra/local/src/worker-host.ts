@@ -16,6 +16,8 @@ const OPTIONAL_SETTINGS = ["ALLOW_LOOPBACK_URLS", ...OPTIONAL_VARIABLES, ...SUPP
   (name) => !name.startsWith("DATABASE_"),
 );
 
+const ASSETS_WORKER = "export default { fetch: (request, env) => env.ASSETS.fetch(request) };";
+
 /** What the build made of wrangler.toml. */
 function builtOptions(): SourcelessWorkerOptions {
   const options: SourcelessWorkerOptions & { assets: { directory: string } } = JSON.parse(
@@ -27,7 +29,7 @@ function builtOptions(): SourcelessWorkerOptions {
 
 async function start({ host, port, folder, variables }: WorkerOptions): Promise<string> {
   process.once("exit", lockFolder(folder, PREDECESSOR_WAIT_MS));
-  const workerOptions = builtOptions();
+  const { assets, ...workerOptions } = builtOptions();
   const defaults: object = Object(workerOptions.bindings);
   const overrides = [...Object.keys(defaults), ...OPTIONAL_SETTINGS]
     .filter((name) => process.env[name])
@@ -35,10 +37,23 @@ async function start({ host, port, folder, variables }: WorkerOptions): Promise<
 
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
-      ...workerOptions,
-      bindings: { ...defaults, ...variables, ...Object.fromEntries(overrides) },
-      modulesRoot: dirname(WORKER_BUNDLE),
-      modules: [{ type: "ESModule", path: WORKER_BUNDLE }],
+      workers: [
+        {
+          ...workerOptions,
+          bindings: { ...defaults, ...variables, ...Object.fromEntries(overrides) },
+          modulesRoot: dirname(WORKER_BUNDLE),
+          modules: [{ type: "ESModule", path: WORKER_BUNDLE }],
+          serviceBindings: { ASSETS: "assets" },
+        },
+        // Beside the gateway and not in front of it, where Miniflare's router would add two hops to every request.
+        {
+          name: "assets",
+          modules: true,
+          script: ASSETS_WORKER,
+          compatibilityDate: workerOptions.compatibilityDate,
+          assets,
+        },
+      ],
       host,
       port,
       cf: false,

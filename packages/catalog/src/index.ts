@@ -11,12 +11,12 @@ export {
 export { FLUX_SCHNELL_MODEL, TEST_IMAGE_MODEL } from "./image-models.ts";
 export { inputSchemaOf } from "./input-schema.ts";
 export { modeOf } from "./mode.ts";
-export { type PlanFacts, type PlannedVideo, planVideo } from "./plan.ts";
+export { type PlanFacts, planVideo } from "./plan.ts";
 export { planImage } from "./plan-image.ts";
 export { byteLength, planText, textsOf } from "./plan-text.ts";
-export { costMicros, type Extent, FREE, inUsd, isWithin, priceOf, weightOf } from "./price.ts";
+export { costMicros, FREE, inUsd, isWithin, priceOf, weightOf } from "./price.ts";
 export type { Size } from "./size.ts";
-export type { DiffusersWeights, ImageSpec, ModelSpec, Pool, Price, VideoSpec } from "./spec.ts";
+export type { ImageSpec, ModelSpec, Pool, Price, VideoSpec } from "./spec.ts";
 export { type Planned, planFor, type Subject, TOKENS_PER_UNIT, wrongKind } from "./subject.ts";
 export { longestClipFrames, roundUp } from "./timeline.ts";
 export { TEST_VIDEO_MODEL, VIDEO_MODELS } from "./video-models.ts";

@@ -22,7 +22,7 @@ export * from "./openai.ts";
 export * from "./operator.ts";
 export * from "./parse.ts";
 export * from "./payment.ts";
-export { MAX_SEED, RESOLUTIONS, type Resolution } from "./picture.ts";
+export { MAX_SEED, RESOLUTIONS } from "./picture.ts";
 export * from "./policy.ts";
 export * from "./poll-headers.ts";
 export * from "./queue.ts";

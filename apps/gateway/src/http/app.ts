@@ -4,7 +4,7 @@ import { cors } from "hono/cors";
 import { newId } from "../ids.ts";
 import { AUTH_PATH } from "../users/visitor.ts";
 import { serveAuth } from "./auth.ts";
-import { dashboardPage, wantsPage } from "./dashboard.ts";
+import { serveDashboard } from "./dashboard.ts";
 import { docsPage } from "./docs.ts";
 import { asRefusal, errorResponse } from "./errors.ts";
 import { whyMissing } from "./openai/missing.ts";
@@ -58,7 +58,7 @@ app.get("/openapi.json", () => {
 app.get("/docs", docsPage);
 app.on(["GET", "POST"], `${AUTH_PATH}/*`, ({ req, env }) => serveAuth(req.raw, env));
 
-app.get("*", ({ req, env }, next) => (wantsPage(req.raw) ? dashboardPage(req.raw, env) : next()));
+app.get("*", async ({ req, env }, next) => (await serveDashboard(req.raw, env)) ?? next());
 
 app.notFound(({ req }) => {
   const message =

@@ -1,8 +1,6 @@
 import type { Env } from "../env.ts";
 import { settingsOf } from "../settings.ts";
 
-const API_PATH = /^\/(v1|queue|replicate|media|api|assets)(\/|$)/;
-
 const POLICY = [
   "default-src 'none'",
   "script-src 'self'",
@@ -17,14 +15,22 @@ const POLICY = [
   "require-trusted-types-for 'script'",
 ].join("; ");
 
-/** The dashboard has a route for every address that a browser asks for. A program gets a 404 that it can parse. */
-export function wantsPage({ method, url, headers }: Request): boolean {
-  const { pathname } = new URL(url);
-  if ((method !== "GET" && method !== "HEAD") || API_PATH.test(pathname)) return false;
-  return pathname === "/" || (headers.get("Accept")?.includes("text/html") ?? false);
+const API_PATH = /^\/(v1|queue|replicate|media|api)(\/|$)/;
+
+/**
+ * A file of the dashboard, or its page. The dashboard has a route for every address that a browser asks for, and a
+ * program gets undefined, and so a 404 that it can parse. Cloudflare serves the files without asking the Worker.
+ */
+export async function serveDashboard(request: Request, env: Env): Promise<Response | undefined> {
+  const { pathname } = new URL(request.url);
+  if (API_PATH.test(pathname)) return undefined;
+  if (pathname === "/") return dashboardPage(request, env);
+  const file = await env.ASSETS.fetch(request);
+  if (file.status !== 404) return new Response(file.body, file);
+  return request.headers.get("Accept")?.includes("text/html") ? dashboardPage(request, env) : undefined;
 }
 
-export async function dashboardPage(request: Request, env: Env): Promise<Response> {
+async function dashboardPage(request: Request, env: Env): Promise<Response> {
   // A gateway that cannot work says why here too.
   settingsOf(env);
   const page = await env.ASSETS.fetch(new URL("/", request.url));

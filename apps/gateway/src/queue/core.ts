@@ -24,6 +24,17 @@ import {
   type Ticket,
 } from "./ticket.ts";
 
+const KNOWN_MESSAGES: Record<QueueMessage["type"], true> = {
+  enqueue: true,
+  review: true,
+  withdraw: true,
+  dismiss: true,
+  restand: true,
+  occupy: true,
+  vacate: true,
+  overrule: true,
+};
+
 export interface QueueDependencies {
   db: Database;
   clock: Clock;
@@ -80,6 +91,9 @@ export class QueueCore {
   }
 
   deliver(batch: QueueMessage[], postmark: Postmark): void {
+    // From an account that has been upgraded first. Failing has it send the batch again later.
+    const strange = batch.find(({ type }) => !Object.hasOwn(KNOWN_MESSAGES, type));
+    if (strange) throw new Error(`This version has no message ${strange.type}`);
     const messages = unseen(this.#db, batch, postmark, this.#clock.nowMs());
     const freed = new Set<string>();
     for (const message of messages) this.#apply(message, freed);

@@ -55,13 +55,14 @@ export class Buyer {
     const order = {
       seconds: dice.between(1, 5),
       ceilingMicros: dice.pick([10_000, 20_000]),
-      isPatient: dice.chance(0.8),
+      isPatient: dice.chance(0.65),
       ids: new Set<string>(),
     };
     // Nobody asks so little, so nothing but its own ending clears its ticket.
-    if (!order.isPatient && dice.chance(0.5)) order.ceilingMicros = 1000;
+    if (!order.isPatient && dice.chance(0.3)) order.ceilingMicros = 1000;
     this.orders.set(token, order);
-    const fallsBack = dice.chance(0.2);
+    // If its attempts fail it goes back to waiting for the model that nobody serves, so it cannot be patient.
+    const fallsBack = !order.isPatient && dice.chance(0.6);
     const request = {
       ...requestOf({ duration: order.seconds }),
       model: fallsBack ? UNSERVED : MODEL.id,
@@ -70,7 +71,7 @@ export class Buyer {
         sort: dice.pick(["price", "speed"]),
         fallbacks: fallsBack ? [MODEL.id] : [],
       },
-      startWithinMs: order.isPatient ? DAY : dice.between(1, 60) * SECOND,
+      startWithinMs: order.isPatient ? DAY : dice.pick([1, 20, 60, 600]) * SECOND,
       metadata: { token },
     };
     const submit = async () => {

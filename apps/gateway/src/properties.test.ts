@@ -1,0 +1,79 @@
+import { Window } from "@capstan/protocol";
+import * as fc from "fast-check";
+import { expect, test } from "vitest";
+import { parseRange } from "./media/range.ts";
+import { counted, EMPTY_METER, reading } from "./policy/meter.ts";
+import { spanOf } from "./policy/windows.ts";
+
+const SEEDED = { seed: 1, numRuns: 1000 };
+
+const instant = fc.integer({ min: Date.parse("2020-01-01"), max: Date.parse("2120-01-01") });
+const calendar = fc.constantFrom(...Window.options.filter((window) => window !== "lifetime"));
+
+test("windows tile time, and weeks and months start where the calendar says", () => {
+  const tiles = fc.property(calendar, instant, (window, atMs) => {
+    const span = spanOf(window, atMs);
+    expect(span.startMs <= atMs && atMs < span.endMs).toBe(true);
+    expect([spanOf(window, span.startMs), spanOf(window, span.endMs - 1)]).toEqual([span, span]);
+    expect(spanOf(window, span.endMs).startMs).toBe(span.endMs);
+    expect(new Date(spanOf("week", atMs).startMs).toUTCString()).toMatch(/^Mon.* 00:00:00/);
+    expect(new Date(spanOf("month", atMs).startMs).toISOString()).toMatch(/-01T00:00:00.000Z$/);
+  });
+  fc.assert(tiles, SEEDED);
+});
+
+test("a meter reads what was admitted in the current window, less what those same jobs gave back", () => {
+  const job = fc.record({
+    gapMs: fc.oneof(fc.nat(2000), fc.nat(3e9)),
+    usd: fc.nat(1e6),
+    givesBack: fc.boolean(),
+  });
+  const reads = fc.property(calendar, instant, fc.array(job), (window, startMs, jobs) => {
+    let [meter, nowMs] = [EMPTY_METER, startMs];
+    const admitted = jobs.map((each) => {
+      nowMs += each.gapMs;
+      meter = counted(meter, { usd: each.usd }, nowMs);
+      return { ...each, atMs: nowMs };
+    });
+    for (const { usd, atMs } of admitted.filter(({ givesBack }) => givesBack))
+      meter = counted(meter, { usd: -usd }, atMs);
+    const kept = admitted.filter(
+      ({ givesBack, atMs }) => !givesBack && atMs >= spanOf(window, nowMs).startMs,
+    );
+    expect(reading(meter, "usd", window, nowMs)).toBe(kept.reduce((sum, { usd }) => sum + usd, 0));
+  });
+  fc.assert(reads, SEEDED);
+});
+
+test("a Range header gives exactly the bytes that it names, in order and apart", () => {
+  const spec = fc.oneof(
+    fc.tuple(fc.nat(60), fc.nat(20)).map(([first, more]) => ({
+      text: `${first}-${first + more}`,
+      has: (at) => at >= first && at <= first + more,
+    })),
+    fc.nat(60).map((first) => ({ text: `${first}-`, has: (at) => at >= first })),
+    fc.nat(60).map((last) => ({ text: `-${last}`, has: (at, size) => at >= size - last })),
+  );
+  const gives = fc.property(fc.array(spec, { minLength: 1, maxLength: 16 }), fc.nat(50), (specs, size) => {
+    const ranges = parseRange(`bytes=${specs.map(({ text }) => text).join(", ")}`, size);
+    const wanted = [...Array(size).keys()].filter((at) => specs.some(({ has }) => has(at, size)));
+    expect(
+      ranges.flatMap(({ offset, length }) => Array.from({ length }, (_, index) => offset + index)),
+    ).toEqual(wanted);
+    expect(
+      ranges.slice(1).every(({ offset }, index) => offset > ranges[index].offset + ranges[index].length),
+    ).toBe(true);
+  });
+  fc.assert(gives, SEEDED);
+});
+
+test("no Range header reaches outside the object", () => {
+  const junk = fc.string({ unit: fc.constantFrom(..."0199-,- e.", "99999999999999999999") });
+  const stays = fc.property(junk, fc.nat(), (text, size) =>
+    (parseRange(`bytes=${text}`, size) ?? []).every(
+      ({ offset, length }) =>
+        Number.isSafeInteger(offset) && offset >= 0 && length > 0 && offset + length <= size,
+    ),
+  );
+  fc.assert(stays, SEEDED);
+});
