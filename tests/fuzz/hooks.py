@@ -1,13 +1,19 @@
-"""Keeps each request from being held open, which would take up to a minute."""
+"""Keeps requests from being held open, which would take up to a minute each."""
 
 import schemathesis
 
-HELD = ("/queue/next", "/v1/generations")
+
+def is_held(wait):
+    try:
+        return wait == "auto" or 0 < float(wait) <= 60
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 @schemathesis.hook
 def before_call(ctx, case, kwargs):
-    if case.path in HELD and isinstance(case.body, dict):
-        wait = case.body.get("wait", 1)
-        if wait == "auto" or (isinstance(wait, int | float) and 0 < wait <= 60):
+    if case.path in ("/queue/next", "/v1/generations"):
+        if isinstance(case.body, dict) and is_held(case.body.get("wait", "auto")):
             case.body["wait"] = 0
+    if isinstance(case.query, dict) and is_held(case.query.get("wait")):
+        case.query["wait"] = 0

@@ -10,7 +10,7 @@ const SEEDED = { seed: 1, numRuns: 1000 };
 const instant = fc.integer({ min: Date.parse("2020-01-01"), max: Date.parse("2120-01-01") });
 const calendar = fc.constantFrom(...Window.options.filter((window) => window !== "lifetime"));
 
-test("windows tile time, and weeks and months start where the calendar says", () => {
+test("windows tile time, and weeks and months start where the calendar says", async () => {
   const tiles = fc.property(calendar, instant, (window, atMs) => {
     const span = spanOf(window, atMs);
     expect(span.startMs <= atMs && atMs < span.endMs).toBe(true);
@@ -19,10 +19,10 @@ test("windows tile time, and weeks and months start where the calendar says", ()
     expect(new Date(spanOf("week", atMs).startMs).toUTCString()).toMatch(/^Mon.* 00:00:00/);
     expect(new Date(spanOf("month", atMs).startMs).toISOString()).toMatch(/-01T00:00:00.000Z$/);
   });
-  fc.assert(tiles, SEEDED);
+  await fc.assert(tiles, SEEDED);
 });
 
-test("a meter reads what was admitted in the current window, less what those same jobs gave back", () => {
+test("a meter reads what was admitted in the current window, less what those same jobs gave back", async () => {
   const job = fc.record({
     gapMs: fc.oneof(fc.nat(2000), fc.nat(3e9)),
     usd: fc.nat(1e6),
@@ -42,10 +42,10 @@ test("a meter reads what was admitted in the current window, less what those sam
     );
     expect(reading(meter, "usd", window, nowMs)).toBe(kept.reduce((sum, { usd }) => sum + usd, 0));
   });
-  fc.assert(reads, SEEDED);
+  await fc.assert(reads, SEEDED);
 });
 
-test("a Range header gives exactly the bytes that it names, in order and apart", () => {
+test("a Range header gives exactly the bytes that it names, in order and apart", async () => {
   const spec = fc.oneof(
     fc.tuple(fc.nat(60), fc.nat(20)).map(([first, more]) => ({
       text: `${first}-${first + more}`,
@@ -64,10 +64,10 @@ test("a Range header gives exactly the bytes that it names, in order and apart",
       ranges.slice(1).every(({ offset }, index) => offset > ranges[index].offset + ranges[index].length),
     ).toBe(true);
   });
-  fc.assert(gives, SEEDED);
+  await fc.assert(gives, SEEDED);
 });
 
-test("no Range header reaches outside the object", () => {
+test("no Range header reaches outside the object", async () => {
   const junk = fc.string({ unit: fc.constantFrom(..."0199-,- e.", "99999999999999999999") });
   const stays = fc.property(junk, fc.nat(), (text, size) =>
     (parseRange(`bytes=${text}`, size) ?? []).every(
@@ -75,5 +75,5 @@ test("no Range header reaches outside the object", () => {
         Number.isSafeInteger(offset) && offset >= 0 && length > 0 && offset + length <= size,
     ),
   );
-  fc.assert(stays, SEEDED);
+  await fc.assert(stays, SEEDED);
 });

@@ -28,6 +28,8 @@ const IDEMPOTENCY_KEY = {
 };
 
 const BYTES = { schema: { type: "string", format: "binary" } };
+const TEXT = { type: "string" };
+const EVENT = { schema: { type: "object", properties: { event: TEXT, id: TEXT, data: TEXT } } };
 const FORM = { schema: { type: "object", properties: { file: BYTES.schema }, required: ["file"] } };
 
 /** Converts schemas, and collects those that have an id as components. */
@@ -85,7 +87,7 @@ function operationOf(route: RouteDescription, tag: string, components: Component
     : otherReplies;
   const replies = Object.entries(successes).map(([status, { description, mediaType }]) => {
     const json = Number(status) === success && reply ? components.json(reply, "output") : undefined;
-    return [status, { description, content: mediaType ? { ...json, [mediaType]: BYTES } : json }];
+    return [status, { description, content: mediaType ? { ...json, [mediaType]: mediaType === "text/event-stream" ? EVENT : BYTES } : json }];
   });
   return {
     operationId: route.id,
