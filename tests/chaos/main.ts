@@ -12,6 +12,7 @@ import { startStack, type Victim } from "./stack.ts";
 const JOBS = Number(parseArgs({ options: { jobs: { type: "string", default: "2000" } } }).values.jobs);
 const CALLERS = 48;
 const CREDIT_USD = 100;
+const LOST_AFTER_MS = 10 * 60_000;
 const FOR_EVER = { retries: Infinity };
 
 /** Mostly the kinds that are cheap to make, so that the time goes on the gateway. */
@@ -41,7 +42,9 @@ async function buy(buyers) {
       let job = await submit(buyer, requestFor(index));
       buyer.accepted.push(job.id);
       if (index % 50 === 7) job = await buyer.generations.cancel(job.id, FOR_EVER);
-      while (!hasEnded(job.status)) job = await buyer.generations.get(job.id, { ...FOR_EVER, wait: 30 });
+      const signal = AbortSignal.timeout(LOST_AFTER_MS);
+      while (!hasEnded(job.status))
+        job = await buyer.generations.get(job.id, { ...FOR_EVER, wait: 30, signal });
     }
   }
   await Promise.all(Array.from({ length: CALLERS }, (_, index) => caller(buyers[index % buyers.length])));

@@ -1,9 +1,10 @@
 // What Cloudflare does and a local runtime does not.
 import { CapstanError } from "@capstan/protocol";
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { memoryDatabase } from "../test/database.ts";
 import { HOUR, SECOND, times, World } from "../test/world.ts";
 import { ticketOf } from "./account/job.ts";
+import { bufferBody, endTurn } from "./http/buffering.ts";
 import { asRefusal } from "./http/errors.ts";
 import { migrate } from "./objects/database.ts";
 import { answer, remote } from "./objects/remote.ts";
@@ -84,4 +85,30 @@ test("a place in a long line is exact at both ends and close in the middle", asy
     world.queue.outlook(ticketOf(buyer.id, buyer.job(ids[index]), 0)).queue.position;
   expect([0, 150, 600, 689].map(positionOf)).toEqual([1, 151, 601, 690]);
   expect(Math.abs(positionOf(350) - 351)).toBeLessThanOrEqual(10);
+});
+
+test("large bodies take turns in memory, and neither a small one nor a torn-down request holds them up for long", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const read = [];
+  const [first] = [16, 16, 16, 0.5].map((mebibytes, index) => {
+    const request = new Request("https://gateway.example", {
+      method: "POST",
+      body: new Uint8Array(mebibytes * 2 ** 20),
+    });
+    void bufferBody(request, { maxBytes: 2 ** 24, what: "It" }).then(({ length }) =>
+      read.push([index, length / 2 ** 20]),
+    );
+    return request;
+  });
+  await vi.advanceTimersByTimeAsync(SECOND);
+  expect(read.toSorted()).toEqual([
+    [0, 16],
+    [3, 0.5],
+  ]);
+  endTurn(first);
+  await vi.advanceTimersByTimeAsync(SECOND);
+  expect(read).toHaveLength(3);
+  await vi.advanceTimersByTimeAsync(10 * SECOND);
+  expect(read).toHaveLength(4);
 });

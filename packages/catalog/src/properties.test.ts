@@ -55,7 +55,10 @@ test("every plan is on its model's grid, within its bounds, and covers the time 
 test("a resolved input, sent again, gives the same plan and price with nothing more to correct", async () => {
   const settles = fc.property(model, input, (spec, asked) => {
     const first = plan(spec, asked);
-    expect(plan(spec, first.input)).toEqual({ ...first, warnings: first.warnings.filter((text) => text.includes("frame grid")) });
+    expect(plan(spec, first.input)).toEqual({
+      ...first,
+      warnings: first.warnings.filter((text) => text.includes("frame grid")),
+    });
   });
   await fc.assert(settles, SEEDED);
 });

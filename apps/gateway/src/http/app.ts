@@ -4,6 +4,7 @@ import { cors } from "hono/cors";
 import { newId } from "../ids.ts";
 import { AUTH_PATH } from "../users/visitor.ts";
 import { serveAuth } from "./auth.ts";
+import { endTurn } from "./buffering.ts";
 import { serveDashboard } from "./dashboard.ts";
 import { docsPage } from "./docs.ts";
 import { asRefusal, errorResponse } from "./errors.ts";
@@ -37,6 +38,7 @@ app.use(async (context, next) => {
   const requestId = SANE_REQUEST_ID.test(given) ? given : newId("req");
   context.set("requestId", requestId);
   await next();
+  endTurn(context.req.raw);
   if (context.res.status >= 400) await drainUnreadBody(context.req.raw);
   const { headers } = context.res;
   headers.set("X-Request-Id", requestId);

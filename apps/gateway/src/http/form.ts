@@ -1,5 +1,6 @@
 import { CapstanError, LIMITS } from "@capstan/protocol";
-import { type Allowance, incomingBody, readAll } from "../media/bytes.ts";
+import type { Allowance } from "../media/bytes.ts";
+import { bufferBody } from "./buffering.ts";
 import { MEDIA_JSON_ALLOWANCE, readJson } from "./json-body.ts";
 
 const MAX_FIELDS = 256;
@@ -21,7 +22,7 @@ export const isForm = ({ headers }: Request): boolean =>
   /^multipart\/form-data/i.test(headers.get("Content-Type") ?? "");
 
 export async function readForm(request: Request): Promise<FormData> {
-  const bytes = await readAll(incomingBody(request), FORM_ALLOWANCE);
+  const bytes = await bufferBody(request, FORM_ALLOWANCE);
   return new Response(bytes, { headers: request.headers }).formData().catch(() => {
     throw new CapstanError("invalid_input", "The body is not a whole multipart form.");
   });

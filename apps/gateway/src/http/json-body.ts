@@ -1,5 +1,6 @@
 import { CapstanError, LIMITS } from "@capstan/protocol";
-import { type Allowance, incomingBody, readAll } from "../media/bytes.ts";
+import type { Allowance } from "../media/bytes.ts";
+import { bufferBody } from "./buffering.ts";
 
 export interface JsonAllowance extends Allowance {
   /** Parsing builds an object for each value, so a body of `[],[],…` could fill memory. */
@@ -56,7 +57,7 @@ function decode(bytes: Uint8Array): string {
 
 /** Reads JSON whatever the `Content-Type` says, since `curl -d` mislabels it. No body reads as `{}`. */
 export async function readJson(request: Request, allowance: JsonAllowance): Promise<unknown> {
-  const text = decode(await readAll(incomingBody(request), allowance));
+  const text = decode(await bufferBody(request, allowance));
   if (text.trim() === "") return {};
   checkShape(text, allowance.maxValues);
   try {

@@ -87,7 +87,15 @@ function operationOf(route: RouteDescription, tag: string, components: Component
     : otherReplies;
   const replies = Object.entries(successes).map(([status, { description, mediaType }]) => {
     const json = Number(status) === success && reply ? components.json(reply, "output") : undefined;
-    return [status, { description, content: mediaType ? { ...json, [mediaType]: mediaType === "text/event-stream" ? EVENT : BYTES } : json }];
+    return [
+      status,
+      {
+        description,
+        content: mediaType
+          ? { ...json, [mediaType]: mediaType === "text/event-stream" ? EVENT : BYTES }
+          : json,
+      },
+    ];
   });
   return {
     operationId: route.id,
