@@ -18,9 +18,9 @@ export const KEY_VARIABLES: Record<Role, string> = {
 };
 
 const CURES: Record<Role, string> = {
-  inference: "Run `capstan login`",
-  master: "Run `capstan login` and let it manage keys",
-  provider: "Make a provider key in the dashboard",
+  inference: "or run `capstan login`",
+  master: "or run `capstan login` and let it manage keys",
+  provider: "to a provider key from the dashboard",
 };
 
 export const urlOption = (): Option =>
@@ -49,8 +49,7 @@ export function keyFor(url: string, role: Role): string | undefined {
 export function clientFor(given: string | undefined, role: Role = "inference"): Capstan {
   const url = gatewayUrl(given, role);
   const key = keyFor(url, role);
-  if (!key)
-    throw new UsageError(`There is no key for ${url}. ${CURES[role]}, or set ${KEY_VARIABLES[role]}.`);
+  if (!key) throw new UsageError(`There is no key for ${url}. Set ${KEY_VARIABLES[role]} ${CURES[role]}.`);
   return new Capstan({ url, key });
 }
 
