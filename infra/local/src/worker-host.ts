@@ -2,8 +2,7 @@
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { OPTIONAL_VARIABLES, SUPPLIED_SECRETS } from "@capstan/protocol";
-import { convertV4MiniflareOptions, Miniflare } from "miniflare";
-import type { SourcelessWorkerOptions } from "wrangler";
+import { convertV4MiniflareOptions, Miniflare, type V4WorkerOptionsShape } from "miniflare";
 import { lockFolder } from "./lock.ts";
 import { MINIFLARE_OPTIONS, WORKER_BUNDLE } from "./paths.ts";
 import type { HostReply, WorkerOptions } from "./worker.ts";
@@ -19,8 +18,8 @@ const OPTIONAL_SETTINGS = ["ALLOW_LOOPBACK_URLS", ...OPTIONAL_VARIABLES, ...SUPP
 const ASSETS_WORKER = "export default { fetch: (request, env) => env.ASSETS.fetch(request) };";
 
 /** What the build made of wrangler.toml. */
-function builtOptions(): SourcelessWorkerOptions {
-  const options: SourcelessWorkerOptions & { assets: { directory: string } } = JSON.parse(
+function builtOptions(): V4WorkerOptionsShape {
+  const options: V4WorkerOptionsShape & { assets: { directory: string } } = JSON.parse(
     readFileSync(MINIFLARE_OPTIONS, "utf8"),
   );
   options.assets.directory = resolve(dirname(MINIFLARE_OPTIONS), options.assets.directory);
