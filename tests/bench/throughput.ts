@@ -2,11 +2,11 @@ import { setTimeout } from "node:timers/promises";
 import type { Market } from "../support/market.ts";
 import { traders } from "./dispatch.ts";
 import { startFloor } from "./floor.ts";
-import { printTable } from "./measure.ts";
+import { medians, printTable } from "./measure.ts";
 
 const CALLERS = 32;
-const WARM_UP_MS = 5000;
-const MEASURED_MS = 8000;
+const RAMP_MS = 1000;
+const MEASURED_MS = 3000;
 
 const REPLY = [{ number: 0, choices: [{ delta: { content: "A bowline." }, finish_reason: "stop" }] }];
 
@@ -16,7 +16,7 @@ async function rateOf(step: (caller: number) => Promise<unknown>) {
   const callers = Array.from({ length: CALLERS }, async (_, caller) => {
     for (; isOn; done++) await step(caller);
   });
-  await setTimeout(WARM_UP_MS);
+  await setTimeout(RAMP_MS);
   const [before, startMs] = [done, performance.now()];
   await setTimeout(MEASURED_MS);
   const rate = ((done - before) * 1000) / (performance.now() - startMs);
@@ -32,7 +32,7 @@ export async function benchThroughput(market: Market) {
   const offer = { model: "chat" };
   await provider.poll({ offer, wait: 0 });
   const json = { input: { prompt: "Name a knot.", max_tokens: 16 }, stream: true };
-  const jobs = await rateOf(async (slot) => {
+  async function job(slot: number) {
     const { status } = await market.http("POST", "/replicate/v1/models/community/chat/predictions", {
       key: buyer.secrets.inference,
       json,
@@ -41,8 +41,11 @@ export async function benchThroughput(market: Market) {
     const { lease } = await provider.poll({ offer, slot });
     await lease.heartbeat({ chunks: REPLY });
     await lease.result({ status: "completed" });
-  });
-  const requests = await rateOf(floor.request);
+  }
+  const { jobs, requests } = await medians(
+    { jobs: () => rateOf(job), requests: () => rateOf(floor.request) },
+    { warmUp: 3, samples: 5 },
+  );
   printTable(`Throughput, with ${CALLERS} callers`, {
     Floor: `${requests.toFixed(0)} requests a second`,
     "Submit, poll, accept, result": `${jobs.toFixed(0)} jobs a second, 1/${(requests / jobs).toFixed(1)} of the floor`,

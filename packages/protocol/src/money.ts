@@ -13,6 +13,8 @@ export function formatUsd(usd: number): string {
     .replace(/0{1,4}$/, "")}`;
 }
 
+export const formatMicros = (micros: number): string => formatUsd(toUsd(micros));
+
 /** `amount` times a factor that has at most six decimals, exactly, with halves rounded up. */
 export function scaleMicros(amountMicros: number, factor: number): number {
   const million = BigInt(MICROS_PER_USD);

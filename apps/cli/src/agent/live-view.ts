@@ -1,5 +1,5 @@
 import { styleText } from "node:util";
-import { formatUsd, toUsd } from "@capstan/protocol";
+import { formatMicros } from "@capstan/protocol";
 import { createLogUpdate } from "log-update";
 import { bar, printable } from "../output.ts";
 import type { Board, SlotStatus } from "./board.ts";
@@ -26,7 +26,7 @@ export function drawBoard(board: Board, elapsedMs: number): string {
   const { completed, failed, earnedMicros } = board.totals;
   const minutes = Math.floor(elapsedMs / 60_000);
   const elapsed = minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
-  const earned = styleText("bold", formatUsd(toUsd(earnedMicros)));
+  const earned = styleText("bold", formatMicros(earnedMicros));
   return ["", ...rows, "", `Earned ${earned} in ${elapsed}: ${completed} completed, ${failed} failed`].join(
     "\n",
   );

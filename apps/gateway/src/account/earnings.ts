@@ -1,11 +1,11 @@
-import { CapstanError, formatUsd, toMicros, toUsd } from "@capstan/protocol";
+import { CapstanError, formatMicros, toMicros, toUsd } from "@capstan/protocol";
 import { audit } from "../objects/audit.ts";
 import { DUE_BATCH } from "../objects/due.ts";
 import { type Idempotency, isFirst, once } from "../objects/idempotency.ts";
 import { DAY_MS } from "../policy/windows.ts";
 import { authenticate } from "./caller.ts";
 import type { KeyHash } from "./keys.ts";
-import { balances, type Entry, entryAt, hasEntry, post } from "./ledger.ts";
+import { balances, type Entry, entryAt, hasEntry, lastEntrySeq, post } from "./ledger.ts";
 import type { ProviderMessage, Sale } from "./messages.ts";
 import { schedulePayout } from "./payments/payouts.ts";
 import type { Scope } from "./scope.ts";
@@ -45,7 +45,8 @@ export function matureEarnings(scope: Scope): void {
     DUE_BATCH,
   );
   const totalMicros = matured.reduce((sum, { micros }) => sum + micros, 0);
-  if (post(scope, "maturity", totalMicros, {})) schedulePayout(scope);
+  post(scope, "maturity", totalMicros, {});
+  if (totalMicros > 0) schedulePayout(scope);
 }
 
 export const maturingMicros = ({ db }: Scope): number =>
@@ -73,14 +74,12 @@ export const earningOperations = {
       const { earnings_available: availableMicros, earnings_pending: pendingMicros } = balances(scope);
       const amountMicros = amountUsd === undefined ? availableMicros : toMicros(amountUsd);
       if (amountMicros <= 0 || amountMicros > availableMicros) {
-        const [available, pending] = [availableMicros, pendingMicros].map((micros) =>
-          formatUsd(toUsd(micros)),
-        );
-        const message = `Only matured earnings can become credit: ${available} has matured, and ${pending} has not.`;
+        const message = `Only matured earnings can become credit: ${formatMicros(availableMicros)} has matured, and ${formatMicros(pendingMicros)} has not.`;
         throw new CapstanError("insufficient_quota", message, { param: "amount_usd" });
       }
       audit(scope, key.id, "earnings.converted", scope.organizationId, { amount_usd: toUsd(amountMicros) });
-      return String(post(scope, "conversion", amountMicros, {})?.seq);
+      post(scope, "conversion", amountMicros, {});
+      return String(lastEntrySeq(scope));
     });
     return entryAt(scope, Number(seq));
   },

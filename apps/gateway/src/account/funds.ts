@@ -4,7 +4,7 @@ import { type Idempotency, once } from "../objects/idempotency.ts";
 import type { Page } from "../objects/page.ts";
 import { authenticate } from "./caller.ts";
 import type { KeyHash } from "./keys.ts";
-import { type Balances, balances, type Entry, entryAt, pageOfEntries, post } from "./ledger.ts";
+import { type Balances, balances, type Entry, entryAt, lastEntrySeq, pageOfEntries, post } from "./ledger.ts";
 import { type Profile, profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
@@ -23,7 +23,8 @@ export const fundsOperations = {
     const { id } = profileOf(scope);
     const seq = once(scope, idempotency, () => {
       audit(scope, "operator", "credit.granted", id, { amount_usd: toUsd(amountMicros), reason });
-      return String(post(scope, "credit", amountMicros, { reason })?.seq);
+      post(scope, "credit", amountMicros, { reason });
+      return String(lastEntrySeq(scope));
     });
     return { entry: entryAt(scope, Number(seq)), balances: balances(scope) };
   },

@@ -8,6 +8,7 @@ import {
 import { newId } from "../ids.ts";
 import { audit } from "../objects/audit.ts";
 import { type Idempotency, once } from "../objects/idempotency.ts";
+import { DAY_MS } from "../policy/windows.ts";
 import { isoTime } from "../present/time.ts";
 import { authenticate } from "./caller.ts";
 import type { KeyHash } from "./keys.ts";
@@ -24,7 +25,7 @@ import {
 import { profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
-const VALID_MS = 7 * 24 * 3600_000;
+const VALID_MS = 7 * DAY_MS;
 
 const present = (scope: Scope, { id, email, role, expiresMs }: InvitationRecord): Invitation => ({
   id,

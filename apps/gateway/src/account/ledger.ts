@@ -52,8 +52,8 @@ export function post(
   type: EntryType,
   amountMicros: number,
   about: { jobId?: string; reason?: string },
-): Entry | undefined {
-  if (amountMicros === 0) return undefined;
+): void {
+  if (amountMicros === 0) return;
   const { from, to } = MOVES[type];
   db.run(
     `INSERT INTO books VALUES (?, ?), (?, ?)
@@ -63,9 +63,9 @@ export function post(
     to,
     amountMicros,
   );
-  return db.first<Entry>(
+  db.run(
     `INSERT INTO ledger (id, type, from_book, to_book, amount_micros, job_id, reason, created_ms)
-     VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING ${ENTRY_COLUMNS}`,
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
     newId("txn"),
     type,
     from,
@@ -95,6 +95,9 @@ export const recomputeBalances = ({ db }: Scope): Balances =>
        UNION ALL SELECT from_book, -sum(amount_micros) FROM ledger GROUP BY from_book`,
     ),
   );
+
+export const lastEntrySeq = ({ db }: Scope): number =>
+  db.first<{ seq: number }>("SELECT max(seq) AS seq FROM ledger")?.seq ?? 0;
 
 export function entryAt({ db }: Scope, seq: number): Entry {
   const entry = db.first<Entry>(`SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq = ?`, seq);

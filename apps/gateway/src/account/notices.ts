@@ -3,6 +3,7 @@ import { billingEventOf, type UsageRecord } from "../db/usage.ts";
 import { newId } from "../ids.ts";
 import { isFirst } from "../objects/idempotency.ts";
 import { type Gauge, statusOf } from "../policy/limits.ts";
+import { DAY_MS } from "../policy/windows.ts";
 import type { Notice } from "../webhooks/notice.ts";
 import type { Caller } from "./caller.ts";
 import { chargeOf, type EndedJob, type Job } from "./job.ts";
@@ -11,7 +12,7 @@ import type { Scope } from "./scope.ts";
 
 /** A limit is reported once a window, but at most once a minute and, while it keeps refusing, at least once a day. */
 const MIN_REPORT_GAP_MS = 60_000;
-const MAX_REPORT_GAP_MS = 24 * 3600_000;
+const MAX_REPORT_GAP_MS = DAY_MS;
 
 /** An organization that has never registered an endpoint does not wake its `WebhookSender`. */
 function notify(scope: Scope, notice: Notice, job?: Job): void {

@@ -16,7 +16,7 @@ export async function reconcile(
   ids: string[],
   accountOf: (id: string) => Auditable,
 ): Promise<Reconciliation> {
-  const readAll = async <Result>(read: (account: Auditable) => Promise<Result>): Promise<Result[]> => {
+  const readEach = async <Result>(read: (account: Auditable) => Promise<Result>): Promise<Result[]> => {
     const results: Result[] = [];
     for (let start = 0; start < ids.length; start += ACCOUNTS_AT_ONCE) {
       const batch = ids.slice(start, start + ACCOUNTS_AT_ONCE);
@@ -25,9 +25,9 @@ export async function reconcile(
     return results;
   };
 
-  const before = await readAll((account) => account.flows());
-  const recounts = await readAll((account) => account.recount());
-  const after = await readAll((account) => account.flows());
+  const before = await readEach((account) => account.flows());
+  const recounts = await readEach((account) => account.recount());
+  const after = await readEach((account) => account.flows());
 
   const total = (book: Book) => sum(recounts.map((recount) => recount.balances[book]));
   const problems: Reconciliation["problems"] = recounts.flatMap((recount, index) =>

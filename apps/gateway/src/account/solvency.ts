@@ -1,18 +1,17 @@
-import { formatUsd, type Refusal, toUsd } from "@capstan/protocol";
+import { formatMicros, type Refusal } from "@capstan/protocol";
 import type { Caller } from "./caller.ts";
 import { balances } from "./ledger.ts";
 import { billing } from "./payments/billing.ts";
 import type { Scope } from "./scope.ts";
 
-const usd = (micros: number): string => formatUsd(toUsd(micros));
-
 function shortfall(scope: Scope, holdMicros: number): string | undefined {
   const { available } = balances(scope);
   if (billing.read(scope).openDisputes.length > 0)
     return "A payment is being disputed, and no job can start until that is settled.";
-  if (available < 0) return `A payment was taken back, which leaves ${usd(-available)} owing. Add credit.`;
+  if (available < 0)
+    return `A payment was taken back, which leaves ${formatMicros(-available)} owing. Add credit.`;
   if (holdMicros <= available) return undefined;
-  return `This job can cost up to ${usd(holdMicros)}, and ${usd(available)} is available. Add credit, or wait for jobs under way to end.`;
+  return `This job can cost up to ${formatMicros(holdMicros)}, and ${formatMicros(available)} is available. Add credit, or wait for jobs under way to end.`;
 }
 
 /** Why the organization cannot pay for a job, if it cannot. A customer is not told its business. */

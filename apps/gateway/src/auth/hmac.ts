@@ -14,8 +14,9 @@ export async function hmac(secret: string, purpose: string, message: string): Pr
   return new Uint8Array(await crypto.subtle.sign("HMAC", key, encoder.encode(`${purpose}\n${message}`)));
 }
 
-export async function sha256(text: string): Promise<string> {
-  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", encoder.encode(text)));
+export async function sha256(data: string | Blob): Promise<string> {
+  const bytes = typeof data === "string" ? encoder.encode(data) : await data.arrayBuffer();
+  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
   return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 

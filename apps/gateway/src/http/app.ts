@@ -26,7 +26,7 @@ const EXPOSED_HEADERS = [
   "Content-Range",
   "Accept-Ranges",
   "ETag",
-];
+].join(",");
 
 const patternOf = ({ path, rest }: Route): string =>
   path.replace(/\{(\w+)\}/g, (_, name) => (name === rest ? `:${name}{.+}` : `:${name}`));
@@ -42,13 +42,16 @@ app.use(async (context, next) => {
   if (context.res.status >= 400) await drainUnreadBody(context.req.raw);
   const { headers } = context.res;
   headers.set("X-Request-Id", requestId);
+  // Any origin may call with a key. Credentials are not allowed, so no page can ride on a cookie.
+  headers.set("Access-Control-Allow-Origin", "*");
+  headers.set("Access-Control-Expose-Headers", EXPOSED_HEADERS);
   for (const [name, value] of rateLimitHeaders(context.var.limits ?? [], Date.now()))
     headers.set(name, value);
   if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");
 });
 
-// Any origin may call with a key. Credentials are not allowed, so no page can ride on a cookie.
-app.use(cors({ origin: "*", exposeHeaders: EXPOSED_HEADERS, maxAge: 86_400 }));
+// For preflights only, because this middleware copies every response that passes through it.
+app.options("*", cors({ maxAge: 86_400 }));
 
 for (const route of ROUTES) app.on(route.method, patternOf(route), route.serve);
 

@@ -26,6 +26,8 @@ export const endTurn = (request: Request): void => void turns.delete(request);
 export async function bufferBody(request: Request, allowance: Allowance): Promise<Uint8Array> {
   const { stream, sizeBytes } = incomingBody(request);
   checkSize(sizeBytes, allowance);
+  // HTTP ends a body at its stated length, so the runtime can read this one in a single step.
+  if (sizeBytes !== null && sizeBytes <= SMALL_BYTES) return request.bytes();
   const reader = new PieceReader(stream);
   let bytes = await reader.read(Math.min(SMALL_BYTES, allowance.maxBytes) + 1);
   if (bytes.length > SMALL_BYTES && bytes.length <= allowance.maxBytes) {

@@ -1,7 +1,9 @@
 import { CapstanError, LIMITS } from "@capstan/protocol";
+import { sha256 } from "../auth/hmac.ts";
 import type { Allowance } from "../media/bytes.ts";
 import { bufferBody } from "./buffering.ts";
 import { MEDIA_JSON_ALLOWANCE, readJson } from "./json-body.ts";
+import type { Fields } from "./translation.ts";
 
 const MAX_FIELDS = 256;
 const MAX_DEPTH = 4;
@@ -16,8 +18,6 @@ const FORM_ALLOWANCE: Allowance = {
 
 export const FORM_TYPES = ["multipart/form-data", "application/json"];
 
-type Fields = Record<string, unknown>;
-
 export const isForm = ({ headers }: Request): boolean =>
   /^multipart\/form-data/i.test(headers.get("Content-Type") ?? "");
 
@@ -26,10 +26,6 @@ export async function readForm(request: Request): Promise<FormData> {
   return new Response(bytes, { headers: request.headers }).formData().catch(() => {
     throw new CapstanError("invalid_input", "The body is not a whole multipart form.");
   });
-}
-
-export async function sha256Of(blob: Blob): Promise<string> {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", await blob.arrayBuffer())).toHex();
 }
 
 const isFields = (value: unknown): value is Fields =>
@@ -73,7 +69,7 @@ export async function readFields(request: Request): Promise<{ fields: Fields; up
       assign(fields, name, typed(name, value.replaceAll("\r\n", "\n")));
       continue;
     }
-    const reference = `data:;sha256,${await sha256Of(value)}`;
+    const reference = `data:;sha256,${await sha256(value)}`;
     uploads.set(reference, value);
     assign(fields, name, reference);
   }

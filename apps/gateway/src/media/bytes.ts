@@ -91,11 +91,3 @@ export class PieceReader {
     return (await reader.read().finally(() => reader.releaseLock())).value;
   }
 }
-
-/** Reads a whole body into memory, and stops as soon as it is past its allowance. */
-export async function readAll({ stream, sizeBytes }: Incoming, allowance: Allowance): Promise<Uint8Array> {
-  checkSize(sizeBytes, allowance);
-  const bytes = await new PieceReader(stream).read(allowance.maxBytes + 1);
-  checkSize(bytes.length, allowance);
-  return bytes;
-}

@@ -1,7 +1,8 @@
 import { CapstanError } from "@capstan/protocol";
+import { DAY_MS } from "../policy/windows.ts";
 import type { Database, Migration } from "./database.ts";
 
-const KEPT_MS = 24 * 3600_000;
+const KEPT_MS = DAY_MS;
 
 export const IDEMPOTENCY_TABLE: Migration = [
   `CREATE TABLE idempotency (

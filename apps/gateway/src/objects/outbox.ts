@@ -27,6 +27,8 @@ export type Couriers<Messages> = {
 };
 
 const BATCH_MESSAGES = 50;
+/** With the limit as a parameter, SQLite would compile the statement again for each use. */
+const NEXT_BATCH = `SELECT seq, message, failures FROM outbox WHERE destination = ? ORDER BY seq LIMIT ${BATCH_MESSAGES}`;
 const SEND_TIMEOUT_MS = 20_000;
 /** If the object is reset in mid-send, the alarm sends again this much later. */
 const RESEND_MS = 2000;
@@ -50,6 +52,8 @@ export class Outbox<Messages> {
   readonly #onRetry: () => void;
   /** Each destination that may have messages, and when to try it next. */
   readonly #pending = new Map<string, number | "sending">();
+  /** No stored or acknowledged message has a higher serial. One that is rolled back leaves a gap, which is harmless. */
+  #lastSeq: number;
 
   /** `onRetry` is called when a failure has changed `dueMs`. */
   constructor(db: Database, clock: Clock, couriers: Couriers<Messages>, onRetry: () => void) {
@@ -57,23 +61,21 @@ export class Outbox<Messages> {
     this.#clock = clock;
     this.#couriers = couriers;
     this.#onRetry = onRetry;
+    this.#lastSeq = db.first<{ seq: number }>("SELECT seq FROM outbox_floor")?.seq ?? 0;
     // Steps from one destination's first row to the next one's, so a long backlog is not read on each wake.
-    const sql =
-      "SELECT destination, retry_ms AS retryMs FROM outbox WHERE destination > ? ORDER BY 1, seq LIMIT 1";
+    const sql = `SELECT destination, retry_ms AS retryMs, (SELECT max(seq) FROM outbox WHERE destination = head.destination) AS lastSeq
+      FROM outbox AS head WHERE destination > ? ORDER BY 1, seq LIMIT 1`;
     const after = (destination: string) =>
-      db.first<{ destination: string; retryMs: number }>(sql, destination);
-    for (let head = after(""); head; head = after(head.destination))
+      db.first<{ destination: string; retryMs: number; lastSeq: number }>(sql, destination);
+    for (let head = after(""); head; head = after(head.destination)) {
       this.#pending.set(head.destination, head.retryMs);
+      this.#lastSeq = Math.max(this.#lastSeq, head.lastSeq);
+    }
   }
 
   add<To extends keyof Messages & string>(destination: To, message: Messages[To]): void {
-    this.#db.run(
-      `INSERT INTO outbox (destination, seq, message)
-       VALUES (?, coalesce((SELECT max(seq) FROM outbox WHERE destination = ?), (SELECT seq FROM outbox_floor), 0) + 1, ?)`,
-      destination,
-      destination,
-      JSON.stringify(message),
-    );
+    const sql = "INSERT INTO outbox (destination, seq, message) VALUES (?, ?, ?)";
+    this.#db.run(sql, destination, ++this.#lastSeq, JSON.stringify(message));
     if (!this.#pending.has(destination)) this.#pending.set(destination, 0);
   }
 
@@ -117,8 +119,7 @@ export class Outbox<Messages> {
   async #drain(destination: string): Promise<void> {
     this.#pending.set(destination, "sending");
     for (;;) {
-      const sql = "SELECT seq, message, failures FROM outbox WHERE destination = ? ORDER BY seq LIMIT ?";
-      const rows = this.#db.all<Row>(sql, destination, BATCH_MESSAGES);
+      const rows = this.#db.all<Row>(NEXT_BATCH, destination);
       const [first, last] = [rows[0], rows.at(-1)];
       if (!first || !last) break;
       try {

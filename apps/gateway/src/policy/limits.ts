@@ -1,4 +1,5 @@
 import { formatUsd, type Limit, type LimitStatus, type Refusal } from "@capstan/protocol";
+import { isoTime } from "../present/time.ts";
 import { matchesPattern, type Rule } from "./access.ts";
 import { type Amounts, type Meter, reading, STEPS } from "./meter.ts";
 import { spanOf } from "./windows.ts";
@@ -61,7 +62,7 @@ export function statusOf({ owner, limit, max, used, resetsMs }: Gauge): LimitSta
     max: limit.max,
     used: used / STEPS[metric],
     remaining: Math.max(0, max - used) / STEPS[metric],
-    resets_at: resetsMs === Infinity ? null : new Date(resetsMs).toISOString(),
+    resets_at: resetsMs === Infinity ? null : isoTime(resetsMs),
   };
 }
 

@@ -1,7 +1,9 @@
+import { DAY_MS } from "../policy/windows.ts";
+
 const STRIKES_TO_BENCH = 3;
 const FIRST_BENCH_MS = 60_000;
 const MAX_BENCH_MS = 3600_000;
-const STRIKE_LASTS_MS = 24 * 3600_000;
+const STRIKE_LASTS_MS = DAY_MS;
 const KEPT_STRIKES = 12;
 const MAX_PROVEN_AGENTS = 1024;
 

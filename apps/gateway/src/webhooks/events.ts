@@ -3,13 +3,14 @@ import type { Job } from "../account/job.ts";
 import { newId } from "../ids.ts";
 import { takeDue } from "../objects/due.ts";
 import { isFirst } from "../objects/idempotency.ts";
+import { DAY_MS } from "../policy/windows.ts";
 import { queueDelivery } from "./deliveries.ts";
 import { subscribersTo } from "./endpoints.ts";
 import type { Notice, StoredEvent } from "./notice.ts";
 import type { SenderScope } from "./scope.ts";
 
 /** From an event's latest delivery or replay. It is longer than all the retries take. */
-const LOG_KEPT_MS = 7 * 24 * 3600_000;
+const LOG_KEPT_MS = 7 * DAY_MS;
 const BATCH_WAIT_MS = 2000;
 const BATCH_CHARGES = 100;
 

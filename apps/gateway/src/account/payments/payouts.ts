@@ -1,6 +1,6 @@
 import {
   CapstanError,
-  formatUsd,
+  formatMicros,
   MICROS_PER_CENT,
   type PageQuery,
   type Payout,
@@ -37,8 +37,6 @@ const PERIODS = { daily: "day", weekly: "week", monthly: "month" } as const;
 
 export const payouts = defineCollection<PayoutRecord>("payouts");
 
-const usd = (micros: number): string => formatUsd(toUsd(micros));
-
 const present = (payout: PayoutRecord): Payout => ({
   id: payout.id,
   object: "payout",
@@ -71,8 +69,8 @@ function obstacleTo(scope: Scope, amountMicros: number): CapstanError | undefine
     );
   if (amountMicros >= payoutMinimumMicros && amountMicros <= earnings_available) return undefined;
   const message =
-    `A payout is at least ${usd(payoutMinimumMicros)}, and at most what has matured: ${usd(earnings_available)}. ` +
-    `Another ${usd(earnings_pending)} is pending.`;
+    `A payout is at least ${formatMicros(payoutMinimumMicros)}, and at most what has matured: ${formatMicros(earnings_available)}. ` +
+    `Another ${formatMicros(earnings_pending)} is pending.`;
   return new CapstanError("insufficient_quota", message, { param: "amount_usd" });
 }
 

@@ -3,12 +3,12 @@ import { streamSSE } from "hono/streaming";
 import type { JobView } from "../../account/generations.ts";
 import type { KeyCaller } from "../access.ts";
 import { asRefusal, errorReply } from "../errors.ts";
+import { KEEP_ALIVE, KEEP_ALIVE_MS } from "../event-stream.ts";
 import type { Exchange } from "../route.ts";
 import { present } from "./present.ts";
 
 /** The `Account` does not hear when a job's position changes, so a waiting job is looked at this often. */
 const QUEUED_REFRESH_MS = 2000;
-const KEEP_ALIVE_MS = 15_000;
 /** A client that has left is not always noticed, so a stream ends by itself. Clients connect again. */
 const LIFETIME_MS = 10 * 60_000;
 
@@ -24,7 +24,7 @@ export function streamEvents(exchange: Exchange, caller: KeyCaller, first: JobVi
         const generation = await present(exchange, caller.organizationId, view);
         const state = JSON.stringify([view.version, generation.queue]);
         if (state !== sent.state || Date.now() - sent.atMs >= KEEP_ALIVE_MS) {
-          if (state === sent.state) await stream.write(": waiting\n\n");
+          if (state === sent.state) await stream.write(KEEP_ALIVE);
           else await stream.writeSSE({ data: JSON.stringify(generation) });
           sent = { state, atMs: Date.now() };
         }

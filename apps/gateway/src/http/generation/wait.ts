@@ -1,6 +1,7 @@
 import { type Generation, hasEnded, LIMITS, type Wait } from "@capstan/protocol";
 import type { JobView } from "../../account/generations.ts";
 import { isEnded } from "../../account/job.ts";
+import { logFailure } from "../../log.ts";
 import type { KeyCaller } from "../access.ts";
 import type { Exchange } from "../route.ts";
 import { present } from "./present.ts";
@@ -27,3 +28,15 @@ export async function presentAfter(
   const timeoutMs = (wait === "auto" ? LIMITS.waitSeconds : wait) * 1000;
   return present(exchange, organizationId, await account.watchJob(key, view.job.id, { timeoutMs }));
 }
+
+/** As `presentAfter`, for a job that has just been committed. An error now would invite a retry, and with it a second job. */
+export const presentAdmitted = (
+  exchange: Exchange,
+  caller: KeyCaller,
+  view: JobView,
+  wait: Wait,
+): Promise<Generation> =>
+  presentAfter(exchange, caller, view, wait).catch((error) => {
+    logFailure("wait_failed", error, { job: view.job.id, request: exchange.context.var.requestId });
+    return present(exchange, caller.organizationId, view);
+  });

@@ -70,12 +70,13 @@ export async function streamText(
   job: Job,
   framing: Framing,
 ): Promise<Response> {
+  // The signal also tells of a buyer who leaves before the first token. Runtimes differ in which of the two they give.
+  const onLeave = () => abandon(exchange, caller, job.id);
+  exchange.request.signal.addEventListener("abort", onLeave);
   const first = await keepVigil(exchange, caller, job.id, async (timeoutMs) => {
     const batch = await caller.account.followStream(job.id, { position: 0, round: null }, timeoutMs);
     if (batch.ending) completed(batch.ending);
     return batch.ending || batch.pieces.length > 0 ? batch : undefined;
   });
-  return eventStream(framesOf(exchange, caller, job, first, framing), () =>
-    abandon(exchange, caller, job.id),
-  );
+  return eventStream(framesOf(exchange, caller, job, first, framing), onLeave);
 }

@@ -7,11 +7,12 @@ import {
   replicatePageOf,
 } from "@capstan/protocol";
 import type { FileRecord } from "../../account/files.ts";
+import { sha256 } from "../../auth/hmac.ts";
 import { incomingBytes } from "../../media/bytes.ts";
 import { REPLICATE_PATH } from "../../present/replicate.ts";
 import { isoTime } from "../../present/time.ts";
 import { buyer, owner } from "../access.ts";
-import { readForm, sha256Of } from "../form.ts";
+import { readForm } from "../form.ts";
 import { JSON_ALLOWANCE, readJson } from "../json-body.ts";
 import { originOf, route, TOLERANT_QUERY } from "../route.ts";
 import { eraseFile, storeUpload, type Upload } from "../uploads.ts";
@@ -31,7 +32,7 @@ async function receive(request: Request): Promise<Upload> {
   );
   const metadata = parseInput(BoundedMetadata, given, "metadata");
   const filename = Filename.safeParse(content.name).data ?? null;
-  return { incoming: incomingBytes(content), filename, metadata, sha256: await sha256Of(content) };
+  return { incoming: incomingBytes(content), filename, metadata, sha256: await sha256(content) };
 }
 
 const presentFile = (request: Request, file: FileRecord): ReplicateFile => ({

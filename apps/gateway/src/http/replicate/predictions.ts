@@ -9,11 +9,12 @@ import {
 } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobView } from "../../account/generations.ts";
-import { logFailure } from "../../log.ts";
+import { generationOf } from "../../present/generation.ts";
 import { predictionOf, REPLICATE_PATH } from "../../present/replicate.ts";
 import { senderOf } from "../../webhooks/stub.ts";
 import { buyer, type KeyCaller, keyOf, owner } from "../access.ts";
-import { present, presentAll } from "../generation/present.ts";
+import { linkerFor, present, presentAll } from "../generation/present.ts";
+import { presentAdmitted } from "../generation/wait.ts";
 import { MEDIA_JSON_ALLOWANCE } from "../json-body.ts";
 import { type Exchange, originOf, route, TOLERANT_QUERY } from "../route.ts";
 import { pick, submitTranslated } from "../translation.ts";
@@ -71,13 +72,13 @@ async function predict(
     request: { model, ...fields, ...pick(options, ["routing", "metadata", "webhook_url", "start_within"]) },
   });
 
-  // The job is committed. An error now would invite a retry, and with it a second job.
-  const timeoutMs = waitSecondsOf(exchange.request) * 1000;
-  const view = await caller.account.watchJob(caller.key, submitted.job.id, { timeoutMs }).catch((error) => {
-    logFailure("wait_failed", error, { job: submitted.job.id });
-    return submitted;
-  });
-  const prediction = await presentPrediction(exchange, caller, view);
+  const wait = waitSecondsOf(exchange.request);
+  // A new prediction has no logs yet, so without a wait the queue is not asked how it stands.
+  const generation =
+    wait === 0
+      ? await generationOf(submitted, null, linkerFor(exchange))
+      : await presentAdmitted(exchange, caller, submitted, wait);
+  const prediction = await predictionOf(generation, whereaboutsOf(exchange, caller));
   // The client's `run` takes any reply but `starting` for a finished one.
   return prediction.status === "processing" ? { ...prediction, status: "starting" } : prediction;
 }

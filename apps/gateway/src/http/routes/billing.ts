@@ -11,11 +11,11 @@ import {
 } from "@capstan/protocol";
 import { accountOf } from "../../account/stub.ts";
 import { logFailure } from "../../log.ts";
-import { incomingBody, readAll } from "../../media/bytes.ts";
 import { createCheckout } from "../../payments/checkout.ts";
 import { applyEvent, verifiedEvent } from "../../payments/events.ts";
 import { needingStripe, stripeSettingsOf } from "../../payments/stripe.ts";
 import { anyone, master } from "../access.ts";
+import { bufferBody } from "../buffering.ts";
 import { idempotencyOrRandom } from "../idempotency.ts";
 import { listOfPage, originOf, route } from "../route.ts";
 
@@ -100,7 +100,7 @@ export const billingRoutes = [
     rawBody: ["application/json"],
     reply: Acknowledgement,
     async handle({ request, settings, env }) {
-      const bytes = await readAll(incomingBody(request), { maxBytes: LIMITS.jsonBytes, what: "An event" });
+      const bytes = await bufferBody(request, { maxBytes: LIMITS.jsonBytes, what: "An event" });
       const signature = request.headers.get("Stripe-Signature") ?? "";
       const event = await verifiedEvent(settings, new TextDecoder().decode(bytes), signature);
       await needingStripe(settings, (stripe) => applyEvent(stripe, event, (id) => accountOf(env, id))).catch(

@@ -12,14 +12,13 @@ import {
   ReportRequest,
 } from "@capstan/protocol";
 import { z } from "zod";
-import { logFailure } from "../../log.ts";
 import { buyer, owner } from "../access.ts";
 import { dryRun } from "../generation/dry-run.ts";
 import { eraseGeneration } from "../generation/erase.ts";
 import { streamEvents } from "../generation/events.ts";
 import { present, presentAll } from "../generation/present.ts";
 import { submit } from "../generation/submit.ts";
-import { presentAfter } from "../generation/wait.ts";
+import { presentAdmitted, presentAfter } from "../generation/wait.ts";
 import { MEDIA_JSON_ALLOWANCE } from "../json-body.ts";
 import { listOfPage, route } from "../route.ts";
 
@@ -40,12 +39,7 @@ export const generationRoutes = [
     reply: z.union([Generation, DryRun]),
     async handle({ caller, body, ...exchange }) {
       if (body.dry_run) return dryRun(exchange, caller, body);
-      const view = await submit(exchange, caller, body);
-      // The job is committed. An error now would invite a retry, and with it a second job.
-      return presentAfter(exchange, caller, view, body.wait).catch((error) => {
-        logFailure("wait_failed", error, { job: view.job.id, request: exchange.context.var.requestId });
-        return present(exchange, caller.organizationId, view);
-      });
+      return presentAdmitted(exchange, caller, await submit(exchange, caller, body), body.wait);
     },
   }),
 
