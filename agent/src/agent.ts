@@ -19,6 +19,7 @@ const MIN_EMPTY_POLL_MS = 1000;
 /** Rendering pauses when this many jobs, besides those being rendered, are waiting to be finished or uploaded. */
 const MAX_UNDELIVERED_JOBS = 2;
 const LEAVE_TIMEOUT_MS = 2000;
+const LEAVE_AGAIN_MS = 50;
 
 export interface AgentOptions extends Terms {
   /** Under a provider key. */
@@ -40,6 +41,7 @@ export class Agent {
   readonly #strikes = new Strikes();
   readonly #stopPolling = new AbortController();
   #leaving: Promise<void> | undefined;
+  #openPolls = 0;
   #releasing = false;
   #pause = Promise.resolve();
   #standing: AgentEvent | undefined;
@@ -72,8 +74,7 @@ export class Agent {
 
   /** Takes no more jobs, and finishes those under way. */
   drain(): void {
-    // Leaving ends the parked poll at the gateway. Merely dropping it would go unnoticed there, and cost a job 3 s.
-    this.#leaving ??= this.#leave().then(() => this.#stopPolling.abort());
+    this.#leaving ??= this.#leaveForGood().then(() => this.#stopPolling.abort());
   }
 
   /** Takes no more jobs, and hands back those under way. */
@@ -91,6 +92,7 @@ export class Agent {
     const { client, runtime } = this.#options;
     await this.#pauseIfFailing(signal);
     const { capabilities, offers, gpu, slots } = await this.#describeWhenUp(signal);
+    if (this.#leaving) return;
     const polledMs = performance.now();
     const poll = {
       agent: { ...this.#identity, gpu },
@@ -99,7 +101,8 @@ export class Agent {
       private: this.#options.private,
       offers,
     };
-    const reply = await client.queue.next(poll, this.#persistently(signal));
+    this.#openPolls++;
+    const reply = await client.queue.next(poll, this.#persistently(signal)).finally(() => this.#openPolls--);
     if (!reply.job) {
       this.#report({ type: "idle", skipped: reply.skipped, restriction: reply.restriction });
       this.#noteRestriction(reply.restriction);
@@ -179,10 +182,22 @@ export class Agent {
     this.#options.report?.(event);
   }
 
-  /** If the gateway cannot be reached, the agent drops off its list by itself. */
-  #leave(): Promise<void> {
-    const options = { retries: 0, signal: AbortSignal.timeout(LEAVE_TIMEOUT_MS) };
-    return this.#options.client.queue.leave(this.#identity, options).catch(() => {});
+  /**
+   * Leaving ends the parked polls at the gateway. Merely dropping one would go unnoticed there, and cost a job 3 s.
+   * It can overtake a poll that is on its way, so it is repeated until each has been answered.
+   */
+  async #leaveForGood(): Promise<void> {
+    const signal = AbortSignal.timeout(LEAVE_TIMEOUT_MS);
+    while (this.#openPolls > 0 && (await this.#leave(signal))) await sleep(LEAVE_AGAIN_MS);
+    await this.#leave(signal);
+  }
+
+  /** False if the gateway cannot be reached. The agent then drops off its list by itself. */
+  #leave(signal = AbortSignal.timeout(LEAVE_TIMEOUT_MS)): Promise<boolean> {
+    return this.#options.client.queue.leave(this.#identity, { retries: 0, signal }).then(
+      () => true,
+      () => false,
+    );
   }
 
   #persistently(signal: AbortSignal) {

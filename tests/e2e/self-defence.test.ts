@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
-import { RuntimeDownError, runtimeFailure, TestRuntime } from "@capstan/agent";
-import { expect, test } from "vitest";
+import { Agent, RuntimeDownError, runtimeFailure, TestRuntime } from "@capstan/agent";
+import { expect, test, vi } from "vitest";
 import { startGatedAgent } from "../support/agents.ts";
 import { jobFor } from "../support/market.ts";
 import { scratchFolder } from "../support/process.ts";
@@ -36,6 +36,28 @@ test("an agent stays off the queue until its runtime is up", async () => {
   ]);
   runtime.server.up = true;
   expect((await agent.buyer.generations.wait(id)).status).toBe("completed");
+});
+
+test("an agent that stops while a poll is on its way does not stay on the list", async () => {
+  const provider = await market.provider();
+  const { queue } = provider.client;
+  const [next, leave] = [queue.next.bind(queue), queue.leave.bind(queue)];
+  const [sent, overtaken] = [Promise.withResolvers(), Promise.withResolvers()];
+  vi.spyOn(queue, "next").mockImplementation((poll, options) => {
+    sent.resolve();
+    return overtaken.promise.then(() => next(poll, options));
+  });
+  const agent = new Agent({ client: provider.client, runtime: new TestRuntime() });
+  const running = agent.run();
+  await sent.promise;
+  vi.spyOn(queue, "leave").mockImplementationOnce(async (...call) => {
+    await leave(...call);
+    overtaken.resolve();
+    await provider.listed();
+  });
+  agent.drain();
+  await running;
+  expect(await isListed({ provider })).toBe(false);
 });
 
 test("a job that finds the runtime restarting waits for it, at no cost in attempts", async () => {

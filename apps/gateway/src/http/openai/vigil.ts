@@ -48,11 +48,11 @@ export async function keepVigil<Found>(
 ): Promise<Found> {
   const untilMs = Date.now() + PATIENCE_MS;
   try {
-    let found = await look(GLANCE_MS);
-    if (found === undefined) await refuseIfUnserved(exchange, caller, id);
-    while (found === undefined && Date.now() < untilMs)
-      found = await look(Math.min(WATCH_MS, untilMs - Date.now()));
-    if (found !== undefined) return found;
+    for (let timeoutMs = GLANCE_MS; timeoutMs > 0; timeoutMs = Math.min(WATCH_MS, untilMs - Date.now())) {
+      const found = await look(timeoutMs);
+      if (found !== undefined) return found;
+      await refuseIfUnserved(exchange, caller, id);
+    }
     const message = `There was no result within ${PATIENCE_MS / 1000} s, and nothing was charged. Use \`stream\`, or POST /v1/generations.`;
     throw new CapstanError("provider_timeout", message);
   } catch (error) {

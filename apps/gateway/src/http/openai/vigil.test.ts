@@ -1,0 +1,49 @@
+import { expect, test } from "vitest";
+import { CHAT, TEXT_OFFER, World } from "../../../test/world.ts";
+import { answer, remote } from "../../objects/remote.ts";
+import { streamText } from "./text-stream.ts";
+import { keepVigil } from "./vigil.ts";
+
+const namespaceOf = (api) => ({ getByName: () => ({ call: (...call) => answer(api, ...call) }) });
+
+function setUp() {
+  const world = new World();
+  const buyer = world.organization();
+  const before = buyer.balances();
+  const leaving = new AbortController();
+  const exchange = {
+    context: { var: {}, executionCtx: { waitUntil() {} } },
+    request: new Request("https://gateway.example", { signal: leaving.signal }),
+    env: { JOB_QUEUE: namespaceOf(world.queue) },
+    settings: {},
+  };
+  const caller = { organizationId: buyer.id, key: buyer.key, account: remote(namespaceOf(buyer.api()), "") };
+  const expectCancelledFree = (id) =>
+    expect([buyer.job(id).state.status, buyer.balances()]).toEqual(["cancelled", before]);
+  return { world, buyer, leaving, exchange, caller, expectCancelledFree };
+}
+
+// A local runtime does not notice a client that leaves while its reply is pending, so the signal is given here.
+test("a buyer who leaves before the first token has the job cancelled", async () => {
+  const { buyer, leaving, exchange, caller, expectCancelledFree } = setUp();
+  const id = buyer.submit(CHAT);
+  const reply = streamText(exchange, caller, buyer.job(id), {});
+  leaving.abort();
+  await expect(reply).rejects.toMatchObject({ code: "gone" });
+  expectCancelledFree(id);
+});
+
+test("a buyer on the line is told when the last provider that could take the job has left", async () => {
+  const { world, buyer, exchange, caller, expectCancelledFree } = setUp();
+  const provider = world.organization(0);
+  await Promise.all([provider.poll("rig", 0, TEXT_OFFER), world.clock.advance()]);
+  const id = buyer.submit(CHAT);
+  let looks = 0;
+  const vigil = keepVigil(exchange, caller, id, async () => {
+    if (++looks === 2) world.queue.leave({ provider: provider.id, agent: "rig" });
+    return looks > 2 ? "still waiting" : undefined;
+  });
+  await expect(vigil).rejects.toMatchObject({ code: "provider_unavailable", status: 424 });
+  expect(looks).toBe(2);
+  expectCancelledFree(id);
+});
