@@ -69,11 +69,21 @@ export async function benchAdmission(market: Market) {
   const { buyer: old, provider } = await traders(market);
   const { id } = await old.generations.create(jobFor([provider]));
   await deliver(await provider.take());
+  const bytesEach = {};
   await editStorage(market, (holding) => {
     const account = holding("jobs", `id = '${id}'`);
+    const sql = "SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size";
+    let lastBytes = account.prepare(sql).get().bytes;
+    const weigh = (what: string) => {
+      const { bytes } = account.prepare(sql).get();
+      bytesEach[`Stored for each job: ${what}`] = `${((bytes - lastBytes) / 99_999).toFixed(0)} bytes`;
+      lastBytes = bytes;
+    };
     copyJob(account, id, 99_999);
+    weigh("its row");
     account.exec(`${COPIES(99_999)} INSERT INTO ledger (id, type, from_book, to_book, amount_micros, job_id, created_ms)
       SELECT id || n, type, from_book, to_book, amount_micros, job_id || n, created_ms FROM ledger, copies WHERE job_id = '${id}'`);
+    weigh("its ledger entries");
     account.exec(
       `${COPIES(99_999)} INSERT INTO idempotency SELECT hex(randomblob(32)), fingerprint, resource, due_ms FROM idempotency, copies WHERE resource = '${id}'`,
     );
@@ -87,5 +97,8 @@ export async function benchAdmission(market: Market) {
     return ms;
   };
   const ms = await medians({ fresh: admit(await market.organization()), old: admit(old) });
-  printTable("Admission, p50", { "After 100,000 jobs, against a new account": against(ms.old, ms.fresh) });
+  printTable("Admission, p50", {
+    "After 100,000 jobs, against a new account": against(ms.old, ms.fresh),
+    ...bytesEach,
+  });
 }

@@ -1,17 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
 import { startGatedAgent } from "../support/agents.ts";
 import { LARGE_INPUT, makeLargeVideo } from "../support/large-video.ts";
 import { jobFor, type Market } from "../support/market.ts";
-import { printTable } from "./measure.ts";
-
-/** Starts measuring how far a process's peak resident memory rises above its present size. Linux only. */
-function watchMemory(pid: number) {
-  const peakBytes = () =>
-    Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) * 1024;
-  writeFileSync(`/proc/${pid}/clear_refs`, "5");
-  const beforeBytes = peakBytes();
-  return () => peakBytes() - beforeBytes;
-}
+import { printTable, watchMemory } from "./measure.ts";
 
 /** One large output, from the agent's disk through the gateway to the buyer. */
 export async function benchLargeOutput(market: Market) {

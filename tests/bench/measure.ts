@@ -1,3 +1,4 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 
 export const percentile = (samples: number[], share: number) =>
@@ -36,3 +37,12 @@ export async function medians<Name extends string>(
 
 export const against = (ms: number, baseMs: number) =>
   `${ms.toFixed(1)} ms, ${(ms / baseMs).toFixed(2)} x ${baseMs.toFixed(1)} ms`;
+
+/** Starts measuring how far a process's peak resident memory rises above its present size. Linux only. */
+export function watchMemory(pid: number) {
+  const peakBytes = () =>
+    Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) * 1024;
+  writeFileSync(`/proc/${pid}/clear_refs`, "5");
+  const beforeBytes = peakBytes();
+  return () => peakBytes() - beforeBytes;
+}

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { appendFileSync, openAsBlob, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { LIMITS } from "@capstan/protocol";
@@ -7,7 +8,7 @@ import { COMPLETED } from "../support/provider.ts";
 import { videoOf } from "../support/video.ts";
 import { traders } from "./dispatch.ts";
 import { startFloor } from "./floor.ts";
-import { percentile, printTable, timed } from "./measure.ts";
+import { percentile, printTable, timed, watchMemory } from "./measure.ts";
 
 const SIZE_BYTES = 500_000_000;
 const ROUNDS = 3;
@@ -41,10 +42,19 @@ async function uploadBare(url: URL, video: Blob) {
   await put(id, JSON.stringify(parts));
 }
 
+/** Each workerd also holds its R2. */
+function watchBoth(market: Market) {
+  const ours = watchMemory(market.server.family().find(({ name }) => name === "workerd").pid);
+  const bare = watchMemory(Number(execFileSync("pgrep", ["-P", String(process.pid), "workerd"])));
+  return () =>
+    `${(ours() / 1e6).toFixed(0)} MB, ${(ours() / bare()).toFixed(2)} x ${(bare() / 1e6).toFixed(0)} MB`;
+}
+
 export async function benchTransfer(market: Market) {
   await using floor = await startFloor();
   const [{ buyer, provider }, video] = [await traders(market), await paddedVideo()];
   const times = { bareUp: [], up: [], bareDown: [], down: [] };
+  const rise = process.platform === "linux" && watchBoth(market);
   for (let round = 0; round < ROUNDS; round++) {
     const { id } = await buyer.generations.create(jobFor([provider]));
     times.bareUp.push(await timed(() => uploadBare(floor.url, video)));
@@ -61,5 +71,6 @@ export async function benchTransfer(market: Market) {
   printTable("500 MB, against a bare R2 passthrough", {
     Upload: share(times.up, times.bareUp),
     Download: share(times.down, times.bareDown),
+    ...(rise && { [`Rise in peak memory over ${ROUNDS} of each`]: rise() }),
   });
 }

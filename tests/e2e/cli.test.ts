@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { finish, shellOf } from "../support/buyer.ts";
 import { useTextServer } from "../support/clients.ts";
@@ -22,6 +24,12 @@ test("beside `capstan serve` it needs no set-up, and the demo keys go nowhere el
   expect((await finish(["keys"], { env: home })).stdout).toMatch(
     /^key_\w+\tFirst master key\tmaster\t-\tactive\t/,
   );
+  const config = join(scratchFolder(), "capstan.toml");
+  writeFileSync(config, '[[runtime]]\ntype = "test"\nmax_pixels = 20000');
+  const doctor = await finish(["agent", "doctor", "--config", config, "--output", scratchFolder()], {
+    env: home,
+  });
+  expect(doctor.stdout).toContain("A provider key of Demo provider");
   const elsewhere = await finish(["whoami", "--url", `http://127.0.0.1:${await steadyPort()}`], {
     env: home,
   });

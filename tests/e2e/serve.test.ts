@@ -17,6 +17,7 @@ test("the printed curl command gives a playable video, and Ctrl-C stops everythi
   const cwd = scratchFolder();
   const server = new Program(process.execPath, [CAPSTAN, "serve", "--port", "0"], { cwd });
   const [command] = await server.prints(/curl -sS http[\s\S]*?kite\.mp4\n/);
+  expect(server.stderr).toBe("");
   expect(await new Program("sh", ["-c", command], { cwd }).exited).toBe(0);
   const video = await play(readFileSync(join(cwd, "kite.mp4")));
   expect(video).toMatchObject({ width: 1280, height: 720, frames: 121, codec: "avc", faststart: true });

@@ -9,7 +9,7 @@ import { checkRuntime, type RuntimeCheck } from "./runtime.ts";
 const LOCAL_TYPES = ["ltx", "command"];
 
 export interface Examination extends RuntimeCheck {
-  key: string | undefined;
+  keyFor(url: string): string | undefined;
   configure(): Promise<Config>;
   /** The gateway's address, given the configuration if it could be read. */
   urlOf(config: Config | undefined): string;
@@ -29,7 +29,7 @@ export async function* examine(examination: Examination): AsyncGenerator<Finding
   const url = examination.urlOf(config);
   const gateway = await checkGateway(url);
   yield gateway;
-  yield await checkKey(url, examination.key, gateway.status === "ok");
+  yield await checkKey(url, examination.keyFor(url), gateway.status === "ok");
   yield await checkGpu(!config || slots.some(({ type }) => LOCAL_TYPES.includes(type)));
   const ffmpeg = await checkFfmpeg();
   yield ffmpeg;

@@ -10,13 +10,24 @@ import { fileURLToPath } from "node:url";
 const source = new URL("../src/main.ts", import.meta.url);
 const main = existsSync(source) ? source : new URL("../../../dist/apps/cli/src/main.js", import.meta.url);
 
+/** @returns {string} */
+function bundledNode() {
+  try {
+    return createRequire(import.meta.url).resolve(
+      `node/bin/node${process.platform === "win32" ? ".exe" : ""}`,
+    );
+  } catch {
+    console.error(
+      "error: Capstan needs Node 24. Use that, or install Capstan again with its install scripts allowed.",
+    );
+    process.exit(1);
+  }
+}
+
 if (Number.parseInt(process.versions.node, 10) >= 24) {
   await import(main.href);
 } else {
-  const node = createRequire(import.meta.url).resolve(
-    `node/bin/node${process.platform === "win32" ? ".exe" : ""}`,
-  );
-  const child = spawn(node, [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit" });
+  const child = spawn(bundledNode(), [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit" });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));
   child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
 }

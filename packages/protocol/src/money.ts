@@ -6,6 +6,9 @@ export const toMicros = (usd: number): number => Math.round(usd * MICROS_PER_USD
 
 export const toUsd = (micros: number): number => micros / MICROS_PER_USD;
 
+export const sumUsd = (amounts: number[]): number =>
+  toUsd(amounts.reduce((sum, usd) => sum + toMicros(usd), 0));
+
 /** `$0.10`, `$0.004321`: whole cents at least, and every digit that is not zero. */
 export function formatUsd(usd: number): string {
   return `${usd < 0 ? "-" : ""}$${Math.abs(usd)

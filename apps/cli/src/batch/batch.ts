@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { basename, dirname, extname, join } from "node:path";
 import { createInterface } from "node:readline/promises";
-import { formatUsd } from "@capstan/protocol";
+import { formatUsd, sumUsd } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
 import type { Command } from "commander";
 import { clientFor, type GatewayFlags } from "../config/gateway.ts";
@@ -11,7 +11,7 @@ import { locateMedia, uploaderOf } from "../input/media.ts";
 import { nameOf, readText, STDIN } from "../input/read.ts";
 import { messageOf, note, plural, printJson } from "../output.ts";
 import { stopSignal } from "../signals.ts";
-import { checkJobs, sumUsd } from "./check.ts";
+import { checkJobs } from "./check.ts";
 import { type Job, jobsOf } from "./jobs.ts";
 import { JOURNAL, Journal } from "./journal.ts";
 import { MANIFEST, writeManifest } from "./manifest.ts";

@@ -1,4 +1,3 @@
-import { toMicros, toUsd } from "@capstan/protocol";
 import { type Capstan, CapstanError, isTransient } from "@capstan/sdk";
 import pLimit from "p-limit";
 import { messageOf } from "../output.ts";
@@ -49,6 +48,3 @@ export async function checkJobs(
   });
   return quote;
 }
-
-export const sumUsd = (amounts: number[]): number =>
-  toUsd(amounts.reduce((sum, usd) => sum + toMicros(usd), 0));

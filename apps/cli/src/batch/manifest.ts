@@ -1,7 +1,7 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { sumUsd } from "@capstan/protocol";
 import type { Fields } from "../input/fields.ts";
-import { sumUsd } from "./check.ts";
 import type { Job } from "./jobs.ts";
 import type { Journal } from "./journal.ts";
 import type { Problem } from "./row.ts";

@@ -3,7 +3,7 @@ import type { Finding } from "@capstan/agent";
 import { Command } from "commander";
 import { createLogUpdate } from "log-update";
 import { type AgentFlags, configOf, gatewayUrlOf } from "../agent/flags.ts";
-import { KEY_VARIABLES, keyFor } from "../config/gateway.ts";
+import { keyFor } from "../config/gateway.ts";
 import { EXIT } from "../exit.ts";
 import { note, printable, printJson } from "../output.ts";
 import { stopSignal } from "../signals.ts";
@@ -21,7 +21,7 @@ function describeFinding(finding: Finding): string {
 
 async function doctor({ output }: { output: string }, command: Command): Promise<void> {
   const { examine } = await import("@capstan/agent");
-  const { json, config } = command.optsWithGlobals<AgentFlags>();
+  const { json } = command.optsWithGlobals<AgentFlags>();
   const signal = stopSignal();
 
   const activity = process.stderr.isTTY ? createLogUpdate(process.stderr, { showCursor: true }) : undefined;
@@ -32,9 +32,7 @@ async function doctor({ output }: { output: string }, command: Command): Promise
   const findings: Finding[] = [];
   try {
     for await (const finding of examine({
-      key: config
-        ? process.env[KEY_VARIABLES.provider]
-        : keyFor(gatewayUrlOf(command, undefined), "provider"),
+      keyFor: (url) => keyFor(url, "provider"),
       configure: () => configOf(command, { say, log: (name, message) => say(`${name}: ${message}`) }),
       urlOf: (read) => gatewayUrlOf(command, read),
       outputFolder: output,

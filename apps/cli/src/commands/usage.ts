@@ -1,4 +1,4 @@
-import { formatMicros, formatUsd, parseInput, toMicros, UsageQuery } from "@capstan/protocol";
+import { formatUsd, parseInput, sumUsd, UsageQuery } from "@capstan/protocol";
 import { paginate, type UsageRow } from "@capstan/sdk";
 import { Option } from "commander";
 import { type GatewayFlags, readerFor } from "../config/gateway.ts";
@@ -34,8 +34,7 @@ async function usage({ url, json, csv, by, ...filters }: Flags): Promise<void> {
     },
     "There was no usage in this period.",
   );
-  if (data.length > 1)
-    note(`Total ${formatMicros(data.reduce((sum, row) => sum + toMicros(row.cost_usd), 0))}.`);
+  if (data.length > 1) note(`Total ${formatUsd(sumUsd(data.map((row) => row.cost_usd)))}.`);
 }
 
 export const usageCommand = clientCommand("usage", "Show what was spent.", [

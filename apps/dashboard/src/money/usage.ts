@@ -1,4 +1,4 @@
-import { toMicros, toUsd } from "@capstan/protocol";
+import { sumUsd } from "@capstan/protocol";
 import type { UsageRow } from "@capstan/sdk";
 
 const DAY_MS = 86_400_000;
@@ -22,7 +22,7 @@ export interface Share extends Total {
 }
 
 export const totalOf = (rows: UsageRow[]): Total => ({
-  costUsd: toUsd(rows.reduce((sum, row) => sum + toMicros(row.cost_usd), 0)),
+  costUsd: sumUsd(rows.map((row) => row.cost_usd)),
   generations: rows.reduce((sum, row) => sum + row.generations, 0),
   completed: rows.reduce((sum, row) => sum + row.completed, 0),
 });

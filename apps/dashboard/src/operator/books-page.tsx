@@ -1,4 +1,4 @@
-import { formatUsd, toMicros, toUsd } from "@capstan/protocol";
+import { formatUsd, sumUsd } from "@capstan/protocol";
 import type { ReactNode } from "react";
 import { useRead } from "../api/queries.ts";
 import { plural } from "../text/format.ts";
@@ -6,7 +6,7 @@ import { Card, type Fact, Facts, Page } from "../ui/page.tsx";
 import { Loaded, Notice } from "../ui/states.tsx";
 
 function Side({ title, amounts }: { title: string; amounts: Record<string, number> }): ReactNode {
-  const total = toUsd(Object.values(amounts).reduce((sum, usd) => sum + toMicros(usd), 0));
+  const total = sumUsd(Object.values(amounts));
   return (
     <Card title={title}>
       <Facts

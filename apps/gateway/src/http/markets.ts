@@ -44,8 +44,9 @@ export async function listModels(env: Env, caller: KeyCaller | undefined): Promi
 }
 
 export async function readModel(env: Env, caller: KeyCaller | undefined, id: string): Promise<Model> {
-  const { rules, markets } = await marketsFor(env, caller);
+  const rules = caller ? await caller.account.rules(caller.key) : [];
   const model = modelNamed(id, "id");
+  const markets = caller ? [await queueOf(env, model.pool).market()] : await publicMarkets(env);
   if (
     model.kind === "text" &&
     !markets.some(({ listings }) => listings.some(({ offer }) => offer.model === model.id))
