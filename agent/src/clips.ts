@@ -1,5 +1,7 @@
 import { mkdtemp } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { GRID_FRAMES } from "@capstan/catalog";
+import { MAX_SEED } from "@capstan/protocol";
 import { ffmpeg, NEAR_LOSSLESS } from "./ffmpeg.ts";
 import type { Order, Prepared } from "./inputs/prepare.ts";
 import { soundOf } from "./inputs/recording.ts";
@@ -7,10 +9,8 @@ import { probeRender } from "./probe.ts";
 import type { Capability, Clip, Render, RenderContext, RenderJob, Runtime } from "./runtime.ts";
 import { type Patience, supervise } from "./supervise.ts";
 
-const GRID_FRAMES = 8;
 /** Enough of the last clip to carry its motion and sound on. */
 const MAX_TAIL_FRAMES = 2 * GRID_FRAMES + 1;
-const SEEDS = 2 ** 32;
 
 /** Part of the final video. Its first `overlap` frames repeat the end of the piece before. */
 export interface Piece extends Render {
@@ -131,7 +131,13 @@ export async function renderPieces(
     const overlap = last ? (start.sourceVideo?.frames ?? 1) : 0;
     const frames = overlap + clip.frames;
     // The same noise in every clip would repeat the same motion.
-    const job = await renderJobOf(order, start, { ...clip, frames }, (input.seed + index) % SEEDS, folder);
+    const job = await renderJobOf(
+      order,
+      start,
+      { ...clip, frames },
+      (input.seed + index) % (MAX_SEED + 1),
+      folder,
+    );
     const share = within(context, doneFrames / newFrames, (doneFrames + clip.frames) / newFrames);
     const render = await supervise(runtime, (inner) => runtime.run(job, inner), share, patience);
     pieces.push({ ...render, path: resolve(job.folder, render.path), frames, overlap });

@@ -152,6 +152,9 @@ test("an owner creates a provider key, starts an agent, and sees it online and e
   });
   await agent.prints(event("online"));
   await see(page.getByText("Your agent is online.")).toBeVisible();
+  await page.getByRole("radio", { name: "Node" }).check();
+  await see(copyable(page, "build command")).toHaveText("npm run setup");
+  await see(copyable(page, "start command")).toContainText("npx --no-install capstan agent");
   await press(page, "Done");
 
   const card = page.getByRole("region", { name: "garage" });

@@ -1,6 +1,14 @@
 import { copyFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { findVideoModel, type ImageSpec, modelNamed, planImage, planText, planVideo } from "@capstan/catalog";
+import {
+  findVideoModel,
+  GRID_FRAMES,
+  type ImageSpec,
+  modelNamed,
+  planImage,
+  planText,
+  planVideo,
+} from "@capstan/catalog";
 import { parseInput, VideoInput } from "@capstan/protocol";
 import type { Slot } from "../config/slot.ts";
 import { ffmpeg } from "../ffmpeg.ts";
@@ -22,7 +30,7 @@ export const canTest = ({ modes }: Capability): boolean =>
 function inputWithin({ modes, max_pixels = Infinity, max_frames = Infinity }: Capability): VideoInput {
   const scale = Math.min(1, Math.sqrt(max_pixels / (CLIP.width * CLIP.height)));
   const size = [CLIP.width, CLIP.height].map((side) => 2 * Math.floor((side * scale) / 2)).join("x");
-  const frames = 8 * Math.floor((Math.min(CLIP.frames, max_frames) - 1) / 8);
+  const frames = GRID_FRAMES * Math.floor((Math.min(CLIP.frames, max_frames) - 1) / GRID_FRAMES);
   const image = modes.includes("text_to_video") ? undefined : "file_test";
   return parseInput(VideoInput, { prompt: PROMPT, size, duration: frames / CLIP.fps, fps: CLIP.fps, image });
 }

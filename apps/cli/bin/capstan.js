@@ -18,7 +18,7 @@ function bundledNode() {
     );
   } catch {
     console.error(
-      "error: Capstan needs Node 24. Use that, or install Capstan again with its install scripts allowed.",
+      "error: Capstan needs Node 24. In a checkout, run `npm run setup`. Otherwise install it again, with install scripts allowed.",
     );
     process.exit(1);
   }

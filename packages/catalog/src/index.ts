@@ -19,4 +19,4 @@ export type { Size } from "./size.ts";
 export type { ImageSpec, ModelSpec, Pool, Price, VideoSpec } from "./spec.ts";
 export { type Planned, planFor, type Subject, TOKENS_PER_UNIT, wrongKind } from "./subject.ts";
 export { longestClipFrames, roundUp } from "./timeline.ts";
-export { TEST_VIDEO_MODEL, VIDEO_MODELS } from "./video-models.ts";
+export { GRID_FRAMES, TEST_VIDEO_MODEL, TWO_STAGE_GRID_PIXELS, VIDEO_MODELS } from "./video-models.ts";

@@ -3,6 +3,11 @@ import { APACHE_2, LTX_2_COMMUNITY, LTX_2X_COMMUNITY, LTX_VIDEO_WEIGHTS } from "
 import { perUnit } from "./price.ts";
 import type { VideoSpec } from "./spec.ts";
 
+/** LTX renders 8k+1 frames. */
+export const GRID_FRAMES = 8;
+/** The first of two stages renders at half size, which doubles the VAE's grid of 32. */
+export const TWO_STAGE_GRID_PIXELS = 64;
+
 const LTX = {
   listed: "2026-12-20",
   kind: "video",
@@ -16,11 +21,10 @@ const LTX = {
   audio: true,
 } as const satisfies Partial<VideoSpec>;
 
-// The first stage renders at half size, which doubles the VAE's grid of 32.
 const distilled = {
   ...LTX,
   recipe: { name: "distilled" },
-  grid: { pixels: 64, frames: 8 },
+  grid: { pixels: TWO_STAGE_GRID_PIXELS, frames: GRID_FRAMES },
   typical: { quantity: 5, secondsPerUnit: 10 },
 } as const satisfies Partial<VideoSpec>;
 
@@ -32,7 +36,7 @@ const guided = (steps: number) =>
       steps: { min: 1, max: 100, default: steps },
       guidance: { min: 0, max: 20, default: 3 },
     },
-    grid: { pixels: 32, frames: 8 },
+    grid: { pixels: 32, frames: GRID_FRAMES },
     typical: { quantity: 5, secondsPerUnit: 60 },
   }) as const satisfies Partial<VideoSpec>;
 
@@ -41,7 +45,7 @@ const LTX_VIDEO = {
   modes: ["text_to_video", "image_to_video", "extend"],
   license: LTX_VIDEO_WEIGHTS,
   size: { minSide: 64, maxSide: 1920, maxPixels: 1280 * 720 },
-  grid: { pixels: 32, frames: 8 },
+  grid: { pixels: 32, frames: GRID_FRAMES },
   clipSeconds: 8,
   fps: { min: 8, max: 30, default: 24 },
   audio: false,

@@ -99,7 +99,7 @@ class ComfyuiRuntime implements Runtime {
   }
 }
 
-function modelNamed(id: string): VideoSpec | ImageSpec {
+function modelOption(id: string): VideoSpec | ImageSpec {
   try {
     return findModel(id);
   } catch (error) {
@@ -116,7 +116,7 @@ export const comfyuiRuntime = defineRuntime({
   }),
   async create({ url, api_key, model: id, workflow, inputs }, { baseFolder, log }) {
     const api = new Api(url, api_key);
-    const model = id === undefined ? undefined : modelNamed(id);
+    const model = id === undefined ? undefined : modelOption(id);
     if (workflow === undefined) {
       if (inputs) throw new OptionError(["inputs"], "Set `workflow` to the file that these inputs are in.");
       return new ComfyuiRuntime(api, builtInFinder(api, model?.id, log));

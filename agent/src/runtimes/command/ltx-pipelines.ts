@@ -1,12 +1,10 @@
-import { findVideoModel } from "@capstan/catalog";
+import { findVideoModel, TWO_STAGE_GRID_PIXELS } from "@capstan/catalog";
 import type { VideoMode } from "@capstan/protocol";
 import { OptionError } from "../../failure.ts";
 import type { Invocation, Invocations } from "./invocation.ts";
 import { type CommandOptions, existingPaths } from "./options.ts";
 import type { Template } from "./template.ts";
 
-/** The first of two stages renders at half size, which doubles the grid of 32. */
-const TWO_STAGE_GRID_PIXELS = 64;
 const SPLIT_KEYS = ["transformer", "text_encoder", "audio_vae"];
 const BUNDLED_KEYS = ["checkpoint", "gemma_root"];
 

@@ -1,3 +1,4 @@
+import { GRID_FRAMES } from "@capstan/catalog";
 import { z } from "zod";
 import type { Clip, RenderJob } from "../../runtime.ts";
 import { parseJson, readText, type Server } from "../server.ts";
@@ -5,7 +6,6 @@ import type { Media } from "./media.ts";
 import { isDistilled, isLtx2, type MoldModel } from "./models.ts";
 import { baseRequest } from "./request.ts";
 
-const GRID_FRAMES = 8;
 /** What each stage repeats of the last. Being 8k+1, it leaves a whole number of grid cells that are new. */
 const TAIL_FRAMES = 2 * GRID_FRAMES + 1;
 

@@ -1,4 +1,10 @@
-import { FLUX_SCHNELL_MODEL, findModel, type ImageSpec, type VideoSpec } from "@capstan/catalog";
+import {
+  FLUX_SCHNELL_MODEL,
+  findModel,
+  type ImageSpec,
+  TWO_STAGE_GRID_PIXELS,
+  type VideoSpec,
+} from "@capstan/catalog";
 import type { Mode } from "@capstan/protocol";
 import { z } from "zod";
 import type { Capability } from "../../runtime.ts";
@@ -6,8 +12,6 @@ import type { MoldOptions } from "./options.ts";
 
 const MAX_RENDER_PIXELS = 1_800_000;
 const MAX_FRAMES = 257;
-/** The first of two stages renders at half size, which doubles the grid of 32. */
-export const TWO_STAGE_GRID_PIXELS = 64;
 
 /** By mold's name for a model, without the tag that gives its precision. */
 const CATALOG_IDS = new Map([

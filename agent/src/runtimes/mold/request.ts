@@ -1,7 +1,7 @@
-import { roundUp } from "@capstan/catalog";
+import { roundUp, TWO_STAGE_GRID_PIXELS } from "@capstan/catalog";
 import type { RenderJob } from "../../runtime.ts";
 import type { Media } from "./media.ts";
-import { isDistilled, isLtx2, type MoldModel, TWO_STAGE_GRID_PIXELS } from "./models.ts";
+import { isDistilled, isLtx2, type MoldModel } from "./models.ts";
 import type { MoldOptions } from "./options.ts";
 
 const SECOND_STAGE_STEPS = 3;

@@ -1,10 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { roundUp } from "@capstan/catalog";
+import { roundUp, TWO_STAGE_GRID_PIXELS } from "@capstan/catalog";
 import type { RenderJob } from "../../runtime.ts";
 import type { Served } from "./served.ts";
-
-/** The first of two stages renders at half size, which doubles the grid of 32. */
-const TWO_STAGE_GRID_PIXELS = 64;
 
 /** `seconds` is left out: both servers multiply it by the rate, which misses the frame grid. */
 function fieldsOf({ input, plan }: RenderJob, { name, dialect }: Served, isTwoStage: boolean) {

@@ -6,7 +6,14 @@ import { Code } from "../ui/copy.tsx";
 import { Ask } from "../ui/dialog.tsx";
 import { Dropdown, Input, NumberInput } from "../ui/fields.tsx";
 import { Notice } from "../ui/states.tsx";
-import { buildCommand, dockerCommand, plainCommand, type Rig, RUNTIMES } from "./start-command.ts";
+import {
+  buildCommand,
+  dockerCommand,
+  plainCommand,
+  type Rig,
+  RUNTIMES,
+  setupCommand,
+} from "./start-command.ts";
 
 function Commands({ rig, hasJoined }: { rig: Rig; hasJoined: boolean }): ReactNode {
   const [way, setWay] = useState<"docker" | "node">("docker");
@@ -18,12 +25,10 @@ function Commands({ rig, hasJoined }: { rig: Rig; hasJoined: boolean }): ReactNo
         value={way}
         onChange={setWay}
       />
-      {way === "docker" && (
-        <>
-          <p className="muted">Build the image once, in a checkout of Capstan.</p>
-          <Code wrap label="build command" text={buildCommand(rig)} />
-        </>
-      )}
+      <p className="muted">
+        {way === "docker" ? "Build the image" : "Install it"} once, in a checkout of Capstan.
+      </p>
+      <Code wrap label="build command" text={way === "docker" ? buildCommand(rig) : setupCommand(rig)} />
       <p className="muted">Start the agent. This holds its key, which is not shown again.</p>
       <Code wrap label="start command" text={way === "docker" ? dockerCommand(rig) : plainCommand(rig)} />
       <Notice>{hasJoined ? "Your agent is online." : "Waiting for the agent to connect…"}</Notice>

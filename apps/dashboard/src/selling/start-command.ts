@@ -48,4 +48,9 @@ export function dockerCommand(rig: Rig): string {
   ]);
 }
 
-export const plainCommand = (rig: Rig): string => continued([...variablesOf(rig), "npx capstan agent"]);
+export const setupCommand = ({ runtime }: Rig): string =>
+  runtime === "ltx" ? "npm run setup && npm run setup:python" : "npm run setup";
+
+/** Outside a checkout, a bare `npx` would hand the key to whatever the registry has under this name. */
+export const plainCommand = (rig: Rig): string =>
+  continued([...variablesOf(rig), "npx --no-install capstan agent"]);
