@@ -24,7 +24,7 @@ export class Eligibility {
     this.#bench = bench;
   }
 
-  restrictionOf(slot: Slot): Restriction | undefined {
+  restrictionOf(slot: Slot, nowMs = this.#clock.nowMs()): Restriction | undefined {
     if (slot.private) return undefined;
     const { standing, reason, maxJobs } = slot.permit;
     if (standing === "suspended") {
@@ -33,7 +33,7 @@ export class Eligibility {
     }
     if (standing === "pending")
       return { code: standing, message: "This provider awaits the operator's approval.", until: null };
-    const benched = this.#bench.restrictionOf(slot, this.#clock.nowMs());
+    const benched = this.#bench.restrictionOf(slot, nowMs);
     if (benched || maxJobs === null || this.#roster.hiredJobs(slot.provider) < maxJobs) return benched;
     const message = `A new provider may run ${maxJobs} jobs at once. GET /v1/provider shows what earns trust.`;
     return { code: "capped", message, until: null };
@@ -44,8 +44,9 @@ export class Eligibility {
   }
 
   candidates(): Candidate[] {
+    const nowMs = this.#clock.nowMs();
     return this.#roster
-      .online(this.#clock.nowMs())
-      .map(({ slot, busy }) => ({ slot, busy, restriction: this.restrictionOf(slot) }));
+      .online(nowMs)
+      .map(({ slot, busy }) => ({ slot, busy, restriction: this.restrictionOf(slot, nowMs) }));
   }
 }

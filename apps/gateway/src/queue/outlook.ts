@@ -2,7 +2,7 @@ import { FREE, inUsd, modelNamed, type Price, weightOf } from "@capstan/catalog"
 import { formatPrice, type QueueOutlook } from "@capstan/protocol";
 import { type Candidate, isForHire } from "./eligibility.ts";
 import { type Fit, fitOf, MISS_ORDER } from "./matching.ts";
-import { compareBids } from "./ranking.ts";
+import { type Bid, compareBids } from "./ranking.ts";
 import type { Records } from "./records.ts";
 import type { Requirements, Ticket } from "./ticket.ts";
 
@@ -52,32 +52,38 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
 /** Where a ticket stands, with `ahead` jobs to start before it. */
 export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[], records: Records): Outlook {
   const { requirements: needs, buyer } = ticket;
-  const fits = candidates.flatMap((candidate) => {
+  const misses: Fit[] = [];
+  const able: (Bid & { busy: boolean })[] = [];
+  // Every submission runs this over every slot online, so it makes one pass and copies nothing.
+  for (const candidate of candidates) {
     const { slot, busy, restriction } = candidate;
     const own = slot.provider === buyer;
-    if (!own && !isForHire(candidate)) return [];
-    return [
-      { ...fitOf(needs, slot, own), slot, own, serial: 0, busy: busy || (!own && restriction !== undefined) },
-    ];
-  });
-  const able = fits.filter((fit) => fit.miss === undefined);
+    if (!own && !isForHire(candidate)) continue;
+    const fit = fitOf(needs, slot, own);
+    if (fit.miss) misses.push(fit);
+    else able.push({ slot, terms: fit.terms, serial: 0, busy: busy || (!own && restriction !== undefined) });
+  }
   const idle = able.filter(({ busy }) => !busy);
-  const [likely] = (idle.length > 0 ? idle : able).toSorted((a, b) => compareBids(ticket, a, b, records));
   const position = ahead + 1;
-  if (!likely) {
-    const queue = { position, eta_seconds: null, providers_online: 0, reason: whyUnserved(needs, fits) };
+  if (able.length === 0) {
+    const queue = { position, eta_seconds: null, providers_online: 0, reason: whyUnserved(needs, misses) };
     return { queue, startsInMs: Infinity, likelyAsk: null };
   }
 
-  const speedOf = ({ slot }: typeof likely) => records.speedOf(slot.provider, needs.model);
-  const jobsPerMs = able.reduce((rate, fit) => rate + 1 / Math.max(1, speedOf(fit).jobMs), 0);
+  const likely = (idle.length > 0 ? idle : able).reduce((best, bid) =>
+    compareBids(ticket, bid, best, records) < 0 ? bid : best,
+  );
+  const byProvider = Map.groupBy(able, ({ slot }) => slot.provider);
+  let jobsPerMs = 0;
+  for (const [provider, { length }] of byProvider)
+    jobsPerMs += length / Math.max(1, records.speedOf(provider, needs.model).jobMs);
   const turnsToWait = Math.floor((ahead + able.length - idle.length) / able.length);
   const startsInMs = Math.round((turnsToWait * able.length) / jobsPerMs);
-  const etaMs = startsInMs + Math.round(ticket.quantity * speedOf(likely).unitMs);
-  const providers = new Set(able.map((fit) => fit.slot.provider));
+  const etaMs =
+    startsInMs + Math.round(ticket.quantity * records.speedOf(likely.slot.provider, needs.model).unitMs);
   return {
-    queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: providers.size },
+    queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: byProvider.size },
     startsInMs,
-    likelyAsk: likely.own ? FREE : likely.terms.ask,
+    likelyAsk: likely.slot.provider === buyer ? FREE : likely.terms.ask,
   };
 }

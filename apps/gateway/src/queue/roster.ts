@@ -125,18 +125,21 @@ export class Roster {
   }
 
   online(nowMs: number): OnlineSlot[] {
-    const online = new Map<string, OnlineSlot>();
-    for (const [key, { slot, listedUntilMs }] of this.#presence) {
-      if (listedUntilMs > nowMs) online.set(key, { slot, busy: false });
-    }
+    const busy = new Map<string, OnlineSlot>();
     for (const { slot, sinceMs, left } of this.assignments(nowMs)) {
       // A slot that polls again while it uploads its last job is free.
       const key = slotKey(slot);
       const latest = this.#presence.get(key);
       const free = latest !== undefined && latest.polledMs > sinceMs && latest.listedUntilMs > nowMs;
-      if (!free && !left) online.set(key, { slot, busy: true });
+      if (!free && !left) busy.set(key, { slot, busy: true });
     }
-    return [...online.values()];
+    const online: OnlineSlot[] = [];
+    for (const [key, { slot, listedUntilMs }] of this.#presence) {
+      if (listedUntilMs <= nowMs) continue;
+      online.push(busy.get(key) ?? { slot, busy: false });
+      busy.delete(key);
+    }
+    return [...online, ...busy.values()];
   }
 
   #count({ slot: { provider }, own }: Assignment, change: number): void {
