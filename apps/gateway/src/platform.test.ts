@@ -1,25 +1,15 @@
 // What Cloudflare does and a local runtime does not.
+
 import { CapstanError } from "@capstan/protocol";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { memoryDatabase } from "../test/database.ts";
+import { namespaceOf } from "../test/namespace.ts";
 import { HOUR, SECOND, times, World } from "../test/world.ts";
 import { ticketOf } from "./account/job.ts";
 import { bufferBody, endTurn } from "./http/buffering.ts";
 import { asRefusal } from "./http/errors.ts";
 import { migrate } from "./objects/database.ts";
-import { answer, remote } from "./objects/remote.ts";
-
-/** Each stub fails for good with the next of `faults`, as a broken one does. */
-function namespaceOf(api, ...faults) {
-  const getByName = vi.fn(() => {
-    const fault = faults.shift();
-    return {
-      call: (method, args) =>
-        fault ? Promise.reject(Object.assign(new Error(), fault)) : answer(api, method, args),
-    };
-  });
-  return { getByName };
-}
+import { remote } from "./objects/remote.ts";
 
 test("a call that fails in transit is sent again on a new stub, a bounded number of times", async () => {
   const broken = { retryable: true };

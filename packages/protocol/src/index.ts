@@ -1,4 +1,4 @@
-// Errors, limits, money, poll headers, ranks and status import no schema, so a browser can use them without zod.
+// Errors, limits, money, poll headers, ranks, status and usage fields import no schema, so a browser can use them without zod.
 
 export * from "./account.ts";
 export * from "./amounts.ts";
@@ -36,6 +36,7 @@ export * from "./status.ts";
 export * from "./text.ts";
 export * from "./text-reply.ts";
 export * from "./usage.ts";
+export * from "./usage-fields.ts";
 export * from "./video.ts";
 export * from "./webhook.ts";
 export * from "./work.ts";

@@ -1,3 +1,4 @@
+import { cautionsOf } from "@capstan/protocol";
 import { type Capstan, CapstanError, isTransient } from "@capstan/sdk";
 import pLimit from "p-limit";
 import { messageOf } from "../output.ts";
@@ -31,14 +32,10 @@ export async function checkJobs(
   await limit.map(jobs, async (job) => {
     const { line } = job;
     try {
-      const {
-        estimate,
-        max_cost_usd: mostUsd,
-        warnings,
-      } = await client.generations.dryRun(await requestOf(job, upload), { signal });
+      const dryRun = await client.generations.dryRun(await requestOf(job, upload), { signal });
+      const { estimate, max_cost_usd: mostUsd } = dryRun;
       quote.prices.set(job, { likelyUsd: estimate.cost_usd ?? mostUsd, mostUsd });
-      for (const message of [...warnings, ...(estimate.reason ? [estimate.reason] : [])])
-        quote.warnings.push({ line, message });
+      for (const message of cautionsOf(dryRun)) quote.warnings.push({ line, message });
     } catch (error) {
       if (!signal.aborted && !isGeneral(error))
         return void quote.problems.push({ line, message: messageOf(error) });

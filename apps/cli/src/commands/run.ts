@@ -1,6 +1,6 @@
 import { dirname, extname } from "node:path";
 import { MODELS } from "@capstan/catalog";
-import { type ChatInput, formatUsd, ImageFormat } from "@capstan/protocol";
+import { type ChatInput, cautionsOf, formatUsd, ImageFormat } from "@capstan/protocol";
 import type { Capstan, GenerationParams } from "@capstan/sdk";
 import type { Command } from "commander";
 import { clientFor, type GatewayFlags } from "../config/gateway.ts";
@@ -71,9 +71,8 @@ function formatOf(model: string, { output = "" }: Flags): Fields {
 
 async function quote(client: Capstan, request: GenerationParams, json: boolean | undefined): Promise<void> {
   const dryRun = await client.generations.dryRun(request);
-  const { warnings, estimate, max_cost_usd: most } = dryRun;
-  for (const warning of [...warnings, ...(estimate.reason ? [estimate.reason] : [])])
-    note(`warning: ${warning}`);
+  const { estimate, max_cost_usd: most } = dryRun;
+  for (const warning of cautionsOf(dryRun)) note(`warning: ${warning}`);
   if (json) printJson(dryRun);
   else console.log(`About ${formatUsd(estimate.cost_usd ?? most)}, and at most ${formatUsd(most)}.`);
 }

@@ -1,11 +1,9 @@
-import { formatUsd, parseInput, sumUsd, UsageQuery } from "@capstan/protocol";
+import { formatUsd, parseInput, sumUsd, USAGE_FIELDS, UsageQuery } from "@capstan/protocol";
 import { paginate, type UsageRow } from "@capstan/sdk";
 import { Option } from "commander";
 import { type GatewayFlags, readerFor } from "../config/gateway.ts";
 import { clientCommand } from "../options.ts";
 import { note, printJson, printTable } from "../output.ts";
-
-const FIELDS = { day: "day", model: "model", customer: "customer_id", key: "key_id" } as const;
 
 interface Flags extends GatewayFlags {
   by: string;
@@ -23,7 +21,10 @@ async function usage({ url, json, csv, by, ...filters }: Flags): Promise<void> {
 
   const data = await Array.fromAsync(paginate((page) => client.usage({ ...params, ...page })));
   if (json) return printJson({ object: "list", data, has_more: false, next_cursor: null });
-  const groups = params.group_by.map((group) => [group.toUpperCase(), (row: UsageRow) => row[FIELDS[group]]]);
+  const groups = params.group_by.map((group) => [
+    group.toUpperCase(),
+    (row: UsageRow) => row[USAGE_FIELDS[group]],
+  ]);
   printTable<UsageRow>(
     data,
     {

@@ -28,12 +28,13 @@ export const urlOption = (): Option =>
     "CAPSTAN_URL",
   );
 
-const keyrings = (): Keyring[] => [...logins(), ...servingGateways()];
+/** A login gives no provider key, so an agent does not follow one. */
+const keyrings = (role: Role): Keyring[] =>
+  role === "provider" ? servingGateways() : [...logins(), ...servingGateways()];
 
-/** In the one spelling under which its keys are kept. A login gives no provider key, so an agent does not follow one. */
+/** In the one spelling under which its keys are kept. */
 export function gatewayUrl(given: string | undefined, role: Role = "inference"): string {
-  const known = () => (role === "provider" ? servingGateways() : keyrings())[0]?.url;
-  return new Capstan({ url: given || known() || DEFAULT_URL }).url;
+  return new Capstan({ url: given || keyrings(role)[0]?.url || DEFAULT_URL }).url;
 }
 
 /** A saved key is only ever sent to the gateway that it was saved for. */
@@ -41,9 +42,7 @@ export function keyFor(url: string, role: Role): string | undefined {
   const given = process.env[KEY_VARIABLES[role]] || (role === "master" && process.env.CAPSTAN_API_KEY);
   if (given) return given;
   // Keys of two roles must be one organization's, so the first keyring for the gateway decides.
-  return (role === "provider" ? servingGateways() : keyrings()).find((keyring) => keyring.url === url)?.[
-    role
-  ];
+  return keyrings(role).find((keyring) => keyring.url === url)?.[role];
 }
 
 export function clientFor(given: string | undefined, role: Role = "inference"): Capstan {
@@ -54,8 +53,8 @@ export function clientFor(given: string | undefined, role: Role = "inference"): 
 }
 
 /** For a command that any of an organization's keys can run. */
-export const readerFor = (given: string | undefined): Capstan =>
-  clientFor(
-    given,
-    keyFor(gatewayUrl(given), "inference") || !keyFor(gatewayUrl(given), "master") ? "inference" : "master",
-  );
+export function readerFor(given: string | undefined): Capstan {
+  const url = gatewayUrl(given);
+  const key = keyFor(url, "inference") || keyFor(url, "master");
+  return key ? new Capstan({ url, key }) : clientFor(url);
+}

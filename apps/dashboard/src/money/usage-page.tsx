@@ -1,3 +1,4 @@
+import { USAGE_FIELDS } from "@capstan/protocol";
 import { type Capstan, paginate, type UsageParams, type UsageRow } from "@capstan/sdk";
 import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { ChartColumn, Download } from "lucide-react";
@@ -16,7 +17,6 @@ import { Table } from "../ui/table.tsx";
 import { lastDays, seriesOf, sharesOf, totalOf } from "./usage.ts";
 
 const GROUPS = { day: "Day", model: "Model", customer: "Customer", key: "Key" };
-const FIELDS = { day: "day", model: "model", customer: "customer_id", key: "key_id" } as const;
 const PERIODS = { "7": "Last 7 days", "30": "Last 30 days", "90": "Last 90 days" };
 const MAX_TABLE_ROWS = 100;
 const REFRESH_MS = 10_000;
@@ -42,7 +42,7 @@ function Report({
   const keyName = useKeyNames();
   const names = { day: dayOf, model: String, customer: (id: string) => id || "Your own use", key: keyName };
   const total = totalOf(rows);
-  const shares = sharesOf(rows, (row) => row[FIELDS[by]] ?? "");
+  const shares = sharesOf(rows, (row) => row[USAGE_FIELDS[by]] ?? "");
   const series =
     by === "day"
       ? seriesOf(

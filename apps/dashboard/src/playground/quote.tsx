@@ -1,4 +1,4 @@
-import { formatUsd } from "@capstan/protocol";
+import { cautionsOf, formatUsd } from "@capstan/protocol";
 import type { GenerationParams } from "@capstan/sdk";
 import { keepPreviousData } from "@tanstack/react-query";
 import { type ReactNode, useEffect, useState } from "react";
@@ -36,7 +36,7 @@ export function Quote({ request }: { request: GenerationParams }): ReactNode {
     );
   if (!data) return <p className="quote muted">Working out the price…</p>;
 
-  const { estimate, max_cost_usd: most, warnings, plan } = data;
+  const { estimate, max_cost_usd: most, plan } = data;
   const cost = estimate.cost_usd ?? most;
   const details = [
     "width" in plan && `${plan.width}×${plan.height}`,
@@ -45,7 +45,7 @@ export function Quote({ request }: { request: GenerationParams }): ReactNode {
   ];
   return (
     <>
-      {[...warnings, ...(estimate.reason ? [estimate.reason] : [])].map((text) => (
+      {cautionsOf(data).map((text) => (
         <Notice key={text} tone="warn">
           <Prose text={text} />
         </Notice>

@@ -1,11 +1,11 @@
 import { CapstanError, formatMicros, toMicros, toUsd } from "@capstan/protocol";
 import { audit } from "../objects/audit.ts";
 import { DUE_BATCH } from "../objects/due.ts";
-import { type Idempotency, isFirst, once } from "../objects/idempotency.ts";
+import { type Idempotency, isFirst } from "../objects/idempotency.ts";
 import { DAY_MS } from "../policy/windows.ts";
 import { authenticate } from "./caller.ts";
 import type { KeyHash } from "./keys.ts";
-import { balances, type Entry, entryAt, hasEntry, lastEntrySeq, post } from "./ledger.ts";
+import { balances, type Entry, hasEntry, post, postOnce } from "./ledger.ts";
 import type { ProviderMessage, Sale } from "./messages.ts";
 import { schedulePayout } from "./payments/payouts.ts";
 import type { Scope } from "./scope.ts";
@@ -70,7 +70,7 @@ export const earningOperations = {
     idempotency: Idempotency,
   ): Entry {
     const { key } = authenticate(scope, caller);
-    const seq = once(scope, idempotency, () => {
+    return postOnce(scope, idempotency, () => {
       const { earnings_available: availableMicros, earnings_pending: pendingMicros } = balances(scope);
       const amountMicros = amountUsd === undefined ? availableMicros : toMicros(amountUsd);
       if (amountMicros <= 0 || amountMicros > availableMicros) {
@@ -79,8 +79,6 @@ export const earningOperations = {
       }
       audit(scope, key.id, "earnings.converted", scope.organizationId, { amount_usd: toUsd(amountMicros) });
       post(scope, "conversion", amountMicros, {});
-      return String(lastEntrySeq(scope));
     });
-    return entryAt(scope, Number(seq));
   },
 };

@@ -1,10 +1,10 @@
 import { type PageQuery, toUsd } from "@capstan/protocol";
 import { audit } from "../objects/audit.ts";
-import { type Idempotency, once } from "../objects/idempotency.ts";
+import type { Idempotency } from "../objects/idempotency.ts";
 import type { Page } from "../objects/page.ts";
 import { authenticate } from "./caller.ts";
 import type { KeyHash } from "./keys.ts";
-import { type Balances, balances, type Entry, entryAt, lastEntrySeq, pageOfEntries, post } from "./ledger.ts";
+import { type Balances, balances, type Entry, pageOfEntries, post, postOnce } from "./ledger.ts";
 import { type Profile, profileOf } from "./organization.ts";
 import type { Scope } from "./scope.ts";
 
@@ -21,12 +21,11 @@ export const fundsOperations = {
     idempotency: Idempotency,
   ): { entry: Entry; balances: Balances } {
     const { id } = profileOf(scope);
-    const seq = once(scope, idempotency, () => {
+    const entry = postOnce(scope, idempotency, () => {
       audit(scope, "operator", "credit.granted", id, { amount_usd: toUsd(amountMicros), reason });
       post(scope, "credit", amountMicros, { reason });
-      return String(lastEntrySeq(scope));
     });
-    return { entry: entryAt(scope, Number(seq)), balances: balances(scope) };
+    return { entry, balances: balances(scope) };
   },
 
   statement(scope: Scope, caller: KeyHash): Statement {

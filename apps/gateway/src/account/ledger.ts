@@ -1,5 +1,6 @@
 import { Book, type EntryType, type PageQuery } from "@capstan/protocol";
 import { newId } from "../ids.ts";
+import { type Idempotency, once } from "../objects/idempotency.ts";
 import { type Page, readPage } from "../objects/page.ts";
 import type { Scope } from "./scope.ts";
 
@@ -96,11 +97,14 @@ export const recomputeBalances = ({ db }: Scope): Balances =>
     ),
   );
 
-export const lastEntrySeq = ({ db }: Scope): number =>
-  db.first<{ seq: number }>("SELECT max(seq) AS seq FROM ledger")?.seq ?? 0;
-
-export function entryAt({ db }: Scope, seq: number): Entry {
-  const entry = db.first<Entry>(`SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq = ?`, seq);
+/** Calls `append`, which must post an entry last, unless the request is a repeat. Returns that entry, from then or now. */
+export function postOnce(scope: Scope, idempotency: Idempotency, append: () => void): Entry {
+  const { db } = scope;
+  const seq = once(scope, idempotency, () => {
+    append();
+    return String(db.first<{ seq: number }>("SELECT max(seq) AS seq FROM ledger")?.seq);
+  });
+  const entry = db.first<Entry>(`SELECT ${ENTRY_COLUMNS} FROM ledger WHERE seq = ?`, Number(seq));
   if (!entry) throw new Error(`The ledger has no entry ${seq}`);
   return entry;
 }

@@ -2,14 +2,14 @@ import { type Revenue, toUsd } from "@capstan/protocol";
 import { and, gte, lt, sql } from "drizzle-orm";
 import type { Postgres } from "./connect.ts";
 import { usage } from "./schema.ts";
-import { GROUPS, type Period } from "./usage.ts";
+import { GROUP_SOURCES, type Period } from "./usage.ts";
 
 export async function revenueOf(db: Postgres, { fromMs, untilMs }: Period): Promise<Revenue> {
   const costOf = (sign: 1 | -1) =>
     sql`abs(coalesce(sum(${usage.costMicros}) FILTER (WHERE sign(${usage.costMicros}) = ${sign}), 0))`.mapWith(
       Number,
     );
-  const day = GROUPS.day.source;
+  const day = GROUP_SOURCES.day;
   const rows = await db
     .select({
       day: sql<string>`${day}`,

@@ -1,4 +1,4 @@
-import { type BillingEvent, toUsd, type UsageGroup, type UsageRow } from "@capstan/protocol";
+import { type BillingEvent, toUsd, USAGE_FIELDS, type UsageGroup, type UsageRow } from "@capstan/protocol";
 import { and, eq, gte, isNotNull, lt, ne, or, type SQL, sql } from "drizzle-orm";
 import type { Page } from "../objects/page.ts";
 import { isoTime } from "../present/time.ts";
@@ -71,13 +71,13 @@ function matching({
   );
 }
 
-/** Each grouping's field in a row, and what it is read from. */
-export const GROUPS = {
-  day: { field: "day", source: sql`to_char(${usage.endedAt} AT TIME ZONE 'UTC', 'YYYY-MM-DD')` },
-  model: { field: "model", source: usage.model },
-  customer: { field: "customer_id", source: usage.externalCustomerId },
-  key: { field: "key_id", source: usage.keyId },
-} as const satisfies Record<UsageGroup, { field: keyof UsageRow; source: unknown }>;
+/** What each grouping is read from. */
+export const GROUP_SOURCES = {
+  day: sql`to_char(${usage.endedAt} AT TIME ZONE 'UTC', 'YYYY-MM-DD')`,
+  model: usage.model,
+  customer: usage.externalCustomerId,
+  key: usage.keyId,
+} satisfies Record<UsageGroup, unknown>;
 
 export async function totalUsage(
   db: Postgres,
@@ -85,12 +85,11 @@ export async function totalUsage(
   groups: UsageGroup[],
   rows: { offset: number; count: number },
 ): Promise<UsageRow[]> {
-  const chosen = groups.map((group) => GROUPS[group]);
   // Quantities in different units cannot be added up, so the unit is always one of the groups.
-  const keys = [...chosen.map(({ source }) => source), usage.unit];
+  const keys = [...groups.map((group) => GROUP_SOURCES[group]), usage.unit];
   return db
     .select({
-      ...Object.fromEntries(chosen.map(({ field, source }) => [field, source])),
+      ...Object.fromEntries(groups.map((group) => [USAGE_FIELDS[group], GROUP_SOURCES[group]])),
       generations: sql`count(*) FILTER (WHERE ${ne(usage.status, "refunded")})`.mapWith(Number),
       completed: sql`count(*) FILTER (WHERE ${usage.status} = 'completed')`.mapWith(Number),
       quantity: sql`sum(${usage.quantity})`.mapWith(Number),

@@ -1,6 +1,6 @@
 import type { UsageGroup, UsageRow } from "@capstan/protocol";
+import { USAGE_FIELDS } from "@capstan/protocol";
 import { stringify } from "csv-stringify/sync";
-import { GROUPS } from "../db/usage.ts";
 
 const TOTALS = ["generations", "completed", "quantity", "unit", "cost_usd"] satisfies (keyof UsageRow)[];
 
@@ -9,7 +9,7 @@ const TOTALS = ["generations", "completed", "quantity", "unit", "cost_usd"] sati
  * that a semicolon starts no new cell where that is the separator. The byte-order mark makes Excel read UTF-8.
  */
 export function usageCsv(rows: UsageRow[], groups: UsageGroup[]): Response {
-  const columns = [...groups.map((group) => GROUPS[group].field), ...TOTALS];
+  const columns = [...groups.map((group) => USAGE_FIELDS[group]), ...TOTALS];
   const options = {
     header: true,
     bom: true,

@@ -54,7 +54,7 @@ export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[]
   const { requirements: needs, buyer } = ticket;
   const misses: Fit[] = [];
   const able: (Bid & { busy: boolean })[] = [];
-  // Every submission runs this over every slot online, so it makes one pass and copies nothing.
+  // Every submission runs this over every slot online, so it neither sorts nor spreads them.
   for (const candidate of candidates) {
     const { slot, busy, restriction } = candidate;
     const own = slot.provider === buyer;

@@ -70,7 +70,7 @@ export async function streamText(
   job: Job,
   framing: Framing,
 ): Promise<Response> {
-  // The signal also tells of a buyer who leaves before the first token. Runtimes differ in which of the two they give.
+  // A runtime may abort the signal, cancel the stream, or both. Only the signal comes before the first token.
   const onLeave = () => abandon(exchange, caller, job.id);
   exchange.request.signal.addEventListener("abort", onLeave);
   const first = await keepVigil(exchange, caller, job.id, async (timeoutMs) => {

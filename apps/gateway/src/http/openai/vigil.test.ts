@@ -1,10 +1,9 @@
 import { expect, test } from "vitest";
+import { namespaceOf } from "../../../test/namespace.ts";
 import { CHAT, TEXT_OFFER, World } from "../../../test/world.ts";
-import { answer, remote } from "../../objects/remote.ts";
+import { remote } from "../../objects/remote.ts";
 import { streamText } from "./text-stream.ts";
 import { keepVigil } from "./vigil.ts";
-
-const namespaceOf = (api) => ({ getByName: () => ({ call: (...call) => answer(api, ...call) }) });
 
 function setUp() {
   const world = new World();
