@@ -1,6 +1,6 @@
 import { mkdtemp } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { GRID_FRAMES } from "@capstan/catalog";
+import { frameTokens, GRID_FRAMES, maxClipFrames, OVERLAP_FRAMES } from "@capstan/catalog";
 import { MAX_SEED } from "@capstan/protocol";
 import { ffmpeg, NEAR_LOSSLESS } from "./ffmpeg.ts";
 import type { Order, Prepared } from "./inputs/prepare.ts";
@@ -8,9 +8,6 @@ import { soundOf } from "./inputs/recording.ts";
 import { probeRender } from "./probe.ts";
 import type { Capability, Clip, Render, RenderContext, RenderJob, Runtime } from "./runtime.ts";
 import { type Patience, supervise } from "./supervise.ts";
-
-/** Enough of the last clip to carry its motion and sound on. */
-const MAX_TAIL_FRAMES = 2 * GRID_FRAMES + 1;
 
 /** Part of the final video. Its first `overlap` frames repeat the end of the piece before. */
 export interface Piece extends Render {
@@ -79,7 +76,8 @@ async function continuation(
     await cut(tail(1), "-an", "-frames:v", "1", "-pix_fmt", "rgb24", "tail.png");
     return { mode: "image_to_video", images: [{ path: join(folder, "tail.png"), frame: 0, strength: 1 }] };
   }
-  const room = Math.min(MAX_TAIL_FRAMES, last.frames, (capability.max_frames ?? Infinity) - next.frames);
+  const bounds = { maxFrames: capability.max_frames, maxLatentTokens: capability.max_latent_tokens };
+  const room = Math.min(OVERLAP_FRAMES, last.frames, maxClipFrames(bounds, frameTokens(plan)) - next.frames);
   const frames = Math.floor((room - 1) / GRID_FRAMES) * GRID_FRAMES + 1;
   const sound = `${soundOf(found.hasSound, last.frames / plan.fps)},atrim=start=${(last.frames - frames) / plan.fps},asetpts=PTS-STARTPTS`;
   await cut(`${tail(frames)};${sound}`, "-r", String(plan.fps), ...NEAR_LOSSLESS, "tail.mp4");

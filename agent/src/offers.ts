@@ -13,6 +13,7 @@ export interface Terms {
   pricesUsd?: Record<string, UnitPrice>;
   maxPixels?: number;
   maxFrames?: number;
+  maxLatentTokens?: number;
   /** Serve only the owner's own organization. */
   private?: boolean;
 }
@@ -28,6 +29,7 @@ export function narrowed(capabilities: Capability[], terms: Terms): Capability[]
       ...capability,
       max_pixels: lower(capability.max_pixels, terms.maxPixels),
       max_frames: lower(capability.max_frames, terms.maxFrames),
+      max_latent_tokens: lower(capability.max_latent_tokens, terms.maxLatentTokens),
       // A file whose name no buyer could send would get the whole poll refused.
       loras: capability.loras
         ?.filter((name) => LoraName.safeParse(name).success)
@@ -38,7 +40,7 @@ export function narrowed(capabilities: Capability[], terms: Terms): Capability[]
 /** What the agent can really deliver with a runtime, which is both more and less than the runtime does alone. */
 export function offersOf(capabilities: Capability[], terms: Terms, decodesRecordings: boolean): Offer[] {
   return capabilities
-    .map(({ model, modes, warm, max_pixels, max_frames, loras, lora_modes }) => {
+    .map(({ model, modes, warm, max_pixels, max_frames, max_latent_tokens, loras, lora_modes }) => {
       const continues = modes.includes("image_to_video") || modes.includes("extend");
       const all = new Set<Mode>(continues ? [...modes, "extend"] : modes);
       return {
@@ -49,6 +51,7 @@ export function offersOf(capabilities: Capability[], terms: Terms, decodesRecord
         warm,
         max_pixels,
         max_frames,
+        max_latent_tokens,
         loras,
         lora_modes,
       };

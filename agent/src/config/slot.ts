@@ -39,6 +39,7 @@ const AgentKeys = z.object({
   models: z.array(z.string()).min(1).optional(),
   max_pixels: z.int().positive().optional(),
   max_frames: z.int().positive().optional(),
+  max_latent_tokens: z.int().positive().optional(),
   stall_seconds: z.number().positive().max(MAX_STALL_SECONDS).optional(),
 });
 const AGENT_KEYS = Object.keys(AgentKeys.shape);
@@ -71,7 +72,7 @@ export async function definitionOf(
 }
 
 function termsOf(keys: z.infer<typeof AgentKeys>): Terms {
-  const { price, prices = {}, models, max_pixels, max_frames } = keys;
+  const { price, prices = {}, models, max_pixels, max_frames, max_latent_tokens } = keys;
   return {
     private: keys.private,
     models: models?.map((model, index) => modelId(model, ["models", index], keys.type)),
@@ -81,6 +82,7 @@ function termsOf(keys: z.infer<typeof AgentKeys>): Terms {
     ),
     maxPixels: max_pixels,
     maxFrames: max_frames,
+    maxLatentTokens: max_latent_tokens,
   };
 }
 

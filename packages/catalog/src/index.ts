@@ -10,6 +10,7 @@ export {
 } from "./find.ts";
 export { FLUX_SCHNELL_MODEL, TEST_IMAGE_MODEL } from "./image-models.ts";
 export { inputSchemaOf } from "./input-schema.ts";
+export { frameTokens, latentTokens, maxClipFrames, OVERLAP_FRAMES } from "./latent-tokens.ts";
 export { modeOf } from "./mode.ts";
 export { type PlanFacts, planVideo } from "./plan.ts";
 export { planImage } from "./plan-image.ts";

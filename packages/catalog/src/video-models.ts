@@ -15,6 +15,7 @@ const LTX = {
   modes: VideoMode.options,
   unit: "second_720p",
   size: { minSide: 64, maxSide: 4096, maxPixels: 3840 * 2160 },
+  grid: { pixels: TWO_STAGE_GRID_PIXELS, frames: GRID_FRAMES },
   duration: { min: 0.25, max: LIMITS.durationSeconds, default: 5 },
   clipSeconds: 20,
   fps: { min: 8, max: 50, default: 24 },
@@ -24,7 +25,6 @@ const LTX = {
 const distilled = {
   ...LTX,
   recipe: { name: "distilled" },
-  grid: { pixels: TWO_STAGE_GRID_PIXELS, frames: GRID_FRAMES },
   typical: { quantity: 5, secondsPerUnit: 10 },
 } as const satisfies Partial<VideoSpec>;
 
@@ -36,7 +36,6 @@ const guided = (steps: number) =>
       steps: { min: 1, max: 100, default: steps },
       guidance: { min: 0, max: 20, default: 3 },
     },
-    grid: { pixels: 32, frames: GRID_FRAMES },
     typical: { quantity: 5, secondsPerUnit: 60 },
   }) as const satisfies Partial<VideoSpec>;
 
@@ -143,7 +142,6 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     description: "A test pattern with the prompt drawn on it, made on the CPU. It takes every LTX input.",
     license: APACHE_2,
     listPrice: perUnit(0.02),
-    grid: distilled.grid,
     typical: { quantity: 5, secondsPerUnit: 1 },
   },
 ];

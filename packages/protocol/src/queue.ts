@@ -25,6 +25,13 @@ export const Offer = z
     modes: z.array(Mode).min(1).max(16).optional().describe("Defaults to all of the model's modes."),
     max_pixels: z.int().positive().optional().describe("The largest `plan.width` x `plan.height`."),
     max_frames: z.int().positive().optional().describe("Of one clip."),
+    max_latent_tokens: z
+      .int()
+      .positive()
+      .optional()
+      .describe(
+        "Of one clip: (render_width / 32) x (render_height / 32) x ((frames - 1) / 8 + 1), with its keyframes and reference.",
+      ),
     max_clips: z
       .int()
       .positive()

@@ -1,7 +1,9 @@
 import type { Config, Setting } from "@capstan/agent";
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, Option } from "commander";
 import { gatewayUrl } from "../config/gateway.ts";
 import { parseNumber, parsePrice } from "../options.ts";
+import { LTX_OPTIONS } from "./ltx-flags.ts";
+import { option, parseSwitch, unlessEmpty } from "./option.ts";
 
 export interface AgentFlags {
   url?: string;
@@ -9,24 +11,6 @@ export interface AgentFlags {
   id?: string;
   healthFile?: string;
   json?: boolean;
-}
-
-/** Each flag has a variable named after it. */
-function option(flags: string, description: string): Option {
-  const created = new Option(flags, description);
-  return created.env(`CAPSTAN_${created.name().toUpperCase().replaceAll("-", "_")}`);
-}
-
-/** Compose files and shells hand over a variable that is not set as an empty one. */
-const unlessEmpty =
-  (parse: (text: string) => unknown) =>
-  (text: string): unknown =>
-    text === "" ? text : parse(text);
-
-function parseSwitch(text: string): boolean {
-  if (/^(on|true|yes|1)$/i.test(text)) return true;
-  if (/^(off|false|no|0)$/i.test(text)) return false;
-  throw new InvalidArgumentError("It must be on or off.");
 }
 
 /** By the key of a `[[runtime]]` table that each one sets. */
@@ -44,25 +28,15 @@ const RUNTIME_OPTIONS = {
   private: option("--private [on|off]", "serve only your own organization's jobs, unlisted")
     .argParser(unlessEmpty(parseSwitch))
     .preset("on"),
-};
-
-const LTX_OPTIONS = {
-  checkpoint: option(
-    "--checkpoint <id-or-folder>",
-    "weights in the diffusers layout (default: the model's own)",
+  max_latent_tokens: option(
+    "--max-latent-tokens <count>",
+    "the largest clip to take; 5 s of 720p is 15360, and a longer video is cut to fit",
+  ).argParser(unlessEmpty(parseNumber)),
+  max_pixels: option("--max-pixels <count>", "the largest width x height to take").argParser(
+    unlessEmpty(parseNumber),
   ),
-  transformer_subfolder: option(
-    "--transformer-subfolder <name>",
-    "the checkpoint's folder with the transformer",
-  ),
-  upsampler: option("--upsampler <id-or-folder>", "the latent upsampler, if a distilled checkpoint has none"),
-  loras: option("--loras <folder>", "LoRAs that buyers may ask for by name"),
-  device: option("--device <name>", "such as cuda:1 (default: the first GPU, or else the CPU)"),
-  python: option("--python <path>", "the Python that has the worker's packages"),
-  offload: option("--offload <what>", "none, components or layers (default: by the GPU's memory)"),
-  quantization: option("--quantization <kind>", "none or fp8 (default: by the GPU's memory)"),
-  tiling: option("--tiling <on|off>", "decode in tiles (default: by the GPU's memory)").argParser(
-    unlessEmpty(parseSwitch),
+  max_frames: option("--max-frames <count>", "the most frames in one clip").argParser(
+    unlessEmpty(parseNumber),
   ),
 };
 
