@@ -19,7 +19,7 @@ test("the default is five seconds of 720p, rendered on each recipe's grid, for t
     warnings: [],
   });
   expect(planOf({}, FULL).plan.render_height).toBe(768);
-  expect(planOf({}, findVideoModel("lightricks/ltx-video-0.9.8-13b")).plan.render_height).toBe(736);
+  expect(planOf({}, findModel("lightricks/ltx-video-0.9.8-13b")).plan.render_height).toBe(736);
   expect(costMicros(DISTILLED.listPrice, { ...planOf(), inputQuantity: 0 })).toBe(100_000);
 });
 
