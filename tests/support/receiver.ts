@@ -14,7 +14,7 @@ export interface Received {
 }
 
 /** A business's webhook endpoint on loopback. `answer` gives each request's status, or nothing to leave it hanging. */
-export async function startReceiver(
+export async function openReceiver(
   answer: (received: Received, response: ServerResponse) => number | undefined = () => 200,
 ) {
   const port = await steadyPort();
@@ -30,8 +30,14 @@ export async function startReceiver(
   const up = () => once(server.listen(port, "127.0.0.1"), "listening");
   const down = () => server.close().closeAllConnections();
   await up();
-  onTestFinished(down);
   return { url: `http://127.0.0.1:${port}/hooks`, requests, up, down };
+}
+
+/** A receiver that closes when its test ends. */
+export async function startReceiver(answer?: Parameters<typeof openReceiver>[0]) {
+  const receiver = await openReceiver(answer);
+  onTestFinished(receiver.down);
+  return receiver;
 }
 
 export function verifies({ body, headers }: Received, secret: string) {
