@@ -29,3 +29,11 @@ test("an owner's terms narrow a capability and never widen it", () => {
   });
   expect(offerFor(capability, { models: ["c/d"] })).toBeUndefined();
 });
+
+test("an owner's budget of tokens replaces the runtime's estimate, up or down", () => {
+  const capability = { modes: ["text_to_video"], max_latent_tokens: 20_000 };
+  const budgets = [undefined, 10_000, 30_000].map(
+    (maxLatentTokens) => offerFor(capability, { maxLatentTokens }).max_latent_tokens,
+  );
+  expect(budgets).toEqual([20_000, 10_000, 30_000]);
+});

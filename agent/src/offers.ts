@@ -4,15 +4,17 @@ import type { Capability } from "./runtime.ts";
 /** The modes in which ffmpeg decodes a buyer's recording. */
 const RECORDING_MODES: readonly Mode[] = ["extend", "video_to_video", "audio_to_video", "retake"];
 
-/** What an owner says about a runtime's offers. Each bound can only narrow what the runtime can do. */
+/** What an owner says about a runtime's offers. */
 export interface Terms {
   /** The only models to serve. */
   models?: string[];
   /** The ask per unit for any model that `pricesUsd` does not name. Defaults to the list price. */
   priceUsd?: UnitPrice;
   pricesUsd?: Record<string, UnitPrice>;
+  /** This and `maxFrames` can only narrow the runtime's own, which are hard limits. */
   maxPixels?: number;
   maxFrames?: number;
+  /** It replaces the runtime's budget, which is an estimate that an owner may know to be too low. */
   maxLatentTokens?: number;
   /** Serve only the owner's own organization. */
   private?: boolean;
@@ -29,7 +31,7 @@ export function narrowed(capabilities: Capability[], terms: Terms): Capability[]
       ...capability,
       max_pixels: lower(capability.max_pixels, terms.maxPixels),
       max_frames: lower(capability.max_frames, terms.maxFrames),
-      max_latent_tokens: lower(capability.max_latent_tokens, terms.maxLatentTokens),
+      max_latent_tokens: terms.maxLatentTokens ?? capability.max_latent_tokens,
       // A file whose name no buyer could send would get the whole poll refused.
       loras: capability.loras
         ?.filter((name) => LoraName.safeParse(name).success)

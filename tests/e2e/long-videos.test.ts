@@ -47,6 +47,22 @@ const brightening = (capability) => ({
   },
 });
 
+/** Four seconds from `brightening`, with no trace of a join in the picture or the sound. */
+function expectOneShot(video) {
+  // A frame that was repeated, dropped or out of place would show as a flat step or a jump.
+  const levels = levelsOf(video);
+  expect(video.frames).toBe(97);
+  expect(
+    Math.max(...levels.map((level, frame) => Math.abs(level - (10 + STEP * frame)))),
+  ).toBeLessThanOrEqual(8);
+
+  expect(video.soundSeconds).toBeCloseTo(97 / 24, 1);
+  const loudness = Array.from({ length: 395 }, (_, window) =>
+    Math.max(...video.samples.slice(400 + window * 80, 480 + window * 80)),
+  );
+  expect(Math.min(...loudness)).toBeGreaterThan(video.peak * 0.6);
+}
+
 test.each([
   ["the tail of the last", { modes: ["text_to_video", "extend"] }, [25, 65, 41]],
   [
@@ -68,19 +84,7 @@ test.each([
       SEGMENTS.map(({ prompt }, index) => [prompt, 5 + index, frames[index]]),
     );
 
-    // A frame that was repeated, dropped or out of place would show as a flat step or a jump.
-    const video = await play(await bytesAt(generation.output.media[0].url));
-    const levels = levelsOf(video);
-    expect(video.frames).toBe(97);
-    expect(
-      Math.max(...levels.map((level, frame) => Math.abs(level - (10 + STEP * frame)))),
-    ).toBeLessThanOrEqual(8);
-
-    expect(video.soundSeconds).toBeCloseTo(97 / 24, 1);
-    const loudness = Array.from({ length: 395 }, (_, window) =>
-      Math.max(...video.samples.slice(400 + window * 80, 480 + window * 80)),
-    );
-    expect(Math.min(...loudness)).toBeGreaterThan(video.peak * 0.6);
+    expectOneShot(await play(await bytesAt(generation.output.media[0].url)));
 
     const fractions = events.filter(({ stage }) => stage === "denoising").map(({ fraction }) => fraction);
     expect(fractions).toEqual([0.116, 0.456, 0.791].map((fraction) => expect.closeTo(fraction, 2)));
@@ -89,6 +93,15 @@ test.each([
     ]);
   },
 );
+
+test("a shot that is too long for the runtime is rendered in clips within its budget, with no jump at a join", async () => {
+  // At 4 tokens a latent frame, this is room for 49 frames.
+  const runtime = brightening({ modes: ["text_to_video", "extend"], max_latent_tokens: 28 });
+  const { run, jobs } = await startRecordingAgent(market, runtime);
+  const { output, clips } = await run({ size: "64x64", duration: 4 });
+  expect([clips, jobs.map(({ plan }) => plan.frames)]).toEqual([3, [41, 41, 49]]);
+  expectOneShot(await play(await bytesAt(output.media[0].url)));
+});
 
 test("a duration past the clip limit is rendered in clips, up to a whole minute", async () => {
   const { run, jobs } = await startRecordingAgent(market);

@@ -32,6 +32,7 @@ export async function deliver(
   const facts = [
     media.width && `${media.width}x${media.height}`,
     media.duration_seconds && `${media.duration_seconds} s`,
+    Number(generation.clips) > 1 && `${generation.clips} clips`,
   ];
   note(`${[...facts, formatUsd(generation.usage?.cost_usd ?? 0)].filter(Boolean).join(", ")}.`);
   if (paths.length === 0) return;

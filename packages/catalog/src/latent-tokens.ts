@@ -16,7 +16,7 @@ export const frameTokens = ({ render_width, render_height }: RenderSize): number
 /** The first frame is a latent frame of its own. */
 export const latentFrames = (frames: number): number => Math.ceil((frames - 1) / GRID_FRAMES) + 1;
 
-/** The size of one clip, as a GPU's memory feels it. */
+/** The size of one clip, which is what a GPU's memory depends on. */
 export const latentTokens = (size: RenderSize, frames: number): number =>
   frameTokens(size) * latentFrames(frames);
 

@@ -6,7 +6,8 @@ import type { Warnings } from "./warnings.ts";
 /** What a long shot is cut into: with its overlap, such a clip fits the 257 frames that small runtimes stop at. */
 const SPLIT_FRAMES = 240;
 
-const CHAINED_MODES: readonly VideoMode[] = ["text_to_video", "image_to_video", "extend"];
+/** The modes in which one clip can continue from another. */
+export const CHAINED_MODES: readonly VideoMode[] = ["text_to_video", "image_to_video", "extend"];
 
 // The epsilon keeps a product such as 0.32 * 25 from spilling into the next multiple.
 export const roundUp = (value: number, multiple: number): number =>
@@ -70,11 +71,15 @@ function segmentsOf({ model, input }: Request, warnings: Warnings): JobInput["se
   }));
 }
 
+/** Divides `frames`, a multiple of the grid, into `count` clips on the grid that differ by at most one step. */
+export const equalClips = (frames: number, count: number, grid: number): number[] =>
+  Array.from({ length: count }, (_, index) => Math.floor((frames / grid + index) / count) * grid);
+
 /** A shot's new frames, as few equal clips on the grid as its length allows. */
 function clipsOf(model: VideoSpec, seconds: number, fps: number): number[] {
-  const cells = roundUp(seconds * fps, model.grid.frames) / model.grid.frames;
-  const count = seconds <= model.clipSeconds ? 1 : Math.ceil((cells * model.grid.frames) / SPLIT_FRAMES);
-  return Array.from({ length: count }, (_, index) => Math.floor((cells + index) / count) * model.grid.frames);
+  const frames = roundUp(seconds * fps, model.grid.frames);
+  const count = seconds <= model.clipSeconds ? 1 : Math.ceil(frames / SPLIT_FRAMES);
+  return equalClips(frames, count, model.grid.frames);
 }
 
 function chained(request: Request, warnings: Warnings): Timeline {

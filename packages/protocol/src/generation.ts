@@ -119,6 +119,10 @@ export const Generation = z
     key_id: z.string(),
     queue: QueueOutlook.nullable(),
     progress: Progress.nullable(),
+    clips: z
+      .int()
+      .nullable()
+      .describe("How many clips a video is rendered in. Null unless it is running or completed."),
     output: z
       .object({ media: z.array(Media), text: z.string().optional().describe("Of the first choice.") })
       .nullable(),
@@ -165,6 +169,7 @@ export const DryRun = z
         .number()
         .nullable()
         .describe("With the provider most likely to get it. Null when there is none."),
+      clips: z.int().nullable().describe("How many clips that provider would render a video in."),
     }),
   })
   .meta({ id: "DryRun" });

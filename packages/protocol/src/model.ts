@@ -22,6 +22,7 @@ export const LiveOffer = z
     modes: z.array(Mode),
     max_pixels: z.int().nullable(),
     max_frames: z.int().nullable(),
+    max_latent_tokens: z.int().nullable(),
     max_clips: z.int().nullable(),
     loras: z.array(z.string()),
     warm: z.boolean(),

@@ -17,6 +17,10 @@ export const RoutingPreferences = z.strictObject({
   own_gpus: OwnGpus.optional().describe(
     "Prefer your organization's own agents, which are free, or use no others.",
   ),
+  allow_cuts: z
+    .boolean()
+    .optional()
+    .describe("Whether a video may be cut into shorter clips to fit a provider's GPU. Defaults to true."),
   fallbacks: z
     .array(z.string().min(1).max(200))
     .max(LIMITS.fallbacks)

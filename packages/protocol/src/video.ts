@@ -144,7 +144,7 @@ export const RenderPlan = z
       .array(z.object({ segment: z.int(), frames: z.int() }))
       .optional()
       .describe(
-        "For a long or extended video: the new frames of each clip, which continues from the tail of the last.",
+        "For a video that is long, extended or cut to fit the offer: the new frames of each clip, which continues from the tail of the last.",
       ),
   })
   .meta({

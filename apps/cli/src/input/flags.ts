@@ -10,6 +10,7 @@ export interface RoutingFlags {
   fallback?: string[];
   trustedOnly?: boolean;
   ownGpus?: Routing["own_gpus"];
+  cuts: boolean;
 }
 
 function optionFor(name: string): Option {
@@ -44,6 +45,7 @@ export function addJobOptions(command: Command): Command {
     new Option("--fallback <model>", "models to move on to").argParser(parseList),
     new Option("--trusted-only", "use only trusted providers"),
     new Option("--own-gpus <when>", "use your own agents").choices(["first", "only"]),
+    new Option("--no-cuts", "wait for a GPU that needs no extra cuts in a video"),
   ];
   command.option("-n, --n <count>", "how many images");
   for (const option of [...routing.map((each) => each.helpGroup("Routing:")), ...OPTIONS.values()])
@@ -68,4 +70,5 @@ export const flaggedRouting = (flags: RoutingFlags): Routing => ({
   fallbacks: flags.fallback,
   trusted_only: flags.trustedOnly,
   own_gpus: flags.ownGpus,
+  allow_cuts: flags.cuts ? undefined : false,
 });

@@ -80,6 +80,12 @@ function RoutingFields({
         value={routing.own_gpus ?? ""}
         onChange={({ target }) => change({ own_gpus: oneOf(OWN_GPUS, target.value) })}
       />
+      <Dropdown
+        label="Cut videos to fit a GPU"
+        options={orDefault({ true: "Allow", false: "Never" })}
+        value={String(routing.allow_cuts ?? "")}
+        onChange={({ target }) => change({ allow_cuts: target.value ? target.value === "true" : undefined })}
+      />
       <ListField
         label="Fallback models"
         placeholder="None"

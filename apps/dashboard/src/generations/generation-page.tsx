@@ -79,6 +79,7 @@ function Details({ generation }: { generation: Generation }): ReactNode {
                 usage?.output_tokens !== undefined && `${usage.input_tokens} in, ${usage.output_tokens} out`,
               ],
               ["File", media && `${media.format.toUpperCase()}, ${bytes(media.size_bytes)}`],
+              ["Clips", generation.clips],
               ["Customer", generation.customer_id],
               ["Created", momentOf(created_at)],
               ["Waited", between(created_at, started_at)],

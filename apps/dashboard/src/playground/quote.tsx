@@ -40,6 +40,7 @@ export function Quote({ request }: { request: GenerationParams }): ReactNode {
   const cost = estimate.cost_usd ?? most;
   const details = [
     "width" in plan && `${plan.width}×${plan.height}`,
+    Number(estimate.clips) > 1 && `in ${estimate.clips} clips`,
     cost < most && `${formatUsd(most)} at most`,
     estimate.eta_seconds !== null && `ready in about ${duration(estimate.eta_seconds)}`,
   ];

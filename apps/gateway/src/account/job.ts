@@ -1,4 +1,4 @@
-import { longestClipFrames, type Planned, type Pool, type Price } from "@capstan/catalog";
+import { clipDemandOf, longestClipFrames, type Planned, type Pool, type Price } from "@capstan/catalog";
 import type {
   AttemptOutcome,
   ErrorCode,
@@ -6,6 +6,7 @@ import type {
   GenerationStatus,
   InputName,
   Metadata,
+  RenderPlan,
   Sort,
   Tokens,
   Unit,
@@ -57,6 +58,8 @@ export interface Order extends Quote {
   holdMicros: number;
   vetting: Vetting;
   sort: Sort;
+  /** The buyer wants the planned clips, and waits for a GPU that they fit. */
+  forbidsCuts?: true;
   startWithinMs: number;
   metadata: Metadata;
   /** An `attached` stream is read by the request that made it, and ends when that leaves. */
@@ -86,6 +89,8 @@ export interface Lease {
   graced: boolean;
   /** Its holder blames the input so often that doing so gets the job a second opinion. */
   doubted: boolean;
+  /** How many clips the video was cut into for its holder. Left out when it is rendered as planned. */
+  clips?: number | undefined;
 }
 
 export interface Attempt extends AgentRef {
@@ -94,6 +99,7 @@ export interface Attempt extends AgentRef {
   outcome: Exclude<AttemptOutcome, PassedOver["outcome"]>;
   message?: string;
   blamesInput?: boolean;
+  clips?: Lease["clips"];
 }
 
 /** The job moved on from a model that nobody had started. */
@@ -218,11 +224,28 @@ export function blamedProviders(job: EndedJob): Set<string> {
 
 type Queueable = Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts">;
 
-function demandsOf({ kind, input, plan }: Work): Pick<Requirements, "pixels" | "frames" | "clips" | "loras"> {
-  const pixels = kind === "text" ? 0 : plan.width * plan.height;
-  if (kind !== "video") return { pixels, frames: 0, clips: 0, loras: [] };
-  const loras = (input.loras ?? []).map(({ name }) => name).sort();
-  return { pixels, frames: longestClipFrames(plan), clips: plan.clips?.length ?? 1, loras };
+const plannedClips = ({ clips }: RenderPlan): number => clips?.length ?? 1;
+
+/** How many clips the attempt that is running, or that completed, renders a video in. */
+export function renderedClips(job: Job): number | null {
+  const { work, model } = job.order;
+  if (work.kind !== "video" || !isIn(job, "running", "completed")) return null;
+  const attempt = attemptsOn(job, model).find(({ outcome }) => outcome === job.state.status);
+  return attempt?.clips ?? plannedClips(work.plan);
+}
+
+type Demands = Pick<Requirements, "pixels" | "frames" | "clips" | "clipDemand" | "loras">;
+
+function demandsOf(work: Work, { forbidsCuts }: Order): Demands {
+  const pixels = work.kind === "text" ? 0 : work.plan.width * work.plan.height;
+  if (work.kind !== "video") return { pixels, frames: 0, clips: 0, loras: [] };
+  return {
+    pixels,
+    frames: longestClipFrames(work.plan),
+    clips: plannedClips(work.plan),
+    clipDemand: clipDemandOf(work, !forbidsCuts),
+    loras: (work.input.loras ?? []).map(({ name }) => name).sort(),
+  };
 }
 
 function requirementsOf(job: Queueable, { model, work, ceiling }: Quote): Requirements {
@@ -230,7 +253,7 @@ function requirementsOf(job: Queueable, { model, work, ceiling }: Quote): Requir
   return {
     model,
     mode: work.mode,
-    ...demandsOf(work),
+    ...demandsOf(work, job.order),
     ceiling,
     ...job.order.vetting,
     avoid: failed.map(({ provider, agent }) => ({ provider, agent })),

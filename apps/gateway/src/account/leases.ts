@@ -1,4 +1,5 @@
-import { CapstanError, type Heartbeat, type HeartbeatReply } from "@capstan/protocol";
+import type { Clips } from "@capstan/catalog";
+import { CapstanError, type Heartbeat, type HeartbeatReply, type Work } from "@capstan/protocol";
 import { isIn, type Job, type JobFile, type JobIn, type Lease, type Order } from "./job.ts";
 import { findJob, saveJob } from "./jobs.ts";
 import type { Scope } from "./scope.ts";
@@ -12,7 +13,10 @@ export interface LeaseRef {
   round: number;
 }
 
-export type Claim = LeaseRef & Pick<Lease, "holder" | "ask" | "doubted">;
+export interface Claim extends LeaseRef, Pick<Lease, "holder" | "ask" | "doubted"> {
+  /** The clips that fit the holder's offer, where the planned ones do not. */
+  cut?: Clips | undefined;
+}
 
 /** A new lease, with only what its holder may know of the job. */
 export interface Grant extends LeaseRef, Pick<Order, "model" | "work"> {
@@ -33,22 +37,26 @@ export function heldJob(
   );
 }
 
+/** Only the holder sees the cut. The job keeps its plan, so that another attempt can be cut differently. */
+const withCut = (work: Work, clips: Clips | undefined): Work =>
+  clips && work.kind === "video" ? { ...work, plan: { ...work.plan, clips } } : work;
+
 const wasCancelled = (job: Job | undefined, round: number): boolean =>
   job !== undefined && isIn(job, "cancelled") && job.state.round === round;
 
 export const leaseOperations = {
   /** Null tells the queue that the ticket is stale. */
-  claim(scope: Scope, { jobId, round, ...terms }: Claim): Grant | null {
+  claim(scope: Scope, { jobId, round, cut, ...terms }: Claim): Grant | null {
     const job = findJob(scope, jobId);
     if (!job || !isIn(job, "queued") || job.round !== round) return null;
-    saveJob(scope, job, offer(job, terms, scope));
+    saveJob(scope, job, offer(job, { ...terms, clips: cut?.length }, scope));
     const { model, work } = job.order;
     const files = job.order.files.map(({ name, contentType, sizeBytes }) => ({
       name,
       contentType,
       sizeBytes,
     }));
-    return { jobId, round, model, work, files };
+    return { jobId, round, model, work: withCut(work, cut), files };
   },
 
   /** For a lease that the Worker will not pass on after all. */

@@ -92,7 +92,14 @@ type Ruling = Pick<Attempt, "outcome" | "message" | "blamesInput">;
 
 function withAttempt<Some extends Job>(job: Some, lease: Lease, ruling: Ruling): Some {
   const { provider, agent } = lease.holder;
-  const attempt: Attempt = { round: lease.round, provider, agent, model: job.order.model, ...ruling };
+  const attempt: Attempt = {
+    round: lease.round,
+    provider,
+    agent,
+    model: job.order.model,
+    clips: lease.clips,
+    ...ruling,
+  };
   return { ...job, attempts: [...withoutAttempt(job, lease), attempt] };
 }
 
@@ -123,7 +130,7 @@ const withResult = (job: Job, { round }: Lease, outcome: NonNullable<Job["lastRe
 
 export function offer(
   job: JobIn<"queued">,
-  { holder, ask, doubted }: Pick<Lease, "holder" | "ask" | "doubted">,
+  { holder, ask, doubted, clips }: Pick<Lease, "holder" | "ask" | "doubted" | "clips">,
   { nowMs }: Moment,
 ): JobIn<"offered"> {
   const lease: Lease = {
@@ -135,6 +142,7 @@ export function offer(
     runByMs: nowMs + RUN_BASE_MS + Math.ceil(RUN_PER_UNIT_MS[job.order.unit] * job.order.quantity),
     graced: false,
     doubted,
+    clips,
   };
   return { ...job, lastResult: null, state: { status: "offered", startByMs: job.state.startByMs, lease } };
 }

@@ -23,6 +23,7 @@ function termsOf(offer: Offer, model: ModelSpec, index: number): Terms {
     modes: modes.filter((mode) => offer.modes?.includes(mode) ?? true),
     maxPixels: offer.max_pixels ?? null,
     maxFrames: offer.max_frames ?? null,
+    maxLatentTokens: offer.max_latent_tokens ?? null,
     maxClips: offer.max_clips ?? null,
     loras: offer.loras ?? [],
     loraModes: offer.lora_modes ?? [...modes],

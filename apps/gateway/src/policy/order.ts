@@ -107,6 +107,7 @@ export function draftOrder(request: OrderRequest, rules: Rule[]): Order {
     fallbacks,
     vetting,
     sort: preferences.sort ?? "price",
+    ...(preferences.allow_cuts === false && { forbidsCuts: true }),
     holdMicros: vetting.ownGpus === "only" ? 0 : Math.max(...costs),
     fallbackAfterMs: Math.round(Math.min(fallbackAfterMs, request.startWithinMs / 2)),
   });

@@ -8,7 +8,7 @@ import {
   type Work,
 } from "@capstan/protocol";
 import type { JobView } from "../account/generations.ts";
-import { chargeOf, isEnded, isIn, type JobIn, publicStatus } from "../account/job.ts";
+import { chargeOf, isEnded, isIn, type JobIn, publicStatus, renderedClips } from "../account/job.ts";
 import type { Linker } from "../media/links.ts";
 import { isoTime, isoTimeOrNull } from "./time.ts";
 
@@ -92,6 +92,7 @@ export async function generationOf(
     key_id: job.keyId,
     queue,
     progress,
+    clips: renderedClips(job),
     output: isIn(job, "completed") ? await outputOf(job, link) : null,
     usage: ending
       ? {

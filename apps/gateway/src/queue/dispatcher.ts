@@ -5,7 +5,7 @@ import { logFailure } from "../log.ts";
 import { type CancelTimer, type Clock, withTimeout } from "../objects/clock.ts";
 import type { Backlog, Lane } from "./backlog.ts";
 import { type Eligibility, isForHire } from "./eligibility.ts";
-import { fitOf, type Slot, type Terms } from "./matching.ts";
+import { fitOf, type Match, type Slot } from "./matching.ts";
 import { type Bid, compareBids, distrust } from "./ranking.ts";
 import type { Records } from "./records.ts";
 import type { Roster } from "./roster.ts";
@@ -115,7 +115,7 @@ export class Dispatcher {
     ) {
       const best = this.#bestPoll(head);
       if (!best) return;
-      void this.#claim(best.poll, head, best.terms);
+      void this.#claim(best.poll, head, best);
     }
   }
 
@@ -125,9 +125,9 @@ export class Dispatcher {
       const { slot, serial, state } = poll;
       if (state !== "parked") continue;
       const own = slot.provider === ticket.buyer;
-      const { terms, miss } = fitOf(ticket.requirements, slot, own);
-      if (miss) continue;
-      const bid = { poll, slot, serial, terms };
+      const fit = fitOf(ticket.requirements, slot, own);
+      if (fit.miss) continue;
+      const bid = { poll, slot, serial, terms: fit.terms, cut: fit.cut };
       if (best && compareBids(ticket, bid, best, this.#records) >= 0) continue;
       if ((own || this.#eligibility.takesStrangers(slot)) && !this.#isWithheld(ticket, slot)) best = bid;
     }
@@ -143,16 +143,16 @@ export class Dispatcher {
       for (const buyer of lane.lines.keys()) {
         const own = buyer === slot.provider;
         if (!own && !takesStrangers) continue;
-        const { terms, miss } = fitOf(lane.requirements, slot, own);
-        if (miss) continue;
+        const fit = fitOf(lane.requirements, slot, own);
+        if (fit.miss) continue;
         const ticket = this.#backlog.head(lane, buyer);
         if (!ticket || this.#isWithheld(ticket, slot)) continue;
         const reserved = own && lane.requirements.ownGpus !== null;
-        choices.push({ ticket, terms, reserved, tag: this.#shares.tagOf(buyer) });
+        choices.push({ ticket, terms: fit.terms, cut: fit.cut, reserved, tag: this.#shares.tagOf(buyer) });
       }
     }
     const next = nextTurn(choices, this.#backlog, this.#clock.nowMs());
-    if (next) void this.#claim(poll, next.ticket, next.terms);
+    if (next) void this.#claim(poll, next.ticket, next);
   }
 
   /** Whether a ticket that fits must wait a little all the same. If so, matching runs again soon. */
@@ -198,7 +198,7 @@ export class Dispatcher {
     }
   }
 
-  async #claim(poll: Poll, ticket: Ticket, terms: Terms): Promise<void> {
+  async #claim(poll: Poll, ticket: Ticket, { terms, cut }: Match): Promise<void> {
     const { jobId, round, buyer } = ticket;
     const { slot } = poll;
     poll.state = "claiming";
@@ -222,7 +222,7 @@ export class Dispatcher {
         !own &&
         this.#records.of(slot.provider, terms.model).doubted &&
         this.#isAbleOnline(ticket, (other) => other.provider !== slot.provider);
-      const claim = this.#claimJob(buyer, { jobId, round, holder, ask: terms.ask, doubted });
+      const claim = this.#claimJob(buyer, { jobId, round, holder, ask: terms.ask, doubted, cut });
       grant = await withTimeout(this.#clock, CLAIM_TIMEOUT_MS, claim);
       if (!grant) this.#backlog.remove(jobId, round);
     } catch (error) {

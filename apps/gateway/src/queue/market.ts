@@ -45,6 +45,7 @@ function offerOf({ slot }: Candidate, terms: Terms, records: Records): LiveOffer
     modes: terms.modes,
     max_pixels: terms.maxPixels,
     max_frames: terms.maxFrames,
+    max_latent_tokens: terms.maxLatentTokens ?? null,
     max_clips: terms.maxClips,
     loras: terms.loras,
     warm: terms.warm,

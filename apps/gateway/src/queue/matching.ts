@@ -1,16 +1,15 @@
-import { FREE, isWithin, type Price } from "@capstan/catalog";
+import { type Clips, FREE, isWithin, type Price } from "@capstan/catalog";
 import type { Mode, SkipReason } from "@capstan/protocol";
 import type { Permit } from "../account/standing.ts";
+import { type ClipLimits, fitClips } from "./clip-fit.ts";
 import type { Requirements, SlotRef } from "./ticket.ts";
 
-export interface Terms {
+export interface Terms extends ClipLimits {
   model: string;
   ask: Price;
   warm: boolean;
   modes: Mode[];
   maxPixels: number | null;
-  maxFrames: number | null;
-  maxClips: number | null;
   loras: string[];
   loraModes: Mode[];
 }
@@ -38,22 +37,30 @@ export const MISS_ORDER: readonly SkipReason[] = [
   "price",
 ];
 
-export type Fit = { terms: Terms; miss?: undefined } | { miss: SkipReason; terms?: Terms };
-
-function missOf(needs: Requirements, slot: Slot, terms: Terms, own: boolean): SkipReason | undefined {
-  const { provider } = slot;
-  if (needs.ownGpus === "only" && !own) return "provider";
-  if (needs.providers.length > 0 && !needs.providers.includes(provider)) return "provider";
-  if (needs.deniedProviders.includes(provider)) return "provider";
-  if (needs.trustedOnly && !own && slot.permit.standing !== "trusted") return "trust";
-  if (!terms.modes.includes(needs.mode)) return "mode";
-  if (needs.pixels > (terms.maxPixels ?? Infinity)) return "size";
-  if (needs.frames > (terms.maxFrames ?? Infinity)) return "frames";
-  if (needs.clips > (terms.maxClips ?? Infinity)) return "clips";
-  const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];
-  if (!needs.loras.every((name) => usable.includes(name))) return "loras";
-  return isWithin(terms.ask, needs.ceiling) ? undefined : "price";
+/** The terms on which a slot takes a job. `cut` is the clips that it needs, where the planned ones are too large. */
+export interface Match {
+  terms: Terms;
+  cut?: Clips | undefined;
 }
+
+export type Fit = (Match & { miss?: undefined }) | { miss: SkipReason; terms?: Terms };
+
+function fitTerms(needs: Requirements, slot: Slot, terms: Terms, own: boolean): Fit {
+  const { provider } = slot;
+  if (needs.ownGpus === "only" && !own) return { miss: "provider" };
+  if (needs.providers.length > 0 && !needs.providers.includes(provider)) return { miss: "provider" };
+  if (needs.deniedProviders.includes(provider)) return { miss: "provider" };
+  if (needs.trustedOnly && !own && slot.permit.standing !== "trusted") return { miss: "trust" };
+  if (!terms.modes.includes(needs.mode)) return { miss: "mode" };
+  if (needs.pixels > (terms.maxPixels ?? Infinity)) return { miss: "size" };
+  const clips = fitClips(needs, terms);
+  if (clips.miss) return clips;
+  const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];
+  if (!needs.loras.every((name) => usable.includes(name))) return { miss: "loras" };
+  return isWithin(terms.ask, needs.ceiling) ? { terms, cut: clips.cut } : { miss: "price", terms };
+}
+
+export const clipCount = (needs: Requirements, { cut }: Match): number => cut?.length ?? needs.clips;
 
 /** The terms on which a slot can take a job, or why it cannot. `own` is whether its owner is the buyer. */
 export function fitOf(needs: Requirements, slot: Slot, own: boolean): Fit {
@@ -61,6 +68,5 @@ export function fitOf(needs: Requirements, slot: Slot, own: boolean): Fit {
   if (!offered) return { miss: "model" };
   // A job on one's own agent is always free. Unless one of the two asked for the other, the ask still ranks it.
   const terms = own && (slot.private || needs.ownGpus) ? { ...offered, ask: FREE } : offered;
-  const miss = missOf(needs, slot, terms, own);
-  return miss ? { miss, terms } : { terms };
+  return fitTerms(needs, slot, terms, own);
 }

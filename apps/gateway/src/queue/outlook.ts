@@ -1,7 +1,7 @@
-import { FREE, inUsd, modelNamed, type Price, weightOf } from "@capstan/catalog";
+import { CHAINED_MODES, FREE, inUsd, modelNamed, type Price, weightOf } from "@capstan/catalog";
 import { formatPrice, type QueueOutlook } from "@capstan/protocol";
 import { type Candidate, isForHire } from "./eligibility.ts";
-import { type Fit, fitOf, MISS_ORDER } from "./matching.ts";
+import { clipCount, type Fit, fitOf, MISS_ORDER } from "./matching.ts";
 import { type Bid, compareBids } from "./ranking.ts";
 import type { Records } from "./records.ts";
 import type { Requirements, Ticket } from "./ticket.ts";
@@ -12,12 +12,21 @@ export interface Outlook {
   startsInMs: number;
   /** Of the provider most likely to get the job, and 0 if that is the buyer. */
   likelyAsk: Price | null;
+  /** How many clips that provider would render. Null for a job that is no video. */
+  likelyClips: number | null;
 }
 
 const lowestAsk = (fits: Fit[]): Price =>
   fits
     .flatMap(({ terms }) => terms?.ask ?? [])
     .reduce((lowest, ask) => (weightOf(ask) < weightOf(lowest) ? ask : lowest));
+
+function adviceOnLength({ mode, clipDemand }: Requirements): string {
+  const smaller = "Try a shorter duration or a smaller size";
+  if (!CHAINED_MODES.some((chained) => chained === mode))
+    return `A ${mode} job cannot be cut into clips. ${smaller}.`;
+  return clipDemand?.shots === null ? `${smaller}, or set routing.allow_cuts to true.` : `${smaller}.`;
+}
 
 /** Explains the nearest miss, which is the one that the buyer can most easily cure. */
 function whyUnserved(needs: Requirements, fits: Fit[]): string {
@@ -31,7 +40,7 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
         `price ceiling of ${usd(needs.ceiling)}. Raise routing.max_price_usd, or the policy that caps it.`
       );
     case "frames":
-      return `No provider online renders ${needs.frames} frames at once. Try a shorter duration, or segments.`;
+      return `No provider online renders ${needs.frames} frames of this size at once. ${adviceOnLength(needs)}`;
     case "clips":
       return `No provider online joins ${needs.clips} clips into one video. Try a shorter duration.`;
     case "loras":
@@ -61,13 +70,20 @@ export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[]
     if (!own && !isForHire(candidate)) continue;
     const fit = fitOf(needs, slot, own);
     if (fit.miss) misses.push(fit);
-    else able.push({ slot, terms: fit.terms, serial: 0, busy: busy || (!own && restriction !== undefined) });
+    else
+      able.push({
+        slot,
+        terms: fit.terms,
+        cut: fit.cut,
+        serial: 0,
+        busy: busy || (!own && restriction !== undefined),
+      });
   }
   const idle = able.filter(({ busy }) => !busy);
   const position = ahead + 1;
   if (able.length === 0) {
     const queue = { position, eta_seconds: null, providers_online: 0, reason: whyUnserved(needs, misses) };
-    return { queue, startsInMs: Infinity, likelyAsk: null };
+    return { queue, startsInMs: Infinity, likelyAsk: null, likelyClips: null };
   }
 
   const likely = (idle.length > 0 ? idle : able).reduce((best, bid) =>
@@ -85,5 +101,6 @@ export function outlookOf(ticket: Ticket, ahead: number, candidates: Candidate[]
     queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: byProvider.size },
     startsInMs,
     likelyAsk: likely.slot.provider === buyer ? FREE : likely.terms.ask,
+    likelyClips: clipCount(needs, likely) || null,
   };
 }

@@ -1,5 +1,5 @@
 import { weightOf } from "@capstan/catalog";
-import type { Slot, Terms } from "./matching.ts";
+import { clipCount, type Match, type Slot } from "./matching.ts";
 import type { Records } from "./records.ts";
 import { type AgentRef, type Requirements, sameAgent, type Ticket } from "./ticket.ts";
 
@@ -9,9 +9,8 @@ export function distrust({ avoid }: Requirements, agent: AgentRef): number {
   return avoid.some((failed) => failed.provider === agent.provider) ? 1 : 0;
 }
 
-export interface Bid {
+export interface Bid extends Match {
   slot: Slot;
-  terms: Terms;
   /** Rises with each poll the queue receives. */
   serial: number;
 }
@@ -31,6 +30,7 @@ export function compareBids(ticket: Ticket, a: Bid, b: Bid, records: Records): n
     isOwnFirst(b) - isOwnFirst(a) ||
     score(ticket, a, records) - score(ticket, b, records) ||
     weightOf(a.terms.ask) - weightOf(b.terms.ask) ||
+    clipCount(needs, a) - clipCount(needs, b) ||
     Number(b.terms.warm) - Number(a.terms.warm) ||
     b.serial - a.serial
   );

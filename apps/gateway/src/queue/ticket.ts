@@ -1,4 +1,4 @@
-import type { Price } from "@capstan/catalog";
+import type { ClipDemand, Price } from "@capstan/catalog";
 import type { Mode, OwnGpus, Sort } from "@capstan/protocol";
 
 export interface AgentRef {
@@ -28,6 +28,8 @@ export interface Requirements extends Vetting {
   /** Of the longest clip. */
   frames: number;
   clips: number;
+  /** Only for a video. */
+  clipDemand?: ClipDemand;
   loras: string[];
   ceiling: Price;
   /** Agents that have already failed this job. */

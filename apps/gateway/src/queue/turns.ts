@@ -1,14 +1,13 @@
 import type { Backlog } from "./backlog.ts";
-import type { Terms } from "./matching.ts";
+import type { Match } from "./matching.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** How long the job whose turn it is may be passed over for jobs whose model is already loaded. */
 const WARM_JUMP_MS = 60_000;
 
 /** A ticket that one slot could take. */
-export interface Choice {
+export interface Choice extends Match {
   ticket: Ticket;
-  terms: Terms;
   /** Its buyer's place in the fair shares. */
   tag: number;
   /** Whether its buyer owns the slot, and asked for its own GPUs. */

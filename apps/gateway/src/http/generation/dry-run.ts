@@ -46,7 +46,7 @@ export async function dryRun(
     attempts: [],
   };
   const ticket = ticketOf(caller.organizationId, lastInLine, nowMs);
-  const { queue, likelyAsk } = await queueOf(exchange.env, order.pool).outlook(ticket);
+  const { queue, likelyAsk, likelyClips } = await queueOf(exchange.env, order.pool).outlook(ticket);
   return {
     object: "dry_run",
     model: order.model,
@@ -58,6 +58,6 @@ export async function dryRun(
     quantity: order.quantity,
     unit: order.unit,
     max_cost_usd: toUsd(order.holdMicros),
-    estimate: { ...queue, cost_usd: likelyAsk && toUsd(costMicros(likelyAsk, order)) },
+    estimate: { ...queue, cost_usd: likelyAsk && toUsd(costMicros(likelyAsk, order)), clips: likelyClips },
   };
 }
