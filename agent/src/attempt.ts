@@ -11,7 +11,7 @@ import type { Studio } from "./clips.ts";
 import { deliverMedia } from "./deliver-media.ts";
 import type { Desk } from "./desk.ts";
 import { type AgentEvent, messageOf, type Report } from "./events.ts";
-import { RenderError, RuntimeDownError, runtimeFailure } from "./failure.ts";
+import { failureOf, RuntimeDownError } from "./failure.ts";
 import { Heartbeats } from "./heartbeats.ts";
 import { promptsOf, withoutPrompts } from "./prompts.ts";
 import { deliverText, requestOf } from "./text/deliver.ts";
@@ -20,6 +20,9 @@ import { deliverText, requestOf } from "./text/deliver.ts";
 const PATIENCE_MS = 3600_000;
 /** An agent that is being stopped does not wait for a gateway that is down. The lease then lapses by itself. */
 const RELEASE_TIMEOUT_MS = 3000;
+
+/** After a refused heartbeat the result is repeated this much longer, to learn whether it had been recorded. */
+const RECEIPT_PATIENCE_MS = 120_000;
 
 type Interruption = "cancelled" | "lost" | "released";
 
@@ -36,6 +39,8 @@ export class Attempt {
   readonly #abort = new AbortController();
   readonly #startedMs = performance.now();
   #interruption: Interruption | undefined;
+  #isSendingResult = false;
+  #receiptTimer: NodeJS.Timeout | undefined;
   /** What must not reach the owner's log. */
   #prompts: string[] = [];
 
@@ -44,7 +49,7 @@ export class Attempt {
     this.#lease = lease;
     this.#report = report;
     this.#heartbeats = new Heartbeats(lease, job.heartbeat_seconds * 1000, (reason) =>
-      this.#interrupt(reason),
+      this.#heartbeatRefused(reason),
     );
     report({ type: "started", job: job.id, model: job.model });
 
@@ -62,6 +67,10 @@ export class Attempt {
       abort: (error) => halt.abort(error),
     })
       .catch((error) => this.#giveUp(error))
+      .finally(() => {
+        this.#heartbeats.stop();
+        clearTimeout(this.#receiptTimer);
+      })
       .then(report)
       .finally(free.resolve);
   }
@@ -74,6 +83,13 @@ export class Attempt {
   #interrupt(reason: Interruption): void {
     this.#interruption ??= reason;
     this.#abort.abort();
+  }
+
+  /** A result that has been recorded ends the lease too, so once one is on its way, its own answer decides. */
+  #heartbeatRefused(reason: "cancelled" | "lost"): void {
+    if (reason === "lost" && this.#isSendingResult)
+      this.#receiptTimer = setTimeout(() => this.#interrupt("lost"), RECEIPT_PATIENCE_MS).unref();
+    else this.#interrupt(reason);
   }
 
   async #work(desk: Desk): Promise<AgentEvent> {
@@ -94,13 +110,11 @@ export class Attempt {
 
   /** Tells the gateway why there is no output, where it does not know already. */
   async #giveUp(error: unknown): Promise<AgentEvent> {
-    this.#heartbeats.stop();
     const job = this.#job.id;
     const code = error instanceof CapstanError ? error.code : undefined;
     if (error instanceof RuntimeDownError) this.#interruption ??= "released";
     if (!this.#interruption && code !== "lease_lost") {
-      const { fault, message, cause } =
-        error instanceof RenderError ? error : runtimeFailure(messageOf(error));
+      const { fault, message, cause } = failureOf(error);
       // If this cannot be delivered either, the lease lapses, which has the same effect.
       if (code !== "invalid_output") {
         await this.#send({ status: "failed", error: { fault, message } }, this.#patiently()).catch(() => {});
@@ -109,16 +123,16 @@ export class Attempt {
       return { type: "failed", job, fault, message: withoutPrompts(message, this.#prompts) + detail };
     }
     if (this.#interruption === "released") {
-      await this.#send({ status: "released" }, { signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) }).catch(
-        () => {},
-      );
+      const isStopping = this.#abort.signal.aborted;
+      const options = isStopping ? { signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) } : this.#patiently();
+      await this.#send({ status: "released" }, options).catch(() => {});
     }
     return { type: this.#interruption ?? "lost", job };
   }
 
-  /** A heartbeat that arrived after the result would be refused, and look like the loss of the lease. */
+  /** Heartbeats go on meanwhile, so that the lease outlasts a result that takes many tries. */
   #send(result: JobResult, options: CallOptions): ReturnType<Lease["result"]> {
-    this.#heartbeats.stop();
+    this.#isSendingResult = true;
     return this.#lease.result(result, options);
   }
 

@@ -1,4 +1,6 @@
-import type { Fault } from "@capstan/protocol";
+import { CapstanError, type Fault } from "@capstan/protocol";
+import { ProxyError } from "@capstan/sdk";
+import { messageOf } from "./events.ts";
 
 /** A failure whose message the buyer may see. Any other error reaches the buyer as a bare "The runtime failed." */
 export class RenderError extends Error {
@@ -37,4 +39,19 @@ const OUT_OF_MEMORY = /out[ _]?of[ _]?memory|INSUFFICIENT_MEMORY|Allocation on d
 export function runtimeFailure(detail: string): RenderError {
   const message = OUT_OF_MEMORY.test(detail) ? "The provider ran out of memory." : "The runtime failed.";
   return new RenderError("provider", message, { cause: detail });
+}
+
+/** Whatever ended an attempt, in words for the buyer. Its `cause`, if any, is for the owner's log alone. */
+export function failureOf(error: unknown): RenderError {
+  if (error instanceof RenderError) return error;
+  const cause = messageOf(error);
+  if (error instanceof ProxyError) {
+    const message = `A proxy between the provider and the gateway ${error.problem} ${error.cure}`;
+    return new RenderError("provider", message, { cause: error.signature });
+  }
+  if (error instanceof CapstanError)
+    return new RenderError("provider", "The gateway refused a request of the provider's agent.", { cause });
+  if (["ENOSPC", "EDQUOT"].includes(Object(error).code))
+    return new RenderError("provider", "The provider's disk is full.", { cause });
+  return runtimeFailure(cause);
 }

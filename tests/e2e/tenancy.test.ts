@@ -32,7 +32,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/provider$/, ["provider", "master"]],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
-  [/^POST \/queue\/(next|leave)$/, ["provider"]],
+  [/^POST \/queue\/(next|leave)$|^GET \/queue\/terms$|^PUT \/queue\/output\/check\/size$/, ["provider"]],
   [/ \/queue\//, "lease"],
   [/ \/v1\/operator\/| \/metrics$/, ["operator"]],
 ];

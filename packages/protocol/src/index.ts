@@ -25,6 +25,7 @@ export * from "./payment.ts";
 export { MAX_SEED, RESOLUTIONS } from "./picture.ts";
 export * from "./policy.ts";
 export * from "./poll-headers.ts";
+export * from "./provider-terms.ts";
 export * from "./queue.ts";
 export * from "./ranks.ts";
 export * from "./replicate.ts";

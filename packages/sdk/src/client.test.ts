@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { Capstan } from "./client.ts";
+import { ProxyError } from "./proxy-error.ts";
 
 const JOB = { model: "m", input: { prompt: "a kite" } };
 
@@ -75,4 +76,42 @@ test("a bad address or key is refused without quoting the key", () => {
   expect(() => new Capstan({ key: "cap_\nsecret" })).toThrow(
     /^The key contains spaces or other stray characters\.$/,
   );
+});
+
+const html = (status, title) => (response) =>
+  response
+    .writeHead(status, { "Content-Type": "text/html", Server: "nginx" })
+    .end(`<title>\n${title}\u001b</title>`);
+
+test.each([
+  [
+    html(413, "Too Large"),
+    "payload_too_large",
+    /too large \(HTTP 413\)\. It calls itself nginx\. Its page says "Too Large"\. Raise/,
+  ],
+  [
+    json(403, { error: { code: 403, message: "Denied" } }),
+    "internal_error",
+    /refused the request \(HTTP 403\)\. Check/,
+  ],
+  [(response) => response.writeHead(404).write("x".repeat(100_000)), "internal_error", /HTTP 404/],
+])("a refusal that the gateway did not write is named as a proxy's", async (reply, code, message) => {
+  const { client } = await gateway(reply);
+  const error = await client.generations.create(JOB).catch((thrown) => thrown);
+  expect(error).toBeInstanceOf(ProxyError);
+  expect(error).toMatchObject({ name: "CapstanError", code, message: expect.stringMatching(message) });
+});
+
+test("a web page is never taken for a reply or a file", async () => {
+  const { client } = await gateway(html(200, "Sign in"));
+  await expect(
+    client.download(`${client.url}/media/a.mp4`, (response) => response.text(), { retries: 0 }),
+  ).rejects.toThrow(/a web page came back .* "Sign in"/);
+});
+
+test("a full disk is not taken for a lost connection", async () => {
+  const { client, requests } = await gateway((response) => response.end("bytes"));
+  const full = Object.assign(new Error("no space left on device"), { code: "ENOSPC" });
+  await expect(client.download(`${client.url}/media/a.mp4`, () => Promise.reject(full))).rejects.toBe(full);
+  expect(requests).toHaveLength(1);
 });

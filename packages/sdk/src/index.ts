@@ -41,6 +41,7 @@ export { Capstan, type UsageParams } from "./client.ts";
 export { GenerationError, type GenerationParams, type WaitOptions } from "./generations.ts";
 export type { Lease } from "./lease.ts";
 export { type PageParams, paginate } from "./pages.ts";
+export { ProxyError } from "./proxy-error.ts";
 export type { PollParams, PollReply } from "./queue.ts";
 export {
   type CallOptions,

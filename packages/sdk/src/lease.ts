@@ -72,6 +72,13 @@ export class Lease {
 
   /** Ends the attempt. Throws `invalid_output` when the stored output is not what the plan asks for. */
   result(json: JobResult, options: CallOptions = {}): Promise<ResultReply> {
-    return this.#transport.json({ ...options, method: "POST", path: "/queue/result", json });
+    // The work is done and the request is small, so a proxy's refusal is worth waiting out.
+    return this.#transport.json({
+      ...options,
+      method: "POST",
+      path: "/queue/result",
+      json,
+      outlastProxy: true,
+    });
   }
 }

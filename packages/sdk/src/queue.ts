@@ -3,14 +3,16 @@ import {
   type LeasedJob,
   LIMITS,
   type PollRequest,
+  type ProviderTerms,
   parseSkipped,
   RESTRICTION_HEADER,
   type Restriction,
   SKIPPED_HEADER,
   type Skipped,
+  type UploadCheck,
 } from "@capstan/protocol";
 import { Lease } from "./lease.ts";
-import { heldTimeoutMs } from "./timeouts.ts";
+import { heldTimeoutMs, TRANSFER_TIMEOUT_MS } from "./timeouts.ts";
 import { type CallOptions, readJson, type Transport } from "./transport.ts";
 
 export type PollParams = Pick<PollRequest, "agent" | "offers"> & Partial<PollRequest>;
@@ -46,5 +48,16 @@ export class Queue {
   /** Withdraws an agent's parked polls and offers. The jobs it is running go on. */
   async leave(agent: AgentIdentity, options: CallOptions = {}): Promise<void> {
     await this.#transport.json({ ...options, method: "POST", path: "/queue/leave", json: { agent } });
+  }
+
+  /** The operator's fee, and the size of the largest upload. */
+  terms(options: CallOptions = {}): Promise<ProviderTerms> {
+    return this.#transport.json({ ...options, method: "GET", path: "/queue/terms" });
+  }
+
+  /** Sends bytes that the gateway counts and drops, to learn whether every proxy on the way lets them pass. */
+  checkUpload(bytes: Blob, options: CallOptions = {}): Promise<UploadCheck> {
+    const path = "/queue/output/check/size";
+    return this.#transport.json({ ...options, method: "PUT", path, bytes, timeoutMs: TRANSFER_TIMEOUT_MS });
   }
 }

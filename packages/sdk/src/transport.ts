@@ -1,5 +1,6 @@
 import { CapstanError, type ErrorReply, ORGANIZATION_HEADER } from "@capstan/protocol";
 import { backoffMs, sleep } from "./backoff.ts";
+import { formatMebibytes, ProxyError, signatureOf } from "./proxy-error.ts";
 
 export const DEFAULT_URL = "http://127.0.0.1:8787";
 
@@ -7,6 +8,9 @@ const DEFAULT_RETRIES = 3;
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** A longer `Retry-After` is for the caller to act on. */
 const MAX_RETRY_AFTER_SECONDS = 10;
+const MAX_ERROR_CHARACTERS = 64 * 1024;
+/** nginx's default limit on a body, which is the lowest in common use. */
+const LARGE_BODY_BYTES = 2 ** 20;
 
 export interface ClientOptions {
   /** The gateway. Defaults to the address of a local `capstan serve`. */
@@ -14,7 +18,7 @@ export interface ClientOptions {
   key?: string;
   /** In the dashboard, in place of a key: the organization that the signed-in user acts for. */
   organization?: string;
-  /** How often a request is repeated after a lost connection, a 429 or a 5xx. Defaults to 3. */
+  /** How often a request is repeated after a lost connection, a 408, a 429 or a 5xx. Defaults to 3. */
   retries?: number;
   fetch?: typeof fetch;
 }
@@ -42,24 +46,33 @@ export interface ApiRequest extends CallOptions {
   idempotencyKey?: string;
   /** For one try, reading of the reply included. */
   timeoutMs?: number;
+  /** Whether to repeat it after any refusal by a proxy, and not only a passing one. */
+  outlastProxy?: boolean;
 }
 
 /** The gateway could not be reached, or its reply was cut short. The request may have taken effect. */
 export class ConnectionError extends Error {
   override readonly name = "ConnectionError";
 
-  constructor(origin: string, cause: unknown) {
+  constructor(origin: string, cause: unknown, sentBytes = 0) {
     const root = cause instanceof Error && cause.cause instanceof Error ? cause.cause : cause;
-    super(`Cannot reach ${origin}: ${(root instanceof Error && root.message) || "the connection failed"}`, {
-      cause,
-    });
+    const reason = (root instanceof Error && root.message) || "the connection failed";
+    // A proxy that hangs up straight after its 413 often loses the reply with the connection.
+    const hint =
+      sentBytes > LARGE_BODY_BYTES && /EPIPE|ECONNRESET|other side closed/.test(reason)
+        ? `, in an upload of ${formatMebibytes(sentBytes)}. If that goes on, a proxy may limit the size of requests.`
+        : "";
+    super(`Cannot reach ${origin}: ${reason}${hint}`, { cause });
   }
 }
 
 /** Whether the same request could succeed later. */
 export const isTransient = (error: unknown): error is ConnectionError | CapstanError =>
   error instanceof ConnectionError ||
-  (error instanceof CapstanError && (error.status === 429 || error.status >= 500));
+  (error instanceof CapstanError && ([408, 429].includes(error.status) || error.status >= 500));
+
+/** Saving a reply can fail on this side, which asking again does not cure. */
+const isFullDisk = (error: unknown): boolean => ["ENOSPC", "EDQUOT"].includes(Object(error).code);
 
 export const idempotent = (options: CreateOptions): CreateOptions => ({
   ...options,
@@ -69,16 +82,51 @@ export const idempotent = (options: CreateOptions): CreateOptions => ({
 /** Replies are not validated, so that fields and values a newer gateway adds do not break this client. */
 export const readJson = <Reply>(response: Response): Promise<Reply> => response.json() as Promise<Reply>;
 
+/** The start of a body that may be anyone's, and of any length. */
+async function readStart({ body }: Response): Promise<string> {
+  const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+  let text = "";
+  while (reader && text.length < MAX_ERROR_CHARACTERS) {
+    const { value } = await reader.read().catch(() => ({ value: undefined }));
+    if (value === undefined) return text;
+    text += value;
+  }
+  await reader?.cancel();
+  return text;
+}
+
+/** Undefined unless the body is one of the gateway's errors. */
+function parseError(body: string): ErrorReply["error"] | undefined {
+  try {
+    const { error } = JSON.parse(body);
+    return typeof error.code === "string" && typeof error.message === "string" ? error : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 async function errorOf(response: Response): Promise<CapstanError> {
-  const reply = await readJson<Partial<ErrorReply> | null>(response).catch(() => null);
-  const message = reply?.error?.message ?? `The server answered ${response.status} ${response.statusText}.`;
-  return new CapstanError(reply?.error?.code ?? "internal_error", message, {
-    param: reply?.error?.param,
-    limit: reply?.error?.limit,
+  const body = await readStart(response);
+  const error = parseError(body);
+  const options = {
+    param: error?.param,
+    limit: error?.limit,
     status: response.status,
     retryAfterSeconds: Number(response.headers.get("Retry-After")) || undefined,
     requestId: response.headers.get("X-Request-Id") ?? undefined,
-  });
+  };
+  return error
+    ? new CapstanError(error.code, error.message, options)
+    : new ProxyError(response, body, options);
+}
+
+/** No route answers with HTML, but a sign-in page or a captive portal does, and with a 200. */
+async function refuseWebPage(response: Response): Promise<void> {
+  if (!response.headers.get("Content-Type")?.startsWith("text/html")) return;
+  throw new Error(
+    `a web page came back in place of the gateway's reply.${signatureOf(response, await readStart(response))} ` +
+      "Check the gateway's address, and that no proxy or network sign-in is in the way.",
+  );
 }
 
 /** Sends requests to one gateway. Every route is safe to repeat, so every request is retried. */
@@ -115,7 +163,8 @@ export class Transport {
       try {
         return await this.#try(request, read);
       } catch (error) {
-        if (!isTransient(error) || failures >= retries) throw error;
+        const mayPass = isTransient(error) || (request.outlastProxy && error instanceof ProxyError);
+        if (!mayPass || failures >= retries) throw error;
         const askedSeconds = (error instanceof CapstanError && error.retryAfterSeconds) || 0;
         if (askedSeconds > MAX_RETRY_AFTER_SECONDS && retries !== Infinity) throw error;
         const delayMs = Math.max(askedSeconds * 1000, backoffMs(failures));
@@ -143,10 +192,12 @@ export class Transport {
     try {
       const response = await send(url, { method: request.method, headers, body, signal });
       if (!response.ok) throw await errorOf(response);
+      await refuseWebPage(response);
       return await read(response);
     } catch (error) {
       request.signal?.throwIfAborted();
-      throw error instanceof CapstanError ? error : new ConnectionError(url.origin, error);
+      if (error instanceof CapstanError || isFullDisk(error)) throw error;
+      throw new ConnectionError(url.origin, error, request.bytes?.size);
     }
   }
 }

@@ -8,6 +8,7 @@ import {
   PartsUpload,
   parseInput,
   StoredOutput,
+  UploadCheck,
 } from "@capstan/protocol";
 import { z } from "zod";
 import { newId } from "../../ids.ts";
@@ -15,8 +16,9 @@ import { checkSize, incomingBody } from "../../media/bytes.ts";
 import { jobMediaKey } from "../../media/keys.ts";
 import { completeParts, storePart } from "../../media/parts.ts";
 import { store } from "../../media/store.ts";
-import { type LeaseHolder, leaseHolder } from "../access.ts";
+import { keyOf, type LeaseHolder, leaseHolder } from "../access.ts";
 import { route } from "../route.ts";
+import { throttle } from "../throttle.ts";
 
 const WHOLE = { maxBytes: LIMITS.uploadBytes, what: "An upload in one request", cure: "Send it in parts." };
 const IN_PARTS = { maxBytes: LIMITS.outputBytes, what: "An output", param: "size_bytes" };
@@ -107,6 +109,30 @@ export const outputRoutes = [
       const { size } = await completeParts(env.MEDIA, upload, body.parts);
       await caller.account.finishUpload(caller.lease, upload.id, size);
       return { name: upload.name, size_bytes: size };
+    },
+  }),
+
+  route({
+    id: "checkUpload",
+    method: "PUT",
+    // Under the path of real uploads, since a proxy's limit may be set by path.
+    path: "/queue/output/check/size",
+    summary: "Test that an upload of up to 64 MiB gets through",
+    description: "The bytes are counted and dropped. An organization may call it 30 times a minute.",
+    access: keyOf("provider"),
+    rawBody: ["application/octet-stream"],
+    reply: UploadCheck,
+    async handle({ caller, env, request }) {
+      await caller.account.identify(caller.key);
+      await throttle({ request, env }, "upload-check", caller.organizationId);
+      const { stream, sizeBytes } = incomingBody(request);
+      checkSize(sizeBytes, WHOLE);
+      let size_bytes = 0;
+      for await (const chunk of stream.values({ preventCancel: true })) {
+        size_bytes += chunk.length;
+        checkSize(size_bytes, WHOLE);
+      }
+      return { size_bytes };
     },
   }),
 ];

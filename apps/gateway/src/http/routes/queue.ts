@@ -11,6 +11,7 @@ import {
   LeaveRequest,
   LIMITS,
   PollRequest,
+  ProviderTerms,
   RESTRICTION_HEADER,
   ResultReply,
   SKIPPED_HEADER,
@@ -151,6 +152,20 @@ export const queueRoutes = [
       await caller.account.identify(caller.key);
       await Promise.all(POOLS.map((pool) => queueOf(env, pool).leave({ provider, agent: body.agent.id })));
       return { ok: true } as const;
+    },
+  }),
+
+  route({
+    id: "getProviderTerms",
+    method: "GET",
+    path: "/queue/terms",
+    summary: "Read the operator's fee and the size of the largest upload",
+    access: keyOf("provider"),
+    reply: ProviderTerms,
+    async handle({ caller, settings }) {
+      await caller.account.identify(caller.key);
+      // A charge uses the share to six decimals.
+      return { fee_percent: Number((settings.feeShare * 100).toFixed(4)), upload_bytes: LIMITS.uploadBytes };
     },
   }),
 
