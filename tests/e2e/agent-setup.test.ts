@@ -1,13 +1,15 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { hasCurrentFfmpeg } from "@capstan/agent";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { listen } from "../../agent/test/stand-ins/loopback.ts";
 import { startMold } from "../../agent/test/stand-ins/mold.ts";
 import { event, startAgent } from "../support/agents.ts";
+import { examine } from "../support/doctor.ts";
 import { jobFor } from "../support/market.ts";
 import { capstan, type Program, ROOT, scratchFolder } from "../support/process.ts";
 import { useMarket } from "../support/suite.ts";
+import { TextServer } from "../support/text-server.ts";
 import { play } from "../support/video.ts";
 
 // Every agent here is given a runtime or an address, so that none probes the usual ports of the machine.
@@ -124,20 +126,12 @@ test("with no runtime to be found it says what to do, and serves nothing", async
 });
 
 describe("the doctor", () => {
-  async function examine(args: string[], env = {}) {
-    const doctor = run(["doctor", "--json", ...args], env);
-    const code = await doctor.exited;
-    const { ok, checks } = JSON.parse(doctor.stdout);
-    for (const { status, fix } of checks) expect(Boolean(fix)).toBe(status !== "ok");
-    expect(ok).toBe(code === 0);
-    return { code, ...Object.fromEntries(checks.map((each) => [each.check, each])) };
-  }
-
   test("passes the example, and saves a clip that plays", async () => {
-    const found = await examine(["--config", join(EXAMPLES, "custom.toml")]);
+    const found = await examine(market, ["--config", join(EXAMPLES, "custom.toml"), "--quick"]);
     const ok = { status: "ok" };
     const ffmpeg = (await hasCurrentFfmpeg()) ? ok : { status: "warning" };
-    expect(found).toMatchObject({ code: 0, gateway: ok, key: ok, ffmpeg, runtime: ok, clip: ok });
+    expect(found).toMatchObject({ code: 0, gateway: ok, key: ok, ffmpeg, runtime: ok, clip: ok, upload: ok });
+    expect(found.speed).toBeUndefined();
     expect(await play(readFileSync(found.clip.path))).toMatchObject({ width: 768, height: 448, frames: 49 });
   });
 
@@ -145,7 +139,7 @@ describe("the doctor", () => {
     const folder = folderWith({
       "c.toml": `runtime = [{ type = "test", max_pixels = 20000, max_frames = 20 }]`,
     });
-    const found = await examine(["--config", join(folder, "c.toml")], {
+    const found = await examine(market, ["--config", join(folder, "c.toml")], {
       CAPSTAN_PROVIDER_KEY: market.ready.api_key,
       PATH: "",
     });
@@ -158,11 +152,36 @@ describe("the doctor", () => {
     expect(await play(readFileSync(found.clip.path))).toMatchObject({ width: 184, height: 108, frames: 17 });
   });
 
+  test.each([
+    ["capstan/test-video", { max_latent_tokens: 480 }, "1 s of 446x250 at 24 fps", 0.120985],
+    ["capstan/test-image", {}, "one image of 1024x1024", 1],
+  ])("times %s within %j, and states earnings after the fee", async (model, bounds, job, units) => {
+    const keys = Object.entries({ type: "test", models: [model], price: 0.01, ...bounds });
+    const table = keys.map(([key, value]) => `${key} = ${JSON.stringify(value)}`).join("\n");
+    const folder = folderWith({ "c.toml": `[[runtime]]\n${table}` });
+    const { measurement } = (await examine(market, ["--config", join(folder, "c.toml")])).speed;
+    expect(measurement).toMatchObject({ model, job, units, price_usd: 0.01, fee_percent: 10 });
+    expect(measurement.earnings_usd_per_hour * measurement.seconds).toBeCloseTo(units * 0.009 * 3600, 2);
+  });
+
+  test("times text with every slot in use, and tests only the upload that text needs", async () => {
+    const server = await new TextServer().start();
+    onTestFinished(() => server.stop());
+    const flags = ["--runtime", "openai", "--runtime-url", server.url, "--slots", "3", "--price", "1:2"];
+    const { code, speed, upload } = await examine(market, flags);
+    expect([code, upload.message]).toEqual([0, expect.stringMatching(/^16 MiB/)]);
+    expect(speed.measurement).toMatchObject({
+      job: "3 chats at once, with 36 tokens in and 18 out",
+      unit: "million_tokens",
+      price_usd: { input: 1, output: 2 },
+    });
+  });
+
   test("fails a gateway that is down, and a render that runs out of memory", async () => {
     const [gateway, mold] = [await listen(() => {}), await startMold({ behaviour: "out_of_memory" })];
     gateway.setDown(true);
     expect(
-      await examine(["--url", gateway.url, "--runtime", "mold", "--runtime-url", mold.url]),
+      await examine(market, ["--url", gateway.url, "--runtime", "mold", "--runtime-url", mold.url]),
     ).toMatchObject({
       code: 1,
       gateway: { status: "failed" },

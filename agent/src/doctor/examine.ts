@@ -1,15 +1,14 @@
+import type { ModelSpec } from "@capstan/catalog";
 import type { Config } from "../config/file.ts";
 import { messageOf } from "../events.ts";
 import type { Finding } from "./finding.ts";
-import { checkGateway, checkKey } from "./gateway.ts";
-import { checkFfmpeg, checkGpu } from "./machine.ts";
+import { checkAccess, type Network } from "./gateway.ts";
+import { checkGpu, type GpuUse } from "./gpu.ts";
+import { checkDisk, checkFfmpeg } from "./machine.ts";
 import { checkRuntime, type RuntimeCheck } from "./runtime.ts";
+import { checkUpload } from "./upload.ts";
 
-/** The runtimes that the agent itself starts, on this machine's GPU. */
-const LOCAL_TYPES = ["ltx", "command"];
-
-export interface Examination extends RuntimeCheck {
-  keyFor(url: string): string | undefined;
+export interface Examination extends Omit<RuntimeCheck, "feePercent">, Network {
   configure(): Promise<Config>;
   /** The gateway's address, given the configuration if it could be read. */
   urlOf(config: Config | undefined): string;
@@ -24,22 +23,26 @@ export async function* examine(examination: Examination): AsyncGenerator<Finding
     const fix = "docs/agent-configuration.md lists every flag, variable and key.";
     yield { check: "configuration", status: "failed", message: messageOf(error), fix };
   }
-  const slots = config?.slots ?? [];
 
-  const url = examination.urlOf(config);
-  const gateway = await checkGateway(url);
-  yield gateway;
-  yield await checkKey(url, examination.keyFor(url), gateway.status === "ok");
-  yield await checkGpu(!config || slots.some(({ type }) => LOCAL_TYPES.includes(type)));
-  const ffmpeg = await checkFfmpeg();
-  yield ffmpeg;
-  if (ffmpeg.status === "failed") return;
+  const access = yield* checkAccess(examination.urlOf(config), examination);
+  const machine = [await checkFfmpeg(), await checkDisk()];
+  yield* machine;
+  const canRender = machine.every(({ status }) => status !== "failed");
 
-  for (const slot of slots) {
+  const uses: GpuUse[] = [];
+  const kinds: ModelSpec["kind"][] = [];
+  for (const slot of config?.slots ?? []) {
     try {
-      yield* checkRuntime(slot, examination);
+      const options = { ...examination, feePercent: access?.terms?.fee_percent };
+      const outcome = canRender ? yield* checkRuntime(slot, options) : {};
+      uses.push({ type: slot.type, ...outcome });
+      kinds.push(...(outcome.kinds ?? []));
     } finally {
       await slot.runtime.close?.();
     }
   }
+
+  // These two depend on what the runtimes turned out to be.
+  yield await checkGpu(config && uses);
+  if (access) yield await checkUpload(access, kinds, examination);
 }

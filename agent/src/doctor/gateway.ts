@@ -1,9 +1,24 @@
-import { Capstan, ConnectionError, isTransient } from "@capstan/sdk";
+import { CapstanError, type ProviderTerms } from "@capstan/protocol";
+import { type Capstan, ConnectionError, isTransient, ProxyError } from "@capstan/sdk";
 import { randomAgentId } from "../agent.ts";
 import { messageOf } from "../events.ts";
 import type { Finding } from "./finding.ts";
 
 const TIMEOUT_MS = 10_000;
+
+export interface Network {
+  keyFor(url: string): string | undefined;
+  /** Makes a client as the agent would. */
+  connect(url: string, key?: string): Capstan;
+  /** Says whether a proxy is used for this gateway, with no password. Throws if its variable is malformed. */
+  routeTo(url: string): { message: string; isProxied: boolean };
+}
+
+/** A client whose key works. A gateway that is older than its `terms` route has none. */
+export interface Access {
+  client: Capstan;
+  terms: ProviderTerms | undefined;
+}
 
 const once = () => ({ retries: 0, signal: AbortSignal.timeout(TIMEOUT_MS) });
 
@@ -11,39 +26,84 @@ const once = () => ({ retries: 0, signal: AbortSignal.timeout(TIMEOUT_MS) });
 export const proveKey = (client: Capstan): Promise<void> =>
   client.queue.leave({ id: randomAgentId() }, once());
 
-export async function checkGateway(url: string): Promise<Finding> {
+/** A proxy's refusal, with its cure apart from its cause. */
+export function refusalBy({ problem, signature, cure }: ProxyError): { message: string; fix: string } {
+  return { message: `A proxy in front of the gateway ${problem} ${signature}`.trim(), fix: cure };
+}
+
+async function checkGateway(client: Capstan, isProxied: boolean): Promise<Finding> {
+  const failed = { check: "gateway", status: "failed" } as const;
   try {
-    const client = new Capstan({ url });
     const { data } = await client.models(once());
     if (!Array.isArray(data)) throw new Error(`${client.url} answers, but is not a Capstan gateway.`);
     return { check: "gateway", status: "ok", message: `${client.url} answers.` };
   } catch (error) {
+    if (error instanceof ProxyError) return { ...failed, ...refusalBy(error) };
+    const isLoopback = /\/\/(127\.|localhost)/.test(client.url);
     const inDocker =
-      error instanceof ConnectionError ? " In a container, 127.0.0.1 is the container itself." : "";
-    const fix = `Set CAPSTAN_URL or --url to the address of a running gateway.${inDocker}`;
-    return { check: "gateway", status: "failed", message: messageOf(error), fix };
+      isLoopback && error instanceof ConnectionError
+        ? " In a container, 127.0.0.1 is the container itself."
+        : "";
+    const fix = isProxied
+      ? "Check the proxy, and that CAPSTAN_URL or --url is the address of a running gateway."
+      : `Set CAPSTAN_URL or --url to the address of a running gateway.${inDocker}`;
+    return { ...failed, message: messageOf(error), fix };
   }
 }
 
-export async function checkKey(url: string, key: string | undefined, isReachable: boolean): Promise<Finding> {
+function readTerms(client: Capstan): Promise<ProviderTerms | undefined> {
+  return client.queue.terms(once()).catch((error) => {
+    if (error instanceof CapstanError && error.code === "not_found") return undefined;
+    throw error;
+  });
+}
+
+async function* checkKey(
+  url: string,
+  network: Network,
+  isReachable: boolean,
+): AsyncGenerator<Finding, Access | undefined> {
+  const key = network.keyFor(url);
+  const failed = { check: "key", status: "failed" } as const;
   const fix =
     "Set CAPSTAN_PROVIDER_KEY to a key with the role provider. A master key makes one with POST /v1/keys.";
-  if (!key) return { check: "key", status: "failed", message: "There is no key.", fix };
-  const unchecked = {
-    check: "key",
-    status: "warning",
-    fix: "Run this again once the gateway answers.",
-  } as const;
-  if (!isReachable) return { ...unchecked, message: "Not checked." };
-  try {
-    const client = new Capstan({ url, key });
-    await proveKey(client);
-    const { name } = await client.account(once());
-    return { check: "key", status: "ok", message: `A provider key of ${name}.` };
-  } catch (error) {
-    const message = messageOf(error);
-    return isTransient(error)
-      ? { ...unchecked, status: "failed", message }
-      : { check: "key", status: "failed", message, fix };
+  const later = "Run this again once the gateway answers.";
+  if (!key) yield { ...failed, message: "There is no key.", fix };
+  else if (!isReachable) yield { check: "key", status: "warning", message: "Not checked.", fix: later };
+  else {
+    try {
+      const client = network.connect(url, key);
+      await proveKey(client);
+      const [{ name }, terms] = await Promise.all([client.account(once()), readTerms(client)]);
+      yield { check: "key", status: "ok", message: `A provider key of ${name}.` };
+      return { client, terms };
+    } catch (error) {
+      if (error instanceof ProxyError) yield { ...failed, ...refusalBy(error) };
+      else yield { ...failed, message: messageOf(error), fix: isTransient(error) ? later : fix };
+    }
   }
+  return undefined;
+}
+
+/** Checks the proxy, the gateway and the key. */
+export async function* checkAccess(
+  url: string,
+  network: Network,
+): AsyncGenerator<Finding, Access | undefined> {
+  let route: ReturnType<Network["routeTo"]>;
+  try {
+    route = network.routeTo(url);
+  } catch (error) {
+    yield {
+      check: "proxy",
+      status: "failed",
+      message: messageOf(error),
+      fix: "Correct the variable, or unset it.",
+    };
+    return yield* checkKey(url, network, false);
+  }
+  yield { check: "proxy", status: "ok", message: route.message };
+  const gateway = await checkGateway(network.connect(url), route.isProxied);
+  yield gateway;
+  return yield* checkKey(url, network, gateway.status === "ok");
 }

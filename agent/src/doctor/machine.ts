@@ -1,11 +1,16 @@
-import { execFile } from "node:child_process";
-import { promisify } from "node:util";
-import { inheritedEnv } from "../environment.ts";
+import { statfs } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { LIMITS } from "@capstan/protocol";
 import { messageOf } from "../events.ts";
 import { ffmpegPath, hasCurrentFfmpeg } from "../ffmpeg.ts";
+import { inJobFolder } from "../job-folder.ts";
 import type { Finding } from "./finding.ts";
 
-const NVIDIA_SMI_TIMEOUT_MS = 15_000;
+const GIB = 2 ** 30;
+/** Too little for an ordinary job's inputs, clips and output. */
+const MIN_FREE_BYTES = GIB / 4;
+/** The largest output, and the clips that it is joined from. */
+const AMPLE_FREE_BYTES = 3 * LIMITS.outputBytes;
 
 export async function checkFfmpeg(): Promise<Finding> {
   const fix = "Put ffmpeg 4.4 or later, with libx264, on PATH: apt, brew and winget each have it.";
@@ -21,29 +26,26 @@ export async function checkFfmpeg(): Promise<Finding> {
   }
 }
 
-/** `rendersHere` is whether a runtime uses this machine's GPU. A server's GPU shows in the check of that runtime. */
-export async function checkGpu(rendersHere: boolean): Promise<Finding> {
-  const query = ["--query-gpu=name,memory.total", "--format=csv,noheader"];
+const MOVE_JOBS = "set TMPDIR (on Windows, TEMP) to a folder";
+
+export function judgeDisk(folder: string, freeBytes: number): Finding {
+  const message = `${(freeBytes / GIB).toFixed(1)} GiB is free in ${folder}, where jobs are written.`;
+  if (freeBytes >= AMPLE_FREE_BYTES) return { check: "disk", status: "ok", message };
+  const fix = `The largest jobs need about ${AMPLE_FREE_BYTES / GIB} GiB. Make room, or ${MOVE_JOBS} on a larger disk.`;
+  return { check: "disk", status: freeBytes < MIN_FREE_BYTES ? "failed" : "warning", message, fix };
+}
+
+export async function checkDisk(): Promise<Finding> {
   try {
-    const { stdout } = await promisify(execFile)("nvidia-smi", query, {
-      env: inheritedEnv(),
-      timeout: NVIDIA_SMI_TIMEOUT_MS,
-    });
-    return { check: "gpu", status: "ok", message: `${stdout.trim().split(/\r?\n/).join("; ")}.` };
+    const { bavail, bsize } = await inJobFolder((folder) => statfs(folder));
+    return judgeDisk(tmpdir(), bavail * bsize);
   } catch (error) {
-    const { code, stdout, stderr } = Object(error);
-    if (code !== "ENOENT") {
-      const message = `nvidia-smi failed: ${`${stdout}${stderr}`.trim().split("\n")[0] || "no answer"}`;
-      const fix = "Reinstall the NVIDIA driver, or restart the machine if it has just been updated.";
-      return { check: "gpu", status: rendersHere ? "failed" : "warning", message, fix };
-    }
-    if (!rendersHere) return { check: "gpu", status: "ok", message: "None here, and none is needed here." };
-    const fix = "Install the NVIDIA driver. In Docker, add --gpus all.";
+    const message = `Jobs cannot be written to ${tmpdir()} (${Object(error).code ?? messageOf(error)}).`;
     return {
-      check: "gpu",
-      status: "warning",
-      message: "No NVIDIA GPU was found. A CPU is far too slow.",
-      fix,
+      check: "disk",
+      status: "failed",
+      message,
+      fix: `Put that right, or ${MOVE_JOBS} that you can write to.`,
     };
   }
 }

@@ -1,19 +1,24 @@
 import { access, constants, mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
-import { inUsd, modelNamed } from "@capstan/catalog";
+import { inUsd, type ModelSpec, modelNamed } from "@capstan/catalog";
 import { formatPrice, type Offer } from "@capstan/protocol";
 import type { Slot } from "../config/slot.ts";
 import { messageOf } from "../events.ts";
 import { RuntimeDownError } from "../failure.ts";
 import { hasCurrentFfmpeg } from "../ffmpeg.ts";
 import { narrowed, offersOf } from "../offers.ts";
-import type { Capability, Description } from "../runtime.ts";
+import type { Capability, Description, RenderContext } from "../runtime.ts";
 import type { Finding } from "./finding.ts";
-import { canTest, makeSample } from "./sample.ts";
+import { canTest, makeSample, timeSample } from "./sample.ts";
+import { speedFinding } from "./speed.ts";
 
 export interface RuntimeCheck {
   /** Where test clips are saved. */
   outputFolder: string;
+  /** Whether to leave out the timed job. */
+  quick?: boolean;
+  /** Undefined if the gateway did not say. */
+  feePercent: number | undefined;
   signal: AbortSignal;
   /** Told what is under way, since loading and rendering can take minutes. */
   onActivity(activity: string): void;
@@ -26,15 +31,25 @@ function describeOffer({ model, modes = [], price_usd }: Offer): string {
   return `${model} at ${formatPrice(price_usd ?? inUsd(listPrice, unit))} (${modes.join(", ")})`;
 }
 
-async function checkClip(slot: Slot, capabilities: Capability[], options: RuntimeCheck): Promise<Finding> {
-  const { outputFolder, signal, onActivity } = options;
+function renderFailure(slot: Slot, error: unknown, ifOutOfMemory: string) {
+  const message = messageOf(error);
+  const fix = /ran out of memory/.test(message)
+    ? ifOutOfMemory
+    : `Look for the cause in the runtime's own log, and check its options against ${manualOf(slot)}.`;
+  return { runtime: slot.name, status: "failed", message, fix } as const;
+}
+
+function contextFor(activity: string, { signal, onActivity }: RuntimeCheck): RenderContext {
+  onActivity(activity);
+  return {
+    signal,
+    onProgress: ({ fraction, stage }) => onActivity(`${activity}: ${Math.round(fraction * 100)}% ${stage}`),
+  };
+}
+
+async function checkClip(slot: Slot, capability: Capability, options: RuntimeCheck): Promise<Finding> {
+  const { outputFolder, signal } = options;
   const about = { check: "clip", runtime: slot.name } as const;
-  const testable = capabilities.filter(canTest);
-  const capability = testable.find(({ warm }) => warm) ?? testable[0];
-  if (!capability) {
-    const message = "Not rendered: this runtime starts from neither a prompt nor an image.";
-    return { ...about, status: "warning", message, fix: "Send it a job of your own, and watch the result." };
-  }
   try {
     await mkdir(outputFolder, { recursive: true });
     await access(outputFolder, constants.W_OK);
@@ -45,28 +60,53 @@ async function checkClip(slot: Slot, capabilities: Capability[], options: Runtim
 
   const stem = resolve(outputFolder, `capstan-doctor-${slot.name.replace(/[^\p{L}\p{N}]+/gu, "-")}`);
   const startedMs = performance.now();
-  const activity = `Rendering a test clip with ${capability.model}`;
-  onActivity(activity);
   try {
-    const path = await makeSample(slot, capability, stem, {
-      signal,
-      onProgress: ({ fraction, stage }) => onActivity(`${activity}: ${Math.round(fraction * 100)}% ${stage}`),
-    });
+    const context = contextFor(`Rendering a test clip with ${capability.model}`, options);
+    const path = await makeSample(slot, capability, stem, context);
     const seconds = ((performance.now() - startedMs) / 1000).toFixed(1);
     const message = `Rendered in ${seconds} s. Look at ${path}: only you can tell a good result from noise.`;
     return { ...about, status: "ok", message, path };
   } catch (error) {
     signal.throwIfAborted();
-    const message = messageOf(error);
-    const fix = /ran out of memory/.test(message)
-      ? "Close other programs that use the GPU, offload or quantize more, or serve a smaller model."
-      : `Look for the cause in the runtime's own log, and check its options against ${manualOf(slot)}.`;
-    return { ...about, status: "failed", message, fix };
+    const cure = "Close other programs that use the GPU, offload or quantize more, or serve a smaller model.";
+    return { ...about, ...renderFailure(slot, error, cure) };
   }
 }
 
-/** Asks a runtime what it serves, and has it render a clip. */
-export async function* checkRuntime(slot: Slot, options: RuntimeCheck): AsyncGenerator<Finding> {
+async function checkSpeed(
+  slot: Slot,
+  capability: Capability,
+  slots: number,
+  options: RuntimeCheck,
+): Promise<Finding> {
+  try {
+    const context = contextFor(
+      `Timing a full-size job with ${capability.model} (--quick skips this)`,
+      options,
+    );
+    const timing = await timeSample(slot, capability, slots, context);
+    return speedFinding(slot, capability.model, timing, options.feePercent);
+  } catch (error) {
+    options.signal.throwIfAborted();
+    const cure =
+      "It offers more than it can render. Lower --max-latent-tokens or --max-pixels (for text, --slots).";
+    return { check: "speed", ...renderFailure(slot, error, cure) };
+  }
+}
+
+/** What the later checks need to know of a runtime. */
+export interface RuntimeOutcome {
+  description?: Description;
+  /** Why it did not start. */
+  error?: string;
+  kinds?: ModelSpec["kind"][];
+}
+
+/** Asks a runtime what it serves, has it render a clip, and then times it while it is warm. */
+export async function* checkRuntime(
+  slot: Slot,
+  options: RuntimeCheck,
+): AsyncGenerator<Finding, RuntimeOutcome> {
   const about = { check: "runtime", runtime: slot.name } as const;
   let description: Description;
   options.onActivity(`Starting ${slot.name}`);
@@ -78,7 +118,8 @@ export async function* checkRuntime(slot: Slot, options: RuntimeCheck): AsyncGen
       error instanceof RuntimeDownError
         ? "Start it or let it finish its work, and check its address (--runtime-url, or `url` in the file)."
         : `Put that right, as ${manualOf(slot)} describes, and run this again.`;
-    return yield { ...about, status: "failed", message: messageOf(error), fix };
+    yield { ...about, status: "failed", message: messageOf(error), fix };
+    return { error: messageOf(error) };
   }
 
   const capabilities = narrowed(description.capabilities, slot.terms);
@@ -86,9 +127,23 @@ export async function* checkRuntime(slot: Slot, options: RuntimeCheck): AsyncGen
   if (offers.length === 0) {
     const has = description.capabilities.map(({ model }) => model).join(", ") || "no model of the catalog";
     const fix = "Install a model in it, and check that --model or `models` names one that it has.";
-    return yield { ...about, status: "failed", message: `It has ${has}, and can offer nothing.`, fix };
+    yield { ...about, status: "failed", message: `It has ${has}, and can offer nothing.`, fix };
+    return { description };
   }
   const where = description.gpu ? ` on ${description.gpu}` : "";
   yield { ...about, status: "ok", message: `Offers ${offers.map(describeOffer).join("; ")}${where}.` };
-  yield await checkClip(slot, capabilities, options);
+
+  const testable = capabilities.filter(canTest);
+  const capability = testable.find(({ warm }) => warm) ?? testable[0];
+  if (capability) {
+    const clip = await checkClip(slot, capability, options);
+    yield clip;
+    if (clip.status === "ok" && !options.quick)
+      yield await checkSpeed(slot, capability, description.slots ?? 1, options);
+  } else {
+    const message = "Not rendered: this runtime starts from neither a prompt nor an image.";
+    const fix = "Send it a job of your own, and watch the result.";
+    yield { ...about, check: "clip", status: "warning", message, fix };
+  }
+  return { description, kinds: offers.map(({ model }) => modelNamed(model).kind) };
 }

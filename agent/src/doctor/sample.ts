@@ -1,103 +1,100 @@
+import { randomInt } from "node:crypto";
 import { copyFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import {
-  findVideoModel,
-  GRID_FRAMES,
-  type ImageSpec,
-  modelNamed,
-  planImage,
-  planText,
-  planVideo,
-} from "@capstan/catalog";
-import { parseInput, VideoInput } from "@capstan/protocol";
+import { type ImageSpec, modelNamed, type VideoSpec } from "@capstan/catalog";
+import { MAX_SEED } from "@capstan/protocol";
 import type { Slot } from "../config/slot.ts";
 import { ffmpeg } from "../ffmpeg.ts";
 import { inJobFolder } from "../job-folder.ts";
 import { produce } from "../produce.ts";
 import type { Capability, RenderContext } from "../runtime.ts";
 import { DEFAULT_PATIENCE } from "../supervise.ts";
+import { fitImage, fitVideo, type Sample } from "./fit.ts";
+import type { Timing } from "./speed.ts";
+import { askBriefly, timeText } from "./text.ts";
 
-/** Large enough for a real model to draw something that an owner can judge. */
-const CLIP = { width: 768, height: 448, frames: 49, fps: 24 };
 const PROMPT = "A red kite flies over sand dunes under a blue sky, and the wind blows.";
+/** Large enough for a real model to draw something that an owner can judge. */
+const CLIP: Sample = { width: 768, height: 448, frames: 49, prompt: PROMPT, seed: 0 };
+/** What a buyer gets who names no size or length. */
+const USUAL = {
+  video: { width: 1280, height: 720, frames: 121 },
+  image: { width: 1024, height: 1024, frames: 1 },
+};
 const PICTURE = "picture.png";
+const EXTENSIONS = { video: "mp4", image: "png", text: "json" };
 
 export const canTest = ({ modes }: Capability): boolean =>
   modes.some((mode) =>
     ["text_to_video", "image_to_video", "text_to_image", "chat", "embedding"].includes(mode),
   );
 
-function inputWithin({ modes, max_pixels = Infinity, max_frames = Infinity }: Capability): VideoInput {
-  const scale = Math.min(1, Math.sqrt(max_pixels / (CLIP.width * CLIP.height)));
-  const size = [CLIP.width, CLIP.height].map((side) => 2 * Math.floor((side * scale) / 2)).join("x");
-  const frames = GRID_FRAMES * Math.floor((Math.min(CLIP.frames, max_frames) - 1) / GRID_FRAMES);
-  const image = modes.includes("text_to_video") ? undefined : "file_test";
-  return parseInput(VideoInput, { prompt: PROMPT, size, duration: frames / CLIP.fps, fps: CLIP.fps, image });
+interface Trial {
+  slot: Slot;
+  capability: Capability;
+  sample: Sample;
+  folder: string;
+  /** `onRendered` marks the moment at which an agent would give the runtime its next job. */
+  context: RenderContext & { onRendered(): Promise<void> };
 }
 
-function renderClip(slot: Slot, capability: Capability, path: string, context: RenderContext): Promise<void> {
-  const { model } = capability;
-  const planned = planVideo(findVideoModel(model), inputWithin(capability), { randomSeed: 0 });
-  const patience = { ...DEFAULT_PATIENCE, ...slot.patience };
+const studioOf = ({ slot: { runtime, patience }, capability, folder }: Trial) => ({
+  runtime,
+  capability,
+  folder,
+  patience: { ...DEFAULT_PATIENCE, ...patience },
+});
+
+async function renderClip(model: VideoSpec, trial: Trial) {
+  const { capability, sample, folder, context } = trial;
+  const planned = fitVideo(model, capability, sample);
+  const needsImage = planned.mode === "image_to_video";
+  if (needsImage) {
+    const source = `testsrc2=size=${CLIP.width}x${CLIP.height}`;
+    await ffmpeg(["-f", "lavfi", "-i", source, "-frames:v", "1", PICTURE], {
+      folder,
+      signal: context.signal,
+    });
+  }
+  const { videoPath } = await produce(
+    { id: `gen_doctor${Date.now()}`, model: model.id, ...planned },
+    needsImage ? { image: join(folder, PICTURE) } : {},
+    studioOf(trial),
+    context,
+  );
+  const { duration, size, fps } = planned.input;
+  const job = `${Number(duration.toFixed(2))} s of ${size} at ${fps} fps`;
+  return { path: videoPath, job, quantity: planned.quantity };
+}
+
+async function renderImage(model: ImageSpec, trial: Trial) {
+  const work = fitImage(model, trial.capability, trial.sample);
+  const { produceImages } = await import("../image/produce.ts");
+  const order = { id: "gen_doctor", model: model.id, ...work };
+  const [image] = await produceImages(order, {}, studioOf(trial), trial.context);
+  return { path: image?.path, job: `one image of ${work.input.size}`, quantity: 1 };
+}
+
+/** Takes a job through the agent's whole path except the gateway, and keeps the result if `savePath` is given. */
+function render(
+  model: VideoSpec | ImageSpec,
+  { context, ...job }: Pick<Trial, "slot" | "capability" | "sample"> & { context: RenderContext },
+  savePath?: string,
+): Promise<Timing> {
   return inJobFolder(async (folder) => {
-    const needsImage = planned.mode === "image_to_video";
-    if (needsImage) {
-      const source = `testsrc2=size=${CLIP.width}x${CLIP.height}`;
-      await ffmpeg(["-f", "lavfi", "-i", source, "-frames:v", "1", PICTURE], {
-        folder,
-        signal: context.signal,
-      });
-    }
-    const { videoPath } = await produce(
-      { id: `gen_doctor${Date.now()}`, model, ...planned },
-      needsImage ? { image: join(folder, PICTURE) } : {},
-      { runtime: slot.runtime, capability, patience, folder },
-      context,
-    );
-    await copyFile(videoPath, path);
+    const startedMs = performance.now();
+    let seconds = 0;
+    const onRendered = async () => {
+      seconds = (performance.now() - startedMs) / 1000;
+    };
+    const trial = { ...job, folder, context: { ...context, onRendered } };
+    const made = await (model.kind === "video" ? renderClip(model, trial) : renderImage(model, trial));
+    if (savePath && made.path) await copyFile(made.path, savePath);
+    return { job: made.job, seconds, quantity: made.quantity, inputQuantity: 0 };
   });
 }
 
-function renderImage(
-  { runtime, patience }: Slot,
-  capability: Capability,
-  model: ImageSpec,
-  path: string,
-  context: RenderContext,
-): Promise<void> {
-  const { work } = planImage(model, { prompt: PROMPT, size: `${CLIP.width}x${CLIP.height}` }, 1, {
-    randomSeed: 0,
-  });
-  return inJobFolder(async (folder) => {
-    const { produceImages } = await import("../image/produce.ts");
-    const studio = { runtime, capability, patience: { ...DEFAULT_PATIENCE, ...patience }, folder };
-    for (const image of await produceImages(
-      { id: "gen_doctor", model: model.id, ...work },
-      {},
-      studio,
-      context,
-    ))
-      await copyFile(image.path, path);
-  });
-}
-
-async function writeText(
-  { runtime }: Slot,
-  { model, modes }: Capability,
-  path: string,
-  signal: AbortSignal,
-): Promise<void> {
-  const input = modes.includes("chat")
-    ? { messages: [{ role: "user" as const, content: "Name a knot." }], max_tokens: 32 }
-    : { input: PROMPT };
-  const parts =
-    runtime.runText?.({ ...planText(input, false), id: "gen_doctor", model, input }, signal) ?? [];
-  await writeFile(path, JSON.stringify(await Array.fromAsync(parts), null, 2));
-}
-
-const EXTENSIONS = { video: "mp4", image: "png", text: "json" };
-
-/** Takes a job through the agent's whole path except the gateway. Returns the result's path, which is `stem` and an extension. */
+/** Makes something small for the owner to look at. Returns its path, which is `stem` and an extension. */
 export async function makeSample(
   slot: Slot,
   capability: Capability,
@@ -106,8 +103,23 @@ export async function makeSample(
 ): Promise<string> {
   const model = modelNamed(capability.model);
   const path = `${stem}.${EXTENSIONS[model.kind]}`;
-  if (model.kind === "video") await renderClip(slot, capability, path, context);
-  else if (model.kind === "image") await renderImage(slot, capability, model, path, context);
-  else await writeText(slot, capability, path, context.signal);
+  if (model.kind === "text")
+    await writeFile(path, JSON.stringify(await askBriefly(slot, capability, context.signal), null, 2));
+  else await render(model, { slot, capability, sample: CLIP, context }, path);
   return path;
+}
+
+/** Times the usual job, or as much of it as the runtime's bounds allow. */
+export function timeSample(
+  slot: Slot,
+  capability: Capability,
+  slots: number,
+  context: RenderContext,
+): Promise<Timing> {
+  const model = modelNamed(capability.model);
+  if (model.kind === "text") return timeText(slot, capability, slots, context.signal);
+  // Runtimes keep encoded prompts and whole results, and a buyer's job would find neither.
+  const seed = randomInt(MAX_SEED);
+  const prompt = `Fishing boat number ${seed} leaves a harbour at dawn, and gulls call above it.`;
+  return render(model, { slot, capability, sample: { ...USUAL[model.kind], prompt, seed }, context });
 }

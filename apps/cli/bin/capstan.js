@@ -18,13 +18,18 @@ function bundledNode() {
     );
   } catch {
     console.error(
-      "error: Capstan needs Node 24. In a checkout, run `npm run setup`. Otherwise install it again, with install scripts allowed.",
+      "error: Capstan needs a current Node 24. In a checkout, run `npm run setup`. Otherwise install it again, with install scripts allowed.",
     );
     process.exit(1);
   }
 }
 
-if (Number.parseInt(process.versions.node, 10) >= 24) {
+// The first releases of Node 24 have no proxy client.
+const lacksProxyClient =
+  Object.entries(process.env).some(([name, value]) => value && /^https?_proxy$/i.test(name)) &&
+  !("setGlobalProxyFromEnv" in (await import("node:http")));
+
+if (Number.parseInt(process.versions.node, 10) >= 24 && !lacksProxyClient) {
   await import(main.href);
 } else {
   const child = spawn(bundledNode(), [fileURLToPath(main), ...process.argv.slice(2)], { stdio: "inherit" });

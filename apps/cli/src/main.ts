@@ -1,4 +1,5 @@
 import { CapstanError } from "@capstan/protocol";
+import { ProxyError } from "@capstan/sdk";
 import { Command, CommanderError } from "commander";
 import manifest from "../package.json" with { type: "json" };
 import { agentCommand } from "./commands/agent.ts";
@@ -59,7 +60,8 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
   } else {
-    note(`error: ${messageOf(error)}${error instanceof CapstanError ? ` (${error.code})` : ""}`);
+    const isGateways = error instanceof CapstanError && !(error instanceof ProxyError);
+    note(`error: ${messageOf(error)}${isGateways ? ` (${error.code})` : ""}`);
     process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failure;
   }
 }

@@ -11,7 +11,7 @@ import {
 } from "./config.ts";
 import { type DeploymentRecord, NO_RECORD, type RecordFile } from "./record.ts";
 import { planSecrets } from "./secrets.ts";
-import { verifyDeployment } from "./verify.ts";
+import { type Fetch, verifyDeployment } from "./verify.ts";
 import { Wrangler } from "./wrangler.ts";
 
 export interface DeployOptions {
@@ -22,6 +22,8 @@ export interface DeployOptions {
   adopt: boolean;
   dryRun: boolean;
   env: NodeJS.ProcessEnv;
+  /** The `fetch` for requests to the deployed gateway, which may have to pass a proxy. */
+  fetchFor(url: string): Fetch;
   warn(message: string): void;
   recordAt(file: string): RecordFile;
 }
@@ -110,7 +112,11 @@ export async function planDeployment(options: DeployOptions): Promise<{ steps: S
   }
 
   async function createOperator(): Promise<void> {
-    const { operator } = new Capstan({ url: outcome.url, key: operatorKey });
+    const { operator } = new Capstan({
+      url: outcome.url,
+      key: operatorKey,
+      fetch: options.fetchFor(outcome.url),
+    });
     const { id, keys } = await operator.createOrganization(
       { name: "Operator" },
       { idempotencyKey: "operator" },
@@ -136,7 +142,7 @@ export async function planDeployment(options: DeployOptions): Promise<{ steps: S
     { title: `${deployed ? "Upgrade" : "Deploy"} the Worker ${name}, ${secrets}`, run: upload },
     {
       title: "Check the gateway, its queues, its database and the dashboard",
-      run: () => verifyDeployment(outcome.url, operatorKey),
+      run: () => verifyDeployment(outcome.url, operatorKey, options.fetchFor(outcome.url)),
     },
     isFounding && { title: "Create the operator's own organization", run: createOperator },
   ];

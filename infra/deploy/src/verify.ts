@@ -4,19 +4,25 @@ import { Capstan, CapstanError, sleep } from "@capstan/sdk";
 const TRIES = 40;
 const PAUSE_MS = 3000;
 
-async function probe(url: string, operatorKey: string | undefined): Promise<void> {
-  const { operator } = new Capstan({ url, key: operatorKey, retries: 0 });
-  await new Capstan({ url, retries: 0 }).models();
+export type Fetch = typeof globalThis.fetch;
+
+async function probe(url: string, operatorKey: string | undefined, fetch: Fetch): Promise<void> {
+  const { operator } = new Capstan({ url, key: operatorKey, retries: 0, fetch });
+  await new Capstan({ url, retries: 0, fetch }).models();
   if (operatorKey) await operator.listOrganizations({ limit: 1 });
   const page = await fetch(url, { signal: AbortSignal.timeout(30_000) });
   if (!(await page.text()).includes('id="root"')) throw new Error("The dashboard is not being served.");
 }
 
 /** Reads from the queues, Postgres and the assets, each through the Worker. */
-export async function verifyDeployment(url: string, operatorKey: string | undefined): Promise<void> {
+export async function verifyDeployment(
+  url: string,
+  operatorKey: string | undefined,
+  fetch: Fetch,
+): Promise<void> {
   for (let tries = 1; ; tries++) {
     try {
-      return await probe(url, operatorKey);
+      return await probe(url, operatorKey, fetch);
     } catch (error) {
       const message = error instanceof Error ? error.message : String(error);
       const isLasting = error instanceof CapstanError && message.includes("missing or not valid");

@@ -3,9 +3,10 @@ import type { Finding } from "@capstan/agent";
 import { Command } from "commander";
 import { createLogUpdate } from "log-update";
 import { type AgentFlags, configOf, gatewayUrlOf } from "../agent/flags.ts";
-import { keyFor } from "../config/gateway.ts";
+import { connect, keyFor } from "../config/gateway.ts";
 import { EXIT } from "../exit.ts";
 import { note, printable, printJson } from "../output.ts";
+import { describeRoute, routeTo } from "../proxy/route.ts";
 import { stopSignal } from "../signals.ts";
 
 const COLOURS = { ok: "green", warning: "yellow", failed: "red" } as const;
@@ -19,7 +20,10 @@ function describeFinding(finding: Finding): string {
   return `${styleText(COLOURS[status], status.padEnd(STATUS_COLUMNS))}${subject}: ${indented}`;
 }
 
-async function doctor({ output }: { output: string }, command: Command): Promise<void> {
+async function doctor(
+  { output, quick }: { output: string; quick?: boolean },
+  command: Command,
+): Promise<void> {
   const { examine } = await import("@capstan/agent");
   const { json } = command.optsWithGlobals<AgentFlags>();
   const signal = stopSignal();
@@ -33,9 +37,15 @@ async function doctor({ output }: { output: string }, command: Command): Promise
   try {
     for await (const finding of examine({
       keyFor: (url) => keyFor(url, "provider"),
+      connect,
+      routeTo(url) {
+        const route = routeTo(url);
+        return { message: describeRoute(route), isProxied: route.proxy !== undefined };
+      },
       configure: () => configOf(command, { say, log: (name, message) => say(`${name}: ${message}`) }),
       urlOf: (read) => gatewayUrlOf(command, read),
       outputFolder: output,
+      quick,
       signal,
       onActivity: (text) => activity?.(printable(text)),
     })) {
@@ -56,6 +66,9 @@ async function doctor({ output }: { output: string }, command: Command): Promise
 }
 
 export const doctorCommand = new Command("doctor")
-  .description("Check the key, gateway, GPU, ffmpeg and runtimes, and render a test clip with each.")
+  .description(
+    "Check the network, key, machine and runtimes, render a test clip, and measure speed and earnings.",
+  )
   .option("--output <folder>", "where the test clips are saved", ".")
+  .option("--quick", "do not time a full-size job")
   .action(doctor);

@@ -3,6 +3,7 @@ import { Command, InvalidArgumentError } from "commander";
 import { configPath, readPrivate, writePrivate } from "../config/folder.ts";
 import { examplesOf, parseList } from "../options.ts";
 import { note, printFacts, printJson } from "../output.ts";
+import { fetchFor } from "../proxy/fetch.ts";
 
 interface Flags {
   name: string;
@@ -64,6 +65,7 @@ async function deploy(flags: Flags): Promise<void> {
     adopt: flags.adopt ?? false,
     dryRun: flags.dryRun ?? false,
     env: process.env,
+    fetchFor,
     warn: (message) => note(`warning: ${message}`),
     recordAt(file) {
       const path = configPath("deployments", file);

@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { hostname } from "node:os";
 import { formatUsd } from "@capstan/protocol";
-import { Capstan, CapstanError } from "@capstan/sdk";
-import { type GatewayFlags, gatewayUrl, readerFor } from "../config/gateway.ts";
+import { type Capstan, CapstanError } from "@capstan/sdk";
+import { connect, type GatewayFlags, gatewayUrl, readerFor } from "../config/gateway.ts";
 import { type Login, logins, loginsPath, setLogin } from "../config/logins.ts";
 import { readText, STDIN } from "../input/read.ts";
 import { clientCommand } from "../options.ts";
@@ -21,7 +21,7 @@ function openBrowser(url: string): void {
 }
 
 async function approvedKeys(url: string, browser: boolean): Promise<Login> {
-  const { devices } = new Capstan({ url });
+  const { devices } = connect(url);
   const code = await devices.start(`capstan on ${hostname()}`.slice(0, 100));
   // Built here, so that a gateway cannot have this machine open anything else.
   const page = `${url}/device?code=${encodeURIComponent(code.user_code)}`;
@@ -44,15 +44,14 @@ async function pastedKey(url: string): Promise<Login> {
   const key = (await readText(STDIN)).trim();
   if (!/^cap_(inference|customer|master)_/.test(key))
     throw new Error("Send an inference, customer or master key on stdin.");
-  await new Capstan({ url, key }).limits();
+  await connect(url, key).limits();
   return { url, [key.startsWith("cap_master_") ? "master" : "inference"]: key, issued: false };
 }
 
 /** A gateway that is gone must not make a login impossible to forget. */
 async function revoke({ url, inference, master, issued }: Login): Promise<void> {
   try {
-    for (const key of issued ? [master, inference] : [])
-      if (key) await new Capstan({ url }).devices.revoke(key);
+    for (const key of issued ? [master, inference] : []) if (key) await connect(url).devices.revoke(key);
   } catch (error) {
     note(`warning: The old keys were not revoked, so do that in the dashboard. ${messageOf(error)}`);
   }
@@ -86,7 +85,7 @@ async function login(flags: GatewayFlags & { withToken?: boolean; browser: boole
   if (earlier && !isReused) await revoke(earlier);
   note(`Logged in. The key is in ${loginsPath()}.`);
   if (process.env.CAPSTAN_API_KEY) note("warning: CAPSTAN_API_KEY is set, and is used instead.");
-  await describe(new Capstan({ url, key: made.inference ?? made.master }), flags.json);
+  await describe(connect(url, made.inference ?? made.master), flags.json);
 }
 
 async function logout(flags: GatewayFlags): Promise<void> {

@@ -1,7 +1,7 @@
 import { formatPrice, Kind, nearestName } from "@capstan/protocol";
-import { Capstan, type Model } from "@capstan/sdk";
+import type { Model } from "@capstan/sdk";
 import { Option } from "commander";
-import { type GatewayFlags, gatewayUrl, keyFor } from "../config/gateway.ts";
+import { connect, type GatewayFlags, gatewayUrl, keyFor } from "../config/gateway.ts";
 import { clientCommand } from "../options.ts";
 import { printFacts, printJson, printTable } from "../output.ts";
 
@@ -39,7 +39,7 @@ async function models(
   flags: GatewayFlags & { kind?: Kind; online?: boolean },
 ): Promise<void> {
   const url = gatewayUrl(flags.url);
-  const all = await new Capstan({ url, key: keyFor(url, "inference") }).models();
+  const all = await connect(url, keyFor(url, "inference")).models();
   const wanted = search?.toLowerCase() ?? "";
   const exact = all.data.find(({ id }) => id === wanted);
   if (exact) return flags.json ? printJson(exact) : show(exact);

@@ -2,6 +2,7 @@ import type { Role } from "@capstan/protocol";
 import { Capstan, DEFAULT_URL } from "@capstan/sdk";
 import { Option } from "commander";
 import { UsageError } from "../exit.ts";
+import { fetchFor } from "../proxy/fetch.ts";
 import { type Keyring, logins } from "./logins.ts";
 import { servingGateways } from "./serving.ts";
 
@@ -45,16 +46,20 @@ export function keyFor(url: string, role: Role): string | undefined {
   return keyrings(role).find((keyring) => keyring.url === url)?.[role];
 }
 
+/** A client that goes through the proxy which the environment names for this gateway, if any. */
+export const connect = (url: string, key?: string): Capstan =>
+  new Capstan({ url, key, fetch: fetchFor(url) });
+
 export function clientFor(given: string | undefined, role: Role = "inference"): Capstan {
   const url = gatewayUrl(given, role);
   const key = keyFor(url, role);
   if (!key) throw new UsageError(`There is no key for ${url}. Set ${KEY_VARIABLES[role]} ${CURES[role]}.`);
-  return new Capstan({ url, key });
+  return connect(url, key);
 }
 
 /** For a command that any of an organization's keys can run. */
 export function readerFor(given: string | undefined): Capstan {
   const url = gatewayUrl(given);
   const key = keyFor(url, "inference") || keyFor(url, "master");
-  return key ? new Capstan({ url, key }) : clientFor(url);
+  return key ? connect(url, key) : clientFor(url);
 }

@@ -1,0 +1,75 @@
+import {
+  frameTokens,
+  type ImageSpec,
+  maxClipFrames,
+  planImage,
+  planVideo,
+  type Size,
+  type VideoSpec,
+} from "@capstan/catalog";
+import { parseInput, VideoInput } from "@capstan/protocol";
+import type { Capability } from "../runtime.ts";
+
+const FPS = 24;
+/** Under a budget of tokens, the picture is made smaller before the clip is made shorter than this. */
+const SHORT_FRAMES = 25;
+const SHRINK = 0.9;
+
+/** A job that the doctor would like to render. */
+export interface Sample extends Size {
+  /** For video. */
+  frames: number;
+  prompt: string;
+  seed: number;
+}
+
+/** Sizes of the sample's shape, from the largest within `maxPixels` down to the model's smallest. */
+function* sizesOf({ width, height }: Size, minSide: number, maxPixels = Infinity): Generator<string> {
+  for (let scale = Math.min(1, Math.sqrt(maxPixels / (width * height))); ; scale *= SHRINK) {
+    const sides = [width, height].map((side) => Math.max(minSide, 2 * Math.floor((side * scale) / 2)));
+    yield sides.join("x");
+    if (Math.max(...sides) === minSide) return;
+  }
+}
+
+const nothingFits = (model: string) =>
+  new Error(`No job of ${model} fits within max_pixels, max_frames and max_latent_tokens. Raise them.`);
+
+/** The sample as one clip, made shorter and then smaller until it is within the runtime's bounds. */
+export function fitVideo(model: VideoSpec, capability: Capability, sample: Sample) {
+  const {
+    modes,
+    max_pixels = Infinity,
+    max_frames: maxFrames,
+    max_latent_tokens: maxLatentTokens,
+  } = capability;
+  const image = modes.includes("text_to_video") ? undefined : "file_test";
+  const planOf = (size: string, frames: number) => {
+    const input = parseInput(VideoInput, {
+      prompt: sample.prompt,
+      size,
+      duration: (frames - 1) / FPS,
+      fps: FPS,
+      image,
+    });
+    return planVideo(model, input, { randomSeed: sample.seed });
+  };
+
+  const longest = Math.min(sample.frames, maxClipFrames({ maxFrames }, 1));
+  const fitting = [...sizesOf(sample, model.size.minSide, max_pixels)].flatMap((size) => {
+    const { plan } = planOf(size, sample.frames);
+    const frames = Math.min(longest, maxClipFrames({ maxLatentTokens }, frameTokens(plan)));
+    return frames > 1 && plan.width * plan.height <= max_pixels ? [{ size, frames }] : [];
+  });
+  const chosen = fitting.find(({ frames }) => frames >= Math.min(longest, SHORT_FRAMES)) ?? fitting.at(-1);
+  if (!chosen) throw nothingFits(model.id);
+  return planOf(chosen.size, chosen.frames);
+}
+
+export function fitImage(model: ImageSpec, { max_pixels = Infinity }: Capability, sample: Sample) {
+  for (const size of sizesOf(sample, model.size.minSide, max_pixels)) {
+    const { work } = planImage(model, { prompt: sample.prompt, size }, 1, { randomSeed: sample.seed });
+    if (work.plan.width * work.plan.height <= max_pixels) return work;
+  }
+  throw nothingFits(model.id);
+}

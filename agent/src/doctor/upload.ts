@@ -1,0 +1,65 @@
+import { randomBytes } from "node:crypto";
+import type { ModelSpec } from "@capstan/catalog";
+import { LIMITS } from "@capstan/protocol";
+import { ConnectionError, ProxyError } from "@capstan/sdk";
+import { messageOf } from "../events.ts";
+import type { Finding } from "./finding.ts";
+import { type Access, refusalBy } from "./gateway.ts";
+import type { RuntimeCheck } from "./runtime.ts";
+
+const MIB = 2 ** 20;
+/** Enough for 64 MiB at 2 Mbit a second. */
+const TIMEOUT_MS = 300_000;
+
+/** Random, since a link that compresses would pass zeros faster than any video. */
+function noise(sizeBytes: number): Blob {
+  const block = new Blob([randomBytes(MIB)]);
+  return new Blob(Array(Math.ceil(sizeBytes / MIB)).fill(block)).slice(0, sizeBytes);
+}
+
+/** Sends as large a body as the agent ever will for models of these kinds. With none known, that is a video's. */
+export async function checkUpload(
+  { client, terms }: Access,
+  kinds: ModelSpec["kind"][],
+  { signal, onActivity }: Pick<RuntimeCheck, "signal" | "onActivity">,
+): Promise<Finding> {
+  const isTextOnly = kinds.length > 0 && kinds.every((kind) => kind === "text");
+  const sizeBytes = isTextOnly ? LIMITS.replyBytes : LIMITS.uploadBytes;
+  const size = `${sizeBytes / MIB} MiB`;
+  const allowIt = `See that every proxy between here and the gateway allows a request of ${size}.`;
+  const warning = { check: "upload", status: "warning" } as const;
+  if (!terms)
+    return { ...warning, message: "Not checked: this gateway is too old to test an upload.", fix: allowIt };
+
+  onActivity(`Sending ${size} to the gateway`);
+  const timeout = AbortSignal.timeout(TIMEOUT_MS);
+  const startedMs = performance.now();
+  try {
+    const options = { retries: 0, signal: AbortSignal.any([signal, timeout]) };
+    const { size_bytes } = await client.queue.checkUpload(noise(sizeBytes), options);
+    if (size_bytes !== sizeBytes)
+      return {
+        ...warning,
+        status: "failed",
+        message: `Only ${size_bytes} bytes of ${size} arrived.`,
+        fix: allowIt,
+      };
+    const seconds = ((performance.now() - startedMs) / 1000).toFixed(1);
+    const message = `${size}, the most that the agent sends at once, reached the gateway in ${seconds} s.`;
+    return { check: "upload", status: "ok", message };
+  } catch (error) {
+    signal.throwIfAborted();
+    if (timeout.aborted) {
+      const message = `${size} did not reach the gateway in ${TIMEOUT_MS / 1000} s.`;
+      return { ...warning, message, fix: "Use a faster connection, or take smaller jobs with --max-pixels." };
+    }
+    const failed = { ...warning, status: "failed" } as const;
+    if (error instanceof ProxyError) {
+      const { message, fix } = refusalBy(error);
+      return { ...failed, message: `An upload of ${size} did not get through. ${message}`, fix };
+    }
+    // Small requests have just passed, so a connection that breaks now is taken for a limit on size.
+    if (error instanceof ConnectionError) return { ...failed, message: error.message, fix: allowIt };
+    return { ...warning, message: `Not checked: ${messageOf(error)}`, fix: "Run this again in a minute." };
+  }
+}
