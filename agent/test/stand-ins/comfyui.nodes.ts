@@ -1,10 +1,17 @@
-/** The node types that the stand-in has, and its validation of a graph. Names and bounds are ComfyUI 0.26's. */
+import { runInNewContext } from "node:vm";
+
+/** The node types that the stand-in has, and its validation of a graph. Names and bounds are ComfyUI 0.33's. */
 
 const int = (min, max) => ["INT", { min, max }];
 const float = (min, max) => ["FLOAT", { min, max }];
 const combo = (options) => ["COMBO", { options }];
 /** The older way to list choices, which the loaders still use. */
 const list = (options, extra = {}) => [options, extra];
+/** A choice that brings inputs of its own. ComfyUI does not validate it as a list. */
+const dynamicCombo = (keys) => [
+  "COMFY_DYNAMICCOMBO_V3",
+  { options: keys.map((key) => ({ key, inputs: {} })) },
+];
 
 const specs = (inputs) =>
   Object.fromEntries(
@@ -39,6 +46,16 @@ export function nodeTypes({
       { clip_name1: list(text_encoders), clip_name2: list(text_encoders), type: list(["sdxl", "flux"]) },
       ["CLIP"],
     ),
+    CLIPLoader: node({ clip_name: list(text_encoders), type: list(["stable_diffusion", "ltxv"]) }, ["CLIP"], {
+      device: list(["default", "cpu"]),
+    }),
+    PrimitiveInt: node({ value: "INT" }, ["INT"]),
+    PrimitiveFloat: node({ value: "FLOAT" }, ["FLOAT"]),
+    ComfyMathExpression: node({ expression: "STRING", values: "COMFY_AUTOGROW_V3" }, [
+      "FLOAT",
+      "INT",
+      "BOOLEAN",
+    ]),
     VAELoader: node({ vae_name: list(vae) }, ["VAE"]),
     EmptySD3LatentImage: node({ width: int(16, 16384), height: int(16, 16384), batch_size }, ["LATENT"]),
     VAEEncode: node({ pixels: "IMAGE", vae: "VAE" }, ["LATENT"]),
@@ -55,7 +72,7 @@ export function nodeTypes({
       },
       ["LATENT"],
     ),
-    SaveImage: node({ images: "IMAGE", filename_prefix: "STRING" }, []),
+    SaveImage: node({ images: "IMAGE", filename_prefix: "STRING" }, ["IMAGE"]),
     LoraLoaderModelOnly: node({ model: "MODEL", lora_name: list(loras), strength_model: float(-100, 100) }, [
       "MODEL",
     ]),
@@ -74,7 +91,12 @@ export function nodeTypes({
     LTXVConditioning: node({ ...text, frame_rate: float(0, 1000) }, ["CONDITIONING", "CONDITIONING"]),
     EmptyLTXVLatentVideo: node({ width: side, height: side, length: int(1, 16384), batch_size }, ["LATENT"]),
     LTXVEmptyLatentAudio: node(
-      { frames_number: int(1, 1000), frame_rate: int(1, 1000), batch_size, audio_vae: "VAE" },
+      {
+        frames_number: int(1, 1000),
+        frame_rate: ["FLOAT,INT", { min: 1, max: 1000 }],
+        batch_size,
+        audio_vae: "VAE",
+      },
       ["LATENT"],
     ),
     LTXVPreprocess: node({ image: "IMAGE", img_compression: int(0, 100) }, ["IMAGE"]),
@@ -98,8 +120,11 @@ export function nodeTypes({
     ),
     ManualSigmas: node({ sigmas: "STRING" }, ["SIGMAS"]),
     RandomNoise: node({ noise_seed: int(0, 2 ** 64) }, ["NOISE"]),
-    KSamplerSelect: node({ sampler_name: combo(["euler", "euler_cfg_pp"]) }, ["SAMPLER"]),
+    KSamplerSelect: node({ sampler_name: combo(["euler", "euler_cfg_pp", "euler_ancestral"]) }, ["SAMPLER"]),
     CFGGuider: node({ model: "MODEL", ...text, cfg: float(0, 100) }, ["GUIDER"]),
+    LTXVDualCFGGuider: node({ model: "MODEL", ...text, video_cfg: float(0, 100), audio_cfg: float(0, 100) }, [
+      "GUIDER",
+    ]),
     SamplerCustomAdvanced: node(
       { noise: "NOISE", guider: "GUIDER", sampler: "SAMPLER", sigmas: "SIGMAS", latent_image: "LATENT" },
       ["LATENT", "LATENT"],
@@ -114,13 +139,9 @@ export function nodeTypes({
     LTXVAudioVAEDecode: node({ samples: "LATENT", audio_vae: "VAE" }, ["AUDIO"]),
     CreateVideo: node({ images: "IMAGE", fps: float(1, 120) }, ["VIDEO"], { audio: "AUDIO" }),
     SaveVideo: node(
-      {
-        video: "VIDEO",
-        filename_prefix: "STRING",
-        format: combo(["auto", "mp4"]),
-        codec: combo(["auto", "h264"]),
-      },
+      { video: "VIDEO", filename_prefix: "STRING", format: dynamicCombo(["auto", "mp4", "mkv", "webm"]) },
       ["VIDEO"],
+      { codec: dynamicCombo(["auto", "h264", "av1"]) },
     ),
     SaveWEBM: node(
       {
@@ -145,10 +166,24 @@ export function upstreamOf(graph, id, found = new Set<string>()) {
   return found.add(id);
 }
 
+/** The number that an input holds, or that its wire gives. Like ComfyUI, it truncates what must be an integer. */
+export function numberIn(graph, value): number {
+  if (!Array.isArray(value)) return value;
+  const { class_type, inputs } = graph[value[0]];
+  if (class_type === "PrimitiveInt") return Math.trunc(inputs.value);
+  if (class_type === "PrimitiveFloat") return inputs.value;
+  const [a, b] = ["a", "b"].map((name) => numberIn(graph, inputs[`values.${name}`]));
+  const result = runInNewContext(inputs.expression, { a, b, round: Math.round, floor: Math.floor });
+  return value[1] === 1 ? Math.trunc(result) : result;
+}
+
 function errorIn(value, [type, { min, max, options, image_upload } = {}], { graph, types, hasFile }) {
+  if (type === "COMFY_AUTOGROW_V3") return false;
   if (value === undefined) return "required_input_missing";
+  if (type === "COMFY_DYNAMICCOMBO_V3") return false;
   if (Array.isArray(value)) {
-    return types[graph[value[0]].class_type].output[value[1]] !== type && "return_type_mismatch";
+    const given = types[graph[value[0]].class_type].output[value[1]];
+    return !String(type).split(",").includes(given) && "return_type_mismatch";
   }
   if (image_upload) return !hasFile(value) && "custom_validation_failed";
   if (value < min) return "value_smaller_than_min";

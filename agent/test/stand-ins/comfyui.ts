@@ -5,7 +5,7 @@ import { onTestFinished } from "vitest";
 import { WebSocketServer } from "ws";
 import type { Behaviour } from "../contract.ts";
 import { encode, mp4Of, pngOf } from "../studio.ts";
-import { nodeTypes, upstreamOf, validate } from "./comfyui.nodes.ts";
+import { nodeTypes, numberIn, upstreamOf, validate } from "./comfyui.nodes.ts";
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const STEPS = 4;
@@ -17,14 +17,25 @@ export const LTX_2_3_FILES = {
   loras: ["ltx-2.3-22b-distilled-lora-384.safetensors", "ltx-2.3\\watercolour.safetensors"],
 };
 
+/** The inputs of each node of one type. */
+export const inputsOf = (graph, type) =>
+  Object.values(graph)
+    .filter(({ class_type }) => class_type === type)
+    .map(({ inputs }) => inputs);
+
 /** What a saver would write: the video of the size that its graph works out, with the graph in its tags. */
 async function fileOf(graph, saver, behaviour) {
   const nodes = [...upstreamOf(graph, saver)].map((id) => graph[id]);
-  const inputsOf = (type) => nodes.find(({ class_type }) => class_type === type)?.inputs;
-  const { width, height, length } = inputsOf("EmptyLTXVLatentVideo");
-  const scale = inputsOf("LTXVLatentUpsampler") ? 2 : 1;
+  const [empty] = inputsOf(nodes, "EmptyLTXVLatentVideo");
+  // The latent silently drops what is off its grid.
+  const [width, height] = [empty.width, empty.height].map(
+    (side) => Math.floor(numberIn(graph, side) / 32) * 32,
+  );
+  const length = Math.floor((numberIn(graph, empty.length) - 1) / 8) * 8 + 1;
+  const scale = inputsOf(nodes, "LTXVLatentUpsampler").length > 0 ? 2 : 1;
   const { class_type, inputs } = graph[saver];
-  const { fps = inputs.frame_rate, audio } = inputsOf("CreateVideo") ?? inputs;
+  const { fps: rate = inputs.frame_rate, audio } = inputsOf(nodes, "CreateVideo")[0] ?? inputs;
+  const fps = numberIn(graph, rate);
   const shape = { width: width * scale, height: height * scale, frames: length, fps };
   const prompt = JSON.stringify(graph);
 
@@ -54,6 +65,8 @@ export class ComfyuiStandIn {
   /** What the next prompt does. Those after it succeed. */
   behaviour: Behaviour = "success";
   models = structuredClone(LTX_2_3_FILES);
+  device = { name: "cuda:0 NVIDIA RTX 4090 : cudaMallocAsync", type: "cuda", vram_total: 24 * 2 ** 30 };
+  ramBytes = 64 * 2 ** 30;
   /** Changes the node types, as another version of ComfyUI would. */
   drift = (_types) => {};
   /** The key that a proxy in front of it wants. */
@@ -167,10 +180,7 @@ export class ComfyuiStandIn {
     const rows = (prompts) => prompts.map(({ id, graph }, number) => [number, id, graph, {}, []]);
     switch (route) {
       case "system_stats":
-        return [
-          200,
-          { system: {}, devices: [{ name: "cuda:0 NVIDIA RTX 4090 : cudaMallocAsync", type: "cuda" }] },
-        ];
+        return [200, { system: { ram_total: this.ramBytes }, devices: [this.device] }];
       case "models":
         return found(name ? this.models[name] : Object.keys(this.models));
       case "object_info":

@@ -1,6 +1,7 @@
 import { openAsBlob } from "node:fs";
 import { z } from "zod";
 import { runtimeFailure } from "../../failure.ts";
+import type { Memory } from "../budget.ts";
 import { bearer, detailOf, parseJson, readText, refusalOf, Server, TRANSFER_TIMEOUT_MS } from "../server.ts";
 import type { Graph } from "./graph.ts";
 
@@ -8,9 +9,11 @@ import type { Graph } from "./graph.ts";
 export const SUBFOLDER = "capstan";
 
 const Stats = z.object({
-  system: z.object({}),
-  devices: z.array(z.object({ name: z.string(), type: z.string() })),
+  system: z.object({ ram_total: z.number().optional() }),
+  devices: z.array(z.object({ name: z.string(), type: z.string(), vram_total: z.number().optional() })),
 });
+/** These report the machine's RAM as their own. The weights must share it, so a clip is given half. */
+const SHARED_MEMORY_DEVICES = ["cpu", "mps"];
 
 const QueuedIds = z.array(z.tuple([z.unknown(), z.string()], z.unknown()).transform(([, id]) => id));
 const Queue = z.object({ queue_running: QueuedIds, queue_pending: QueuedIds });
@@ -60,10 +63,16 @@ export class Api {
     return this.#server.label;
   }
 
-  async gpu(signal: AbortSignal): Promise<string | undefined> {
-    const { devices } = await this.#server.json("/system_stats", Stats, { signal });
-    // A name comes as "cuda:0 NVIDIA GeForce RTX 4090 : cudaMallocAsync".
-    return devices.find(({ type }) => type !== "cpu")?.name.replace(/^\w+:\d+ | : \w*$/g, "");
+  async machine(signal: AbortSignal): Promise<Memory & { gpu: string | undefined }> {
+    const { system, devices } = await this.#server.json("/system_stats", Stats, { signal });
+    // The first device is the one that renders.
+    const { type = "cpu", vram_total } = devices[0] ?? {};
+    return {
+      // A name comes as "cuda:0 NVIDIA GeForce RTX 4090 : cudaMallocAsync".
+      gpu: devices.find((device) => device.type !== "cpu")?.name.replace(/^\w+:\d+ | : \w*$/g, ""),
+      cardBytes: vram_total && SHARED_MEMORY_DEVICES.includes(type) ? vram_total / 2 : vram_total,
+      ramBytes: system.ram_total,
+    };
   }
 
   async queue(signal: AbortSignal): Promise<{ running: string[]; pending: string[] }> {

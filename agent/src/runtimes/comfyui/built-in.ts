@@ -2,14 +2,13 @@ import { isDeepStrictEqual } from "node:util";
 import { ImageMode, type Mode } from "@capstan/protocol";
 import { runtimeFailure } from "../../failure.ts";
 import type { Api } from "./api.ts";
+import { MAX_AUDIO_FRAMES } from "./bounds.ts";
 import { type FluxWeights, fluxGraph, fluxIn } from "./flux.ts";
 import type { Repertoire } from "./graph.ts";
 import { ltxGraph } from "./ltx-graph.ts";
-import { type Weights, weightsIn } from "./weights.ts";
+import { missingForTwoStages, type Weights, weightsIn } from "./weights.ts";
 
 const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes"];
-/** The last 8k+1 within the 1000 frames that LTXVEmptyLatentAudio takes. */
-const MAX_FRAMES = 993;
 
 type Found = Weights | FluxWeights;
 
@@ -17,7 +16,12 @@ function repertoireOf(found: Found[]): Repertoire {
   return {
     capabilities: found.map((weights) =>
       "loras" in weights
-        ? { model: weights.model, modes: MODES, max_frames: MAX_FRAMES, loras: [...weights.loras.keys()] }
+        ? {
+            model: weights.model,
+            modes: MODES,
+            max_frames: MAX_AUDIO_FRAMES,
+            loras: [...weights.loras.keys()],
+          }
         : { model: weights.model, modes: ImageMode.options },
     ),
     mapped: [],
@@ -34,8 +38,12 @@ function repertoireOf(found: Found[]): Repertoire {
 
 function summaryOf(weights: Found): string {
   if (!("loras" in weights)) return `${weights.model} uses ${Object.values(weights).slice(1).join(", ")}.`;
-  const { model, checkpoint, distilledLora, upscaler, textEncoder } = weights;
-  return `${model} uses ${[checkpoint, distilledLora, upscaler, textEncoder].filter(Boolean).join(", ")}.`;
+  const { model, files, distilledLora, upscaler } = weights;
+  const missing = missingForTwoStages(weights);
+  const all = [...Object.values(files), distilledLora, upscaler].filter(Boolean);
+  const uses = `${model} uses ${all.join(", ")}.`;
+  if (missing.length === 0) return uses;
+  return `${uses} It renders in one stage, which is slower. For two, install ${missing.join(" and ")}.`;
 }
 
 /** The agent's own graph, for each model whose files the server has at the time, or for `only` that one. */
@@ -49,8 +57,8 @@ export function builtInFinder(api: Api, only: string | undefined, log: (message:
     if (found.length === 0) {
       throw new Error(
         `${api.label} has no files for ${only ?? "a model"} that the built-in graph can run. It needs an LTX-2 or ` +
-          "LTX-2.3 checkpoint in models/checkpoints and Gemma 3 12B in models/text_encoders, or FLUX.1 schnell, under their " +
-          "published names. For anything else, set `workflow`.",
+          "LTX-2.3 checkpoint with Gemma 3 12B, an LTX-2.5 transformer with its Gemma 4 and both VAEs, or FLUX.1 schnell, " +
+          "named and placed as ComfyUI's templates do. For anything else, set `workflow`.",
       );
     }
     if (!last || !isDeepStrictEqual(found, last.found)) {

@@ -33,6 +33,8 @@ export type Shot = Pick<RenderJob, "model" | "input" | "plan" | "images"> & { mo
 /** Where graphs come from: the agent's own, or the owner's file. */
 export interface Repertoire {
   capabilities: Capability[];
+  /** Whether a render may be up to a second longer than its clip. */
+  roundsUpToSeconds?: boolean;
   /** The inputs that the owner chose for a job's values. */
   mapped: { node: string; input: string }[];
   graphOf(shot: Shot): Graph;

@@ -3,9 +3,10 @@ import { nearestName } from "@capstan/protocol";
 import { z } from "zod";
 import { OptionError } from "../../failure.ts";
 import { type Graph, isLink, type Shot } from "./graph.ts";
+import { type SecondsRule, secondsFor } from "./length.ts";
 
 const Field = z.enum([
-  ...["prompt", "seed", "width", "height", "frames", "fps"],
+  ...["prompt", "seed", "width", "height", "frames", "seconds", "fps"],
   ...["negative_prompt", "steps", "guidance", "image", "strength", "no_image"],
 ] as const);
 type Field = z.infer<typeof Field>;
@@ -15,7 +16,7 @@ interface FieldSpec {
   /** The models whose buyers set it, and pay for it. */
   neededBy?: "all" | "video" | "guided";
   /** Undefined leaves the workflow's own value. */
-  of(shot: Shot): string | number | boolean | undefined;
+  of(shot: Shot, seconds: SecondsRule): string | number | boolean | undefined;
 }
 
 const FIELDS: Record<Field, FieldSpec> = {
@@ -24,6 +25,7 @@ const FIELDS: Record<Field, FieldSpec> = {
   width: { type: "number", neededBy: "all", of: ({ plan }) => plan.render_width },
   height: { type: "number", neededBy: "all", of: ({ plan }) => plan.render_height },
   frames: { type: "number", neededBy: "video", of: ({ plan }) => plan.frames },
+  seconds: { type: "number", of: ({ plan }, rule) => secondsFor(plan, rule) },
   fps: { type: "number", neededBy: "video", of: ({ plan }) => plan.fps },
   negative_prompt: { type: "string", neededBy: "guided", of: ({ input }) => input.negative_prompt },
   steps: { type: "number", neededBy: "guided", of: ({ input }) => input.steps },
@@ -47,6 +49,8 @@ export interface Target {
   field: Field;
   node: string;
   input: string;
+  /** Where the owner's configuration names it. */
+  key: OptionError["key"];
 }
 
 function fieldNamed(name: string): Field {
@@ -86,7 +90,7 @@ function targetIn(graph: Graph, field: Field, text: string, key: OptionError["ke
       `${name} holds ${JSON.stringify(value)} in \`${input}\`, but ${field} is a ${type}.`,
     );
   }
-  return { field, node, input };
+  return { field, node, input, key };
 }
 
 /** Checks the owner's map against the graph, and against what the model's buyers can ask for. */
@@ -106,12 +110,16 @@ export function targetsOf(option: InputsOption, graph: Graph, model: VideoSpec |
     const { neededBy } = FIELDS[field];
     return (
       ["all", model.kind, model.kind === "video" && model.recipe.name].includes(neededBy ?? "") &&
-      !(field in option)
+      !(field in option) &&
+      !(field === "frames" && "seconds" in option)
     );
   });
   if (missing.length > 0) {
     const cure = 'Add each to `inputs` as "NODE.INPUT", such as prompt = "6.text".';
-    throw new OptionError(["inputs"], `Jobs for ${model.id} also set ${missing.join(", ")}. ${cure}`);
+    const other = missing.includes("frames")
+      ? " For a length in seconds, map `seconds` in place of `frames`."
+      : "";
+    throw new OptionError(["inputs"], `Jobs for ${model.id} also set ${missing.join(", ")}. ${cure}${other}`);
   }
   if ("no_image" in option && !("image" in option)) {
     throw new OptionError(["inputs", "no_image"], "Map `image` too, or leave `no_image` out.");
@@ -120,10 +128,10 @@ export function targetsOf(option: InputsOption, graph: Graph, model: VideoSpec |
 }
 
 /** A copy of the graph with a job's values in it. They replace whole inputs, and are never spliced into text. */
-export function patched(graph: Graph, targets: Target[], shot: Shot): Graph {
+export function patched(graph: Graph, targets: Target[], shot: Shot, seconds: SecondsRule): Graph {
   const copy = structuredClone(graph);
   for (const { field, node, input } of targets) {
-    const value = FIELDS[field].of(shot);
+    const value = FIELDS[field].of(shot, seconds);
     if (value !== undefined && copy[node]) copy[node].inputs[input] = value;
   }
   return copy;

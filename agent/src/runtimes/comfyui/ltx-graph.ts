@@ -1,46 +1,54 @@
+import { fitsTwoStages } from "../two-stages.ts";
 import type { Graph, Link, Shot } from "./graph.ts";
-import type { Weights } from "./weights.ts";
+import { type ModelFiles, missingForTwoStages, type Weights } from "./weights.ts";
 
 /** The noise levels that are trained into the distilled weights. */
-const FIRST_SIGMAS = "1.0, 0.99375, 0.9875, 0.98125, 0.975, 0.909375, 0.725, 0.421875, 0.0";
-const REFINING_SIGMAS = "0.909375, 0.725, 0.421875, 0.0";
-const DISTILLED_LORA_STRENGTH = 0.5;
+const DISTILLED_SIGMAS = "1.0, 0.99375, 0.9875, 0.98125, 0.975, 0.909375, 0.725, 0.421875, 0.0";
 const GUIDED_SCHEDULE = { max_shift: 2.05, base_shift: 0.95, terminal: 0.1 };
-/** LTX learned from compressed video, and barely moves an image that is too clean. */
-const IMAGE_CRF = 18;
+/** Lightricks' guidance for the sound, which is apart from the buyer's guidance for the picture. */
+const AUDIO_CFG = 7;
 /** The least that EmptyLTXVLatentVideo takes. */
 const MIN_SIDE_PIXELS = 64;
-const DECODE_TILES = { tile_size: 768, overlap: 64, temporal_size: 4096, temporal_overlap: 4 };
+
+/** One run of the sampler. */
+interface Pass {
+  name: "first" | "second";
+  model: Link;
+  sigmas: Link;
+  /** Undefined for distilled weights, which take no guidance. */
+  guidance?: number;
+}
 
 interface Latents {
   video: Link;
   audio: Link;
 }
 
-/** LTX-2 and LTX-2.3 in core nodes alone. */
+const canHalve = (plan: Shot["plan"]): boolean =>
+  fitsTwoStages(plan) && Math.min(plan.render_width, plan.render_height) / 2 >= MIN_SIDE_PIXELS;
+
+/** LTX-2 and later in core nodes alone. */
 class LtxGraph {
   readonly nodes: Graph = {};
   readonly #shot: Shot;
-  readonly #model: Link;
+  readonly #weights: Weights;
   readonly #vae: Link;
   readonly #audioVae: Link;
   readonly #text: { positive: Link; negative: Link };
 
   constructor(shot: Shot, weights: Weights) {
     this.#shot = shot;
-    const { checkpoint: ckpt_name, textEncoder: text_encoder } = weights;
-    const [checkpoint] = this.#add("checkpoint", "CheckpointLoaderSimple", { ckpt_name });
-    this.#model = this.#withLoras([checkpoint, 0], weights);
-    this.#vae = [checkpoint, 2];
-    this.#audioVae = this.#add("audio_vae", "LTXVAudioVAELoader", { ckpt_name });
-    const clip = this.#add("clip", "LTXAVTextEncoderLoader", { text_encoder, ckpt_name, device: "default" });
+    this.#weights = weights;
+    const { model, clip, vae, audioVae } = this.#load(weights.files);
+    this.#vae = vae;
+    this.#audioVae = audioVae;
     const [text] = this.#add("text", "LTXVConditioning", {
       positive: this.#add("positive", "CLIPTextEncode", { clip, text: shot.input.prompt }),
       negative: this.#add("negative", "CLIPTextEncode", { clip, text: shot.input.negative_prompt ?? "" }),
       frame_rate: shot.plan.fps,
     });
     this.#text = { positive: [text, 0], negative: [text, 1] };
-    this.#save(this.#render(weights));
+    this.#save(this.#render(model));
   }
 
   /** Returns the node's first output. */
@@ -49,37 +57,70 @@ class LtxGraph {
     return [id, 0];
   }
 
-  #withLoras(base: Link, { distilledLora, loras }: Weights): Link {
-    const asked = (this.#shot.input.loras ?? []).map(({ name, scale }) => ({ file: loras.get(name), scale }));
-    const all = distilledLora ? [{ file: distilledLora, scale: DISTILLED_LORA_STRENGTH }, ...asked] : asked;
-    return all.reduce(
-      (model, { file, scale }, index) =>
-        this.#add(`lora_${index}`, "LoraLoaderModelOnly", { model, lora_name: file, strength_model: scale }),
-      base,
-    );
+  #load(files: ModelFiles): Record<"model" | "clip" | "vae" | "audioVae", Link> {
+    if ("transformer" in files) {
+      return {
+        model: this.#add("model", "UNETLoader", { unet_name: files.transformer, weight_dtype: "default" }),
+        clip: this.#add("clip", "CLIPLoader", { clip_name: files.textEncoder, type: "ltxv" }),
+        vae: this.#add("vae", "VAELoader", { vae_name: files.videoVae }),
+        audioVae: this.#add("audio_vae", "VAELoader", { vae_name: files.audioVae }),
+      };
+    }
+    const { checkpoint: ckpt_name, textEncoder: text_encoder } = files;
+    return {
+      model: this.#add("checkpoint", "CheckpointLoaderSimple", { ckpt_name }),
+      clip: this.#add("clip", "LTXAVTextEncoderLoader", { text_encoder, ckpt_name, device: "default" }),
+      vae: ["checkpoint", 2],
+      audioVae: this.#add("audio_vae", "LTXVAudioVAELoader", { ckpt_name }),
+    };
   }
 
-  #render({ upscaler }: Weights): Latents {
-    // The catalog gives steps to a guided model's jobs, and to no others.
-    const { steps } = this.#shot.input;
-    if (steps !== undefined) {
-      // Stretched, a schedule of one step would start at its terminal level, with almost no noise.
-      const schedule = { steps, stretch: steps > 1, ...GUIDED_SCHEDULE };
-      return this.#sample("first", this.#empty(1), this.#add("sigmas", "LTXVScheduler", schedule));
-    }
-    const sigmas = this.#add("sigmas", "ManualSigmas", { sigmas: FIRST_SIGMAS });
-    const { render_width, render_height } = this.#shot.plan;
-    const canHalve = Math.min(render_width, render_height) / 2 >= MIN_SIDE_PIXELS;
-    if (!upscaler || !canHalve) return this.#sample("first", this.#empty(1), sigmas);
+  #withLora(id: string, model: Link, lora_name: string | undefined, strength_model: number): Link {
+    return this.#add(id, "LoraLoaderModelOnly", { model, lora_name, strength_model });
+  }
 
-    const draft = this.#sample("first", this.#empty(1 / 2), sigmas);
+  #distilled(model: Link): Link {
+    const { distilledLora, generation } = this.#weights;
+    if (!distilledLora) return model;
+    return this.#withLora("distilled_lora", model, distilledLora, generation.distilledLoraStrength);
+  }
+
+  #firstPass(model: Link): Pass {
+    // The catalog gives steps to a guided model's jobs, and to no others.
+    const { steps, guidance } = this.#shot.input;
+    if (steps === undefined) {
+      const sigmas = this.#add("sigmas", "ManualSigmas", { sigmas: DISTILLED_SIGMAS });
+      return { name: "first", model: this.#distilled(model), sigmas };
+    }
+    // Stretched, a schedule of one step would start at its terminal level, with almost no noise.
+    const sigmas = this.#add("sigmas", "LTXVScheduler", { steps, stretch: steps > 1, ...GUIDED_SCHEDULE });
+    return { name: "first", model, sigmas, guidance };
+  }
+
+  #render(base: Link): Latents {
+    const { input, plan } = this.#shot;
+    const { generation, isDistilled, upscaler, loras } = this.#weights;
+    const model = (input.loras ?? []).reduce(
+      (last, { name, scale }, index) => this.#withLora(`lora_${index}`, last, loras.get(name), scale),
+      base,
+    );
+    const first = this.#firstPass(model);
+    const hasFiles = missingForTwoStages(this.#weights).length === 0;
+    if (!hasFiles || !canHalve(plan)) return this.#sample(first, this.#empty(1));
+
+    const draft = this.#sample(first, this.#empty(1 / 2));
     const video = this.#add("upscale", "LTXVLatentUpsampler", {
       samples: draft.video,
       upscale_model: this.#add("upscaler", "LatentUpscaleModelLoader", { model_name: upscaler }),
       vae: this.#vae,
     });
-    const refining = this.#add("refining_sigmas", "ManualSigmas", { sigmas: REFINING_SIGMAS });
-    return this.#sample("second", { video, audio: draft.audio }, refining);
+    const sigmas = this.#add("refining_sigmas", "ManualSigmas", { sigmas: generation.refiningSigmas });
+    const refined = this.#sample(
+      { name: "second", model: this.#distilled(model), sigmas },
+      { ...draft, video },
+    );
+    // As in Lightricks' pipeline, a guided model keeps the sound that its full weights made.
+    return isDistilled ? refined : { ...refined, audio: draft.audio };
   }
 
   #empty(scale: number): Latents {
@@ -94,15 +135,17 @@ class LtxGraph {
 
   /** A first frame is written into the latent. Keyframes are appended to it, and must be cropped off afterwards. */
   #withImages(pass: string, empty: Link) {
+    const { crf } = this.#weights.generation;
+    const hasKeyframes = this.#shot.mode === "keyframes";
     let given = { ...this.#text, latent: empty };
     for (const [index, { path, frame, strength }] of this.#shot.images.entries()) {
       const image = this.#add(`compressed_${index}`, "LTXVPreprocess", {
         image: this.#add(`image_${index}`, "LoadImage", { image: path }),
-        img_compression: IMAGE_CRF,
+        img_compression: hasKeyframes ? crf.keyframe : crf.firstFrame,
       });
       const id = `${pass}_image_${index}`;
       const inputs = { vae: this.#vae, image, strength };
-      if (this.#shot.mode === "keyframes") {
+      if (hasKeyframes) {
         this.#add(id, "LTXVAddGuide", { ...given, ...inputs, frame_idx: frame });
         given = { positive: [id, 0], negative: [id, 1], latent: [id, 2] };
       } else {
@@ -112,13 +155,30 @@ class LtxGraph {
     return given;
   }
 
-  #sample(pass: string, { video, audio }: Latents, sigmas: Link): Latents {
-    const { seed, guidance = 1 } = this.#shot.input;
+  #guider({ name, model, guidance }: Pass, text: { positive: Link; negative: Link }): Link {
+    const id = `${name}_guider`;
+    // This node came with LTX-2.5, so a ComfyUI that runs only the earlier models may not have it.
+    if (guidance !== undefined && this.#weights.generation.isSplit)
+      return this.#add(id, "LTXVDualCFGGuider", {
+        model,
+        ...text,
+        video_cfg: guidance,
+        audio_cfg: AUDIO_CFG,
+      });
+    return this.#add(id, "CFGGuider", { model, ...text, cfg: guidance ?? 1 });
+  }
+
+  #sample(settings: Pass, { video, audio }: Latents): Latents {
+    const { name: pass, sigmas } = settings;
+    const { generation, isDistilled } = this.#weights;
+    const { input, mode } = this.#shot;
+    // The templates for keyframes add no noise between steps, in any generation.
+    const sampler_name = isDistilled && mode !== "keyframes" ? generation.distilledSampler : "euler";
     const { latent, ...text } = this.#withImages(pass, video);
     const av_latent = this.#add(`${pass}_pass`, "SamplerCustomAdvanced", {
-      noise: this.#add("noise", "RandomNoise", { noise_seed: seed }),
-      guider: this.#add(`${pass}_guider`, "CFGGuider", { model: this.#model, ...text, cfg: guidance }),
-      sampler: this.#add("sampler", "KSamplerSelect", { sampler_name: "euler" }),
+      noise: this.#add("noise", "RandomNoise", { noise_seed: input.seed }),
+      guider: this.#guider(settings, text),
+      sampler: this.#add("sampler", "KSamplerSelect", { sampler_name }),
       sigmas,
       latent_image: this.#add(`${pass}_join`, "LTXVConcatAVLatent", {
         video_latent: latent,
@@ -126,14 +186,14 @@ class LtxGraph {
       }),
     });
     const [split] = this.#add(`${pass}_split`, "LTXVSeparateAVLatent", { av_latent });
-    if (this.#shot.mode !== "keyframes") return { video: [split, 0], audio: [split, 1] };
+    if (mode !== "keyframes") return { video: [split, 0], audio: [split, 1] };
     const [crop] = this.#add(`${pass}_crop`, "LTXVCropGuides", { ...text, latent: [split, 0] });
     return { video: [crop, 2], audio: [split, 1] };
   }
 
   #save(latents: Latents): void {
     const { input, plan } = this.#shot;
-    const picture = { samples: latents.video, vae: this.#vae, ...DECODE_TILES };
+    const picture = { samples: latents.video, vae: this.#vae, ...this.#weights.generation.decodeTiles };
     const sound = { samples: latents.audio, audio_vae: this.#audioVae };
     const video = this.#add("video", "CreateVideo", {
       images: this.#add("picture", "VAEDecodeTiled", picture),

@@ -10,7 +10,7 @@ import {
   WORKFLOW,
   workflowWith,
 } from "../../../test/stand-ins/comfyui.owner.ts";
-import { ComfyuiStandIn } from "../../../test/stand-ins/comfyui.ts";
+import { ComfyuiStandIn, inputsOf } from "../../../test/stand-ins/comfyui.ts";
 import { produceWith, testFolder } from "../../../test/studio.ts";
 import { probe } from "../../probe.ts";
 
@@ -40,11 +40,6 @@ function render(runtime, { input = {}, plan = {}, ...job } = {}, context = {}) {
   );
 }
 
-const inputsOf = (graph, type) =>
-  Object.values(graph)
-    .filter(({ class_type }) => class_type === type)
-    .map(({ inputs }) => inputs);
-
 describeContract("comfyui", async (behaviour) => {
   const { server, runtime } = await start({ behaviour });
   return { runtime, isStopped: () => server.interrupted.length === 1 && server.history.size === 0 };
@@ -58,6 +53,7 @@ describe("describing", () => {
     const offer = {
       modes: ["text_to_video", "image_to_video", "keyframes"],
       max_frames: 993,
+      max_latent_tokens: 52_428,
       loras: ["watercolour"],
     };
     expect(await runtime.describe(signal)).toEqual({
@@ -72,6 +68,19 @@ describe("describing", () => {
     expect(server.requests.join()).not.toContain("object_info");
     expect(log).toHaveBeenCalledTimes(2);
     expect(log).toHaveBeenCalledWith(expect.stringContaining("ltx-2.3 uses ltx-2.3-22b-dev-fp8.safetensors"));
+  });
+
+  test.each([
+    ["a 12 GB card", "cuda", 12, 64, 20_971, 2048 * 2048],
+    ["a 4 GB card", "cuda", 4, 64, 4096, 2048 * 1024],
+    ["an 80 GB card with little RAM", "cuda", 80, 32, 37_449, 2048 * 2048],
+    ["a Mac, whose weights share its memory", "mps", 24, 24, 20_971, 2048 * 2048],
+  ])("bounds clips and images for %s", async (_, type, cardGib, ramGib, max_latent_tokens, max_pixels) => {
+    const device = { name: type, type, vram_total: cardGib * 2 ** 30 };
+    const { server, runtime } = await start({ device, ramBytes: ramGib * 2 ** 30 });
+    server.models.checkpoints.push("flux1-schnell-fp8.safetensors");
+    const { capabilities } = await runtime.describe(signal);
+    expect(capabilities).toMatchObject([{ max_latent_tokens }, { max_latent_tokens }, { max_pixels }]);
   });
 
   test("notices a LoRA that is installed later, and keeps to the owner's model", async () => {
@@ -111,10 +120,10 @@ describe("describing", () => {
     });
   });
 
-  test("takes a choice that a later ComfyUI describes in another way", async () => {
-    const codec = ["COMFY_DYNAMICCOMBO_V3", { options: [{ key: "auto", inputs: {} }] }];
+  test("takes the plain choices of an older ComfyUI's saver", async () => {
+    const choice = ["COMBO", { options: ["auto"] }];
     const { runtime } = await start({
-      drift: (types) => Object.assign(types.SaveVideo.input.required, { codec }),
+      drift: (types) => Object.assign(types.SaveVideo.input.required, { format: choice, codec: choice }),
     });
     expect((await runtime.describe(signal)).capabilities).toHaveLength(2);
   });
@@ -133,8 +142,8 @@ describe("the built-in graph", () => {
     expect(await probe(path)).toMatchObject({ width: 128, height: 128, frames: 9, hasSound: true });
     expect(inputsOf(server.graphs[0], "EmptyLTXVLatentVideo")).toMatchObject([{ width: 64, height: 64 }]);
     expect(inputsOf(server.graphs[0], "LoraLoaderModelOnly")).toMatchObject([
-      { lora_name: "ltx-2.3-22b-distilled-lora-384.safetensors", strength_model: 0.5 },
-      { lora_name: "ltx-2.3\\watercolour.safetensors", strength_model: 0.8, model: ["lora_0", 0] },
+      { lora_name: "ltx-2.3\\watercolour.safetensors", strength_model: 0.8 },
+      { lora_name: "ltx-2.3-22b-distilled-lora-384.safetensors", strength_model: 0.5, model: ["lora_0", 0] },
     ]);
     expect(fractions).toEqual(fractions.toSorted((a, b) => a - b));
     expect(fractions.at(-1)).toBeGreaterThan(0.9);
@@ -153,7 +162,7 @@ describe("the built-in graph", () => {
     const { path } = await render(runtime, { model: "lightricks/ltx-2.3", input });
     const [graph] = server.graphs;
     expect(inputsOf(graph, "LTXVScheduler")).toMatchObject([{ steps: 12 }]);
-    expect(inputsOf(graph, "CFGGuider")).toMatchObject([{ cfg: 4.5, model: ["checkpoint", 0] }]);
+    expect(inputsOf(graph, "CFGGuider")).toMatchObject([{ cfg: 4.5, model: ["checkpoint", 0] }, { cfg: 1 }]);
     expect(inputsOf(graph, "CLIPTextEncode")).toMatchObject([{ text: "a kite" }, { text: "fog" }]);
     expect((await probe(path)).hasSound).toBe(false);
   });

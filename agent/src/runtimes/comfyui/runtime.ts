@@ -17,6 +17,7 @@ import {
 } from "../../runtime.ts";
 import { serverOptions } from "../server.ts";
 import { Api, SUBFOLDER } from "./api.ts";
+import { boundedCapabilities } from "./bounds.ts";
 import { builtInFinder } from "./built-in.ts";
 import type { Repertoire, Shot } from "./graph.ts";
 import { InputsOption } from "./inputs-map.ts";
@@ -47,12 +48,12 @@ class ComfyuiRuntime implements Runtime {
 
   async describe(signal: AbortSignal): Promise<Description> {
     try {
-      const gpu = await this.#api.gpu(signal);
+      const { gpu, ...memory } = await this.#api.machine(signal);
       const repertoire = await this.#find(signal);
       await this.#prompts.ensureIdle(signal);
       if (repertoire !== this.#rehearsed) await rehearse(repertoire, this.#api, signal);
       this.#rehearsed = repertoire;
-      return { capabilities: repertoire.capabilities, gpu };
+      return { capabilities: boundedCapabilities(repertoire, memory), gpu };
     } catch (error) {
       this.#rehearsed = undefined;
       throw error;

@@ -7,6 +7,8 @@ const found = (installed) =>
     checkpoints: [],
     textEncoders: files("gemma_3_12B_it"),
     upscalers: [],
+    diffusionModels: [],
+    vaes: [],
     loras: [],
     ...installed,
   });
@@ -38,9 +40,23 @@ test("a distilled checkpoint beats the distilled LoRA, and takes its own line's 
       "ltx-2.5-latent-spatial-upscaler-x2-bf16-1.0",
     ),
   });
-  expect(distilled.checkpoint).toBe("ltx-2.3-22b-distilled.safetensors");
+  expect(distilled.files.checkpoint).toBe("ltx-2.3-22b-distilled.safetensors");
   expect(distilled.distilledLora).toBeUndefined();
   expect(distilled.upscaler).toBe("ltx-2.3-spatial-upscaler-x2-1.1.safetensors");
+});
+
+test.each([
+  ["ltx-2.3-22b-distilled-lora-384-1.1", true],
+  ["ltx-2.3-22b-distilled-1.1_lora-dynamic_fro09_avg_rank_111_bf16", true],
+  ["ltx-2.3-22b-distilled-rank64", false],
+  ["LTX-2.3_ICLoRA_HDR", false],
+  ["ltx-2.3/ID_LoRA_celebvhq", false],
+  ["ltx-2.3/gemma-3-12b-it-abliterated_lora_rank64_bf16", false],
+])("%s is no style (it distils: %s)", (lora, distils) => {
+  const offered = found({ checkpoints: files("ltx-2.3-22b-dev"), loras: files(lora, "ltx-2.3-liquid-lora") });
+  expect(offered.map(({ loras }) => [...loras.keys()])).toEqual(
+    Array(distils ? 2 : 1).fill(["ltx-2.3-liquid-lora"]),
+  );
 });
 
 test("a LoRA is offered only for the line that its name or folder gives", () => {

@@ -15,6 +15,8 @@ const HOW_TO_EXPORT = "Open it in ComfyUI, choose File > Export (API), and name 
 
 export interface WorkflowFile {
   graph: Graph;
+  /** What the editor calls a node, or "" if the file does not say. */
+  titleOf(node: string): string;
   /** Words a mistake with the file's name, the key, and the line of the nearest part of the key that is there. */
   mistakeAt(key: JSONPath, message: string): string;
 }
@@ -82,5 +84,6 @@ export async function readWorkflowFile(path: string): Promise<WorkflowFile> {
     ? [...brokenWires(parsed.data)].map(([key, message]) => mistakeAt(key, message))
     : parsed.error.issues.map((issue) => mistakeAt(issue.path.map(String), issue.message));
   if (!parsed.success || mistakes.length > 0) throw new Error(mistakes[0]);
-  return { graph: parsed.data, mistakeAt };
+  const titleOf = (node: string) => String(findNodeAtLocation(root, [node, "_meta", "title"])?.value ?? "");
+  return { graph: parsed.data, titleOf, mistakeAt };
 }

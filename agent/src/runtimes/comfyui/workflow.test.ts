@@ -129,7 +129,22 @@ describe("against the server's nodes", () => {
     [{ image: "4.image", no_image: "6.bypass" }, ["text_to_video", "image_to_video"]],
   ])("a map with %j offers %j", async (inputs, modes) => {
     const { capabilities } = await described(WORKFLOW, inputs);
-    expect(capabilities).toEqual([{ model: "lightricks/ltx-2.3-distilled", modes }]);
+    expect(capabilities).toEqual([
+      { model: "lightricks/ltx-2.3-distilled", modes, max_latent_tokens: 52_428 },
+    ]);
+  });
+
+  test("frames that go straight to the audio latent are held to that node's limit", async () => {
+    const workflow = workflowWith({
+      20: { class_type: "LTXVAudioVAELoader", inputs: { ckpt_name: "ltx-2.3-22b-dev-fp8.safetensors" } },
+      21: {
+        class_type: "LTXVEmptyLatentAudio",
+        inputs: { frames_number: 97, frame_rate: 25, batch_size: 1, audio_vae: ["20", 0] },
+      },
+      22: { class_type: "LTXVConcatAVLatent", inputs: { video_latent: ["6", 0], audio_latent: ["21", 0] } },
+    }).replace(/("latent_image": \[\s*)"6"/, '$1"22"');
+    const { capabilities } = await described(workflow, { frames: ["92:5.length", "21.frames_number"] });
+    expect(capabilities).toMatchObject([{ max_frames: 993 }]);
   });
 
   test.each([
