@@ -15,6 +15,9 @@ services:
       CAPSTAN_URL: ${CAPSTAN_URL:?Set it to the address of the gateway}
       CAPSTAN_PROVIDER_KEY: ${CAPSTAN_PROVIDER_KEY:?Set it to your provider key}
       CAPSTAN_PRICE: ${CAPSTAN_PRICE:-}
+      CAPSTAN_MAX_LATENT_TOKENS: ${CAPSTAN_MAX_LATENT_TOKENS:-}
+      CAPSTAN_MAX_PIXELS: ${CAPSTAN_MAX_PIXELS:-}
+      CAPSTAN_MAX_FRAMES: ${CAPSTAN_MAX_FRAMES:-}
       CAPSTAN_RUNTIME: mold
       CAPSTAN_RUNTIME_URL: http://mold:7680
     # This also keeps mold up until the agent has finished its last job.

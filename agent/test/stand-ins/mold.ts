@@ -1,150 +1,237 @@
+import { EventEmitter, once } from "node:events";
 import type { Behaviour } from "../contract.ts";
 import { mp4Of, pngOf } from "../studio.ts";
 import { listen, reply } from "./loopback.ts";
+import {
+  chainLimitsOf,
+  chainProblem,
+  clipProblem,
+  type MoldVersion,
+  modelsOf,
+  pipelineOf,
+} from "./mold.rules.ts";
 
-const MODELS = [
-  ...["2.3-22b", "2-19b"].flatMap((size) => [`ltx-${size}-distilled:fp8`, `ltx-${size}-dev:fp8`]),
-  ...["0.9.6", "0.9.8-2b-distilled", "0.9.8-13b-dev", "0.9.8-13b-distilled"].map(
-    (name) => `ltx-video-${name}:bf16`,
-  ),
-  "flux-dev:q8",
-  "flux-schnell:q8",
-];
-const LTX2_ONLY = ["keyframes", "audio_file", "source_video", "enable_audio", "retake_range", "pipeline"];
-const PIPELINES = [
-  "one-stage",
-  "two-stage",
-  "two-stage-hq",
-  "distilled",
-  "ic-lora",
-  "keyframe",
-  "a2-vid",
-  "retake",
-];
 const MAX_BODY_BYTES = 64 * 2 ** 20;
-
-const familyOf = (name: string) =>
-  /^ltx-video/.test(name) ? "ltx-video" : /^ltx/.test(name) ? "ltx2" : "flux";
-const isPngOrJpeg = (base64: string) => /^(iVBORw0KGgo|\/9j\/)/.test(base64);
-const firstBroken = (rules: Record<string, unknown>) => Object.keys(rules).find((rule) => !rules[rule]);
-
-const sharedRules = (body) => ({
-  "required fields": ["model", "width", "height", "steps"].every((field) => field in body),
-  "sides of 16": body.width % 16 === 0 && body.height % 16 === 0,
-  "1.8 megapixels": body.width * body.height <= 1_800_000,
-  steps: body.steps >= 1 && body.steps <= 100,
-});
-
-function clipProblem(body) {
-  const { frames = 97, keyframes, loras, pipeline } = body;
-  return firstBroken({
-    ...sharedRules(body),
-    prompt: body.prompt?.trim(),
-    output_format: body.output_format === (familyOf(body.model) === "flux" ? "png" : "mp4"),
-    frames: frames % 8 === 1 && frames <= 257,
-    "LTX-2 only": familyOf(body.model) === "ltx2" || LTX2_ONLY.every((field) => !(field in body)),
-    source_image: body.source_image === undefined || isPngOrJpeg(body.source_image),
-    keyframes:
-      !keyframes ||
-      (keyframes.length && keyframes.every((each) => each.frame < frames && isPngOrJpeg(each.image))),
-    loras:
-      !loras || (loras.length && loras.every(({ path }) => /\.safetensors$|^camera-control:/.test(path))),
-    pipeline: !pipeline || PIPELINES.includes(pipeline),
-    "two keyframes": pipeline !== "keyframe" || keyframes?.length >= 2,
-    "a2-vid": pipeline !== "a2-vid" || (body.audio_file && body.width % 64 === 0 && body.height % 64 === 0),
-    retake:
-      pipeline !== "retake" ||
-      (body.source_video && body.retake_range?.end_seconds > body.retake_range?.start_seconds),
-    "ic-lora": pipeline !== "ic-lora" || (body.source_video && loras),
-  });
-}
-
-function chainProblem(body) {
-  const { stages = [], motion_tail_frames = 4 } = body;
-  return firstBroken({
-    ...sharedRules(body),
-    guidance: "guidance" in body,
-    "LTX-2 distilled": familyOf(body.model) === "ltx2" && body.model.includes("distilled"),
-    "16 stages": stages.length >= 1 && stages.length <= 16,
-    "stage frames": stages.every(({ frames }) => frames % 8 === 1 && frames > motion_tail_frames),
-    "stage loras": stages.every(({ loras }) => !loras),
-  });
-}
+const OUT_OF_MEMORY = "DriverError(CUDA_ERROR_OUT_OF_MEMORY) loading /home/owner/ltx";
+const NO_DISTILLED_LORA = "native LTX-2 two-stage runtime requires a distilled LoRA asset";
 
 interface Setup {
+  version?: MoldVersion;
   behaviour?: Behaviour | "queue_full";
   downloaded?: string[];
+  /** Downloads that a later build finds it cannot run. */
+  incomplete?: string[];
   apiKey?: string;
+  cardMib?: number;
+  /** More fields of /api/status. */
+  status?: object;
   hasChains?: boolean;
+  hasDistilledLora?: boolean;
+  /** A later build needs its database for chain jobs, and its gallery to hand over their videos. */
+  hasDatabase?: boolean;
+  hasGallery?: boolean;
+  /** Without one, every unknown route gets a page that says so, with a 200. */
+  hasWebUi?: boolean;
+  /** How many streams of a chain job's events are closed at once, as one is whose reader lags. */
+  streamsToDrop?: number;
 }
 
-/** mold 0.9, as its source behaves. */
-export async function startMold(setup: Setup = {}) {
-  const { downloaded = ["ltx-2.3-22b-distilled:fp8"], apiKey, hasChains = true } = setup;
-  let next = setup.behaviour;
-  const mold = { requests: [], busy: false };
+function eventStream(response) {
+  response.writeHead(200, { "content-type": "text/event-stream" }).write(": ping\n\n");
+  return (event: string, data: object) =>
+    new Promise((sent) => response.write(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`, sent));
+}
 
-  async function render(body, isChain: boolean, response) {
+function bytesOf(body, behaviour, version: MoldVersion) {
+  if (behaviour === "garbage") return Buffer.from("no video");
+  if (body.output_format === "png") return pngOf(body.width, body.height);
+  const tail = body.motion_tail_frames;
+  const frames = body.stages?.reduce((sum, stage) => sum + stage.frames - tail, tail) ?? body.frames;
+  const sound = body.enable_audio === true && (version === "current" || !body.stages);
+  return mp4Of({ ...body, frames }, { source: behaviour === "black" ? "color" : "testsrc2", sound });
+}
+
+/** A mold server, as the source of either version behaves. */
+export async function startMold(setup: Setup = {}) {
+  const {
+    version = "0.9",
+    downloaded = ["ltx-2.3-22b-distilled:fp8"],
+    incomplete = [],
+    cardMib = 24_564,
+  } = setup;
+  const {
+    hasChains = true,
+    hasDistilledLora = true,
+    hasDatabase = true,
+    hasGallery = true,
+    hasWebUi = true,
+  } = setup;
+  const isCurrent = version === "current";
+  let { behaviour: next, streamsToDrop = 0 } = setup;
+  const mold = {
+    /** The body of each request that was accepted. */
+    requests: [],
+    busy: false,
+    /** What a later build keeps, by id or name. A job stays after it has failed. */
+    jobs: new Map(),
+    gallery: new Map<string, Buffer>(),
+    trash: [],
+  };
+
+  /** The GPU's work on a request. A crash has no outcome. */
+  async function render(body, report, stop: AbortSignal) {
     const behaviour = next;
     next = "success";
-    if (behaviour === "queue_full") return reply(response, 503, { error: "full", code: "QUEUE_FULL" });
-    const send = (event: string, data: object) =>
-      new Promise((sent) => response.write(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`, sent));
     mold.busy = true;
-    response.writeHead(200, { "content-type": "text/event-stream" }).write(": ping\n\n");
-    await send("progress", { type: "stage_start", name: "Loading /home/owner/gemma" });
-    await send("progress", { type: "preview", image: "" });
-    const isPlaceholder = body.loras && body.pipeline !== "ic-lora";
-    const passes = isChain || isPlaceholder ? [] : [8, 3];
-    for (const total of passes)
-      for (let step = 1; step <= total; step++) await send("progress", { type: "denoise_step", step, total });
-    for (const stage_idx of body.stages?.keys() ?? [])
-      await send("progress", { type: "stage_done", stage_idx });
-    // Closing the stream cancels nothing, so it stays busy.
-    if (behaviour === "hang") return;
-
-    const tail = body.motion_tail_frames ?? 4;
-    const frames = body.stages?.reduce((sum, stage) => sum + stage.frames - tail, tail) ?? body.frames;
-    const look = { source: behaviour === "black" ? "color" : "testsrc2", sound: body.enable_audio === true };
-    const bytes =
-      behaviour === "garbage"
-        ? Buffer.from("no video")
-        : await (body.output_format === "png"
-            ? pngOf(body.width, body.height)
-            : mp4Of({ ...body, frames }, look));
+    await report({ type: "stage_start", name: "Loading /home/owner/gemma" });
+    await report({ type: "preview", image: "" });
+    const pipeline = pipelineOf(body);
+    const isPlaceholder = !isCurrent && body.loras && pipeline !== "ic-lora";
+    const passes = ["one-stage", "retake"].includes(pipeline) ? [body.steps] : [body.steps, 3];
+    // mold 0.9 reports a chain's stages and none of their steps.
+    for (const stage_idx of body.stages?.keys() ?? [undefined]) {
+      for (const total of isPlaceholder || (body.stages && !isCurrent) ? [] : passes)
+        for (let step = 1; step <= total; step++)
+          await report({ type: "denoise_step", stage_idx, step, total });
+      if (body.stages) await report({ type: "stage_done", stage_idx });
+    }
+    // Closing a stream cancels nothing.
+    if (behaviour === "hang" && !stop.aborted) await once(stop, "abort");
+    const bytes = stop.aborted ? undefined : await bytesOf(body, behaviour, version);
     mold.busy = false;
-    if (behaviour === "crash") return server.dropConnections();
-    if (behaviour === "out_of_memory")
-      await send("error", { message: "DriverError(CUDA_ERROR_OUT_OF_MEMORY) loading /home/owner/ltx" });
-    else await send("complete", { [isChain ? "video" : "image"]: bytes.toString("base64"), format: "mp4" });
+    if (!bytes) return { error: "cancelled" };
+    if (behaviour === "crash") return void server.dropConnections();
+    if (behaviour === "out_of_memory") return { error: OUT_OF_MEMORY };
+    if (pipeline === "two-stage" && !hasDistilledLora) return { error: NO_DISTILLED_LORA };
+    const filename = isCurrent && hasGallery ? `mold ${mold.requests.length}#.mp4` : undefined;
+    if (filename) mold.gallery.set(filename, bytes);
+    return { bytes, filename };
+  }
+
+  function addJob() {
+    const job = { id: crypto.randomUUID(), state: "queued", finalizes: [], stop: new AbortController() };
+    if (isCurrent) mold.jobs.set(job.id, job);
+    return job;
+  }
+
+  async function stream(body, response) {
+    const send = eventStream(response);
+    const { id, stop } = addJob();
+    await send("progress", { type: "queued", position: 0, ...(isCurrent && { id }) });
+    const outcome = await render(body, (event) => send("progress", event), stop.signal);
+    if (!outcome) return;
+    const { error, bytes, filename } = outcome;
+    if (!error) mold.jobs.delete(id);
+    if (error) await send("error", { message: error });
+    else await send("complete", { [body.stages ? "video" : "image"]: bytes.toString("base64"), filename });
     response.end();
   }
 
-  const server = await listen((request, bytes, response) => {
-    const [path] = request.url.split("?");
-    if (request.headers["x-api-key"] !== apiKey) return reply(response, 401, { code: "UNAUTHORIZED" });
-    if (path === "/api/status")
-      return reply(response, 200, { busy: mold.busy, gpu_info: { name: "RTX 4090" } });
-    if (path === "/api/models") {
-      const listed = MODELS.map((name) => ({
-        ...{ name, family: familyOf(name), downloaded: downloaded.includes(name) },
-        ...{ is_loaded: name === downloaded[0], default_steps: 8, default_guidance: 3 },
-      }));
-      return reply(response, 200, listed);
-    }
-    if (path === "/api/capabilities/chain-limits" && hasChains)
-      return reply(response, 200, { frames_per_clip_cap: 97, max_stages: 16 });
-    const isChain = hasChains && path === "/api/generate/chain/stream";
-    if (!isChain && path !== "/api/generate/stream") return response.writeHead(404).end();
-    if (bytes.length > MAX_BODY_BYTES) return response.writeHead(413).end("too large");
+  const chainEvents = new EventEmitter();
 
+  async function runChainJob(body, response) {
+    const job = addJob();
+    reply(response, 202, { job_id: job.id });
+    // Its first reader then sees every step.
+    await once(chainEvents, `read ${job.id}`);
+    const report = (event) => chainEvents.emit(job.id, event);
+    job.state = "running";
+    const outcome = await render(body, report, job.stop.signal);
+    if (outcome?.bytes) {
+      job.finalizes.push({ output: "final/output-1.mp4", gallery_filename: outcome.filename });
+      report({ type: "finalized", ...job.finalizes[0], take: 1 });
+    }
+    const state = !outcome
+      ? "interrupted"
+      : job.stop.signal.aborted
+        ? "cancelled"
+        : outcome.error
+          ? "failed"
+          : "completed";
+    Object.assign(job, { state, error: outcome?.error });
+    report({ type: "state_changed", state, error: job.error });
+  }
+
+  function answerChainJob(route: string, job, response) {
+    if (route === "GET events") {
+      const send = eventStream(response);
+      void send("chain_job", { type: "snapshot", job: { ...job, stop: undefined } });
+      // The stream stays open after the job has ended.
+      if (streamsToDrop-- > 0) response.end();
+      else chainEvents.on(job.id, (event) => send("chain_job", event));
+      return chainEvents.emit(`read ${job.id}`);
+    }
+    if (route === "POST cancel") job.stop.abort();
+    else if (job.state === "running") return reply(response, 409, { code: "CHAIN_JOB_RUNNING" });
+    else mold.jobs.delete(job.id);
+    return response.writeHead(route === "POST cancel" ? 202 : 204).end();
+  }
+
+  function accept(bytes: Buffer, response, problemOf, run) {
+    if (bytes.length > MAX_BODY_BYTES) return response.writeHead(413).end("too large");
     const body = JSON.parse(bytes);
     if (!downloaded.includes(body.model)) return reply(response, 404, { code: "MODEL_NOT_FOUND" });
-    const error = isChain ? chainProblem(body) : clipProblem(body);
+    const error = problemOf(version, body);
     if (error) return reply(response, 422, { error, code: "VALIDATION_ERROR" });
     mold.requests.push(body);
-    return render(body, isChain, response);
+    if (next !== "queue_full") return run(body, response);
+    next = "success";
+    return reply(response, 503, { error: "full", code: "QUEUE_FULL" });
+  }
+
+  function status() {
+    const card = { name: "RTX 4090", vram_total_bytes: cardMib * 2 ** 20 };
+    const cards = isCurrent
+      ? { gpu_info: null, gpus: [card], queue_paused: false, host_memory: { total_bytes: 64 * 2 ** 30 } }
+      : { gpu_info: { name: card.name, vram_total_mb: cardMib } };
+    return { busy: mold.busy, queue_depth: 0, ...cards, ...setup.status };
+  }
+
+  const listing = () =>
+    modelsOf(version).map((model) => ({
+      ...{ ...model, downloaded: downloaded.includes(model.name), is_loaded: model.name === downloaded[0] },
+      ...(incomplete.includes(model.name) && { runtime_ready: false }),
+    }));
+
+  /** The routes that only later builds have. False for any other. */
+  function answerCurrent(method: string, url: URL, bytes: Buffer, response) {
+    const [, , resource, id, part = ""] = url.pathname.split("/").map(decodeURIComponent);
+    const job = mold.jobs.get(id);
+    if (resource === "chain-jobs") {
+      if (!hasDatabase) reply(response, 503, { code: "CHAIN_JOBS_UNAVAILABLE" });
+      else if (!id && method === "POST") void accept(bytes, response, chainProblem, runChainJob);
+      else if (job) answerChainJob(`${method} ${part}`, job, response);
+      else reply(response, 404, { code: "CHAIN_JOB_NOT_FOUND" });
+    } else if (resource === "queue" && method === "DELETE") {
+      job?.stop.abort();
+      response.writeHead(mold.jobs.delete(id) ? 204 : 404).end();
+    } else if (resource === "gallery" && id === "image") {
+      const file = mold.gallery.get(part);
+      if (method === "DELETE" && mold.gallery.delete(part) && url.searchParams.get("permanent") !== "true")
+        mold.trash.push(part);
+      response.writeHead(file ? 200 : 404).end(method === "GET" ? file : undefined);
+    } else return false;
+    return true;
+  }
+
+  const server = await listen(({ method, url: target, headers }, bytes, response) => {
+    const url = new URL(target, server.url);
+    const path = url.pathname;
+    if (headers["x-api-key"] !== setup.apiKey) return reply(response, 401, { code: "UNAUTHORIZED" });
+    if (path === "/api/status") return reply(response, 200, status());
+    if (path === "/api/models") return reply(response, 200, listing());
+    if (path === "/api/capabilities/chain-limits" && hasChains)
+      return reply(response, 200, chainLimitsOf(version, url.searchParams.get("model")));
+    const isChain = path === "/api/generate/chain/stream" && hasChains && !isCurrent;
+    if (isChain || path === "/api/generate/stream") {
+      if (method !== "POST") return response.writeHead(405, { allow: "POST" }).end();
+      return accept(bytes, response, isChain ? chainProblem : clipProblem, stream);
+    }
+    if (isCurrent && answerCurrent(method, url, bytes, response)) return;
+    if (hasWebUi && method !== "GET") return response.writeHead(405).end();
+    return response.writeHead(200, { "content-type": "text/html" }).end("<!doctype html>");
   });
+  /** Ends a render that mold 0.9 cannot be told to stop. */
   const finish = () => {
     next = "success";
     mold.busy = false;

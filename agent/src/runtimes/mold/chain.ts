@@ -4,14 +4,22 @@ import type { Clip, RenderJob } from "../../runtime.ts";
 import { parseJson, readText, type Server } from "../server.ts";
 import type { Media } from "./media.ts";
 import { isDistilled, isLtx2, type MoldModel } from "./models.ts";
-import { baseRequest } from "./request.ts";
+import { baseRequest, pipelineOf } from "./request.ts";
+
+export const CHAIN_STREAM_PATH = "/api/generate/chain/stream";
 
 /** What each stage repeats of the last. Being 8k+1, it leaves a whole number of grid cells that are new. */
 const TAIL_FRAMES = 2 * GRID_FRAMES + 1;
 
+/** In a shorter stage, most of the work would be the frames that it repeats. */
+const MIN_STAGE_CAP_FRAMES = TAIL_FRAMES + 3 * GRID_FRAMES;
+
 const ChainLimits = z.object({
-  frames_per_clip_cap: z.int().min(TAIL_FRAMES + GRID_FRAMES),
+  frames_per_clip_cap: z.int(),
   max_stages: z.int(),
+  // mold 0.9 has neither field. It chains distilled models alone, and without sound.
+  supports_audio: z.boolean().default(false),
+  supports_sequence: z.boolean().optional(),
 });
 
 /** A stage's `frames` include those it repeats. Each clip becomes as few equal stages as fit `maxFrames`. */
@@ -31,28 +39,49 @@ function stagesOf(clips: Clip[], maxFrames: number): Clip[] {
 /** The stages that make exactly these clips, or undefined if a chain cannot deliver the job. */
 export async function planChain(
   server: Server,
-  { input }: RenderJob,
+  job: RenderJob,
   clips: Clip[],
   model: MoldModel,
   signal: AbortSignal,
 ): Promise<Clip[] | undefined> {
-  if (input.audio || input.loras?.length || !isLtx2(model) || !isDistilled(model)) return undefined;
-  const query = new URLSearchParams({ model: model.name });
+  const { input, plan } = job;
+  // A chain names no pipeline, and mold then runs one of these two.
+  const isPlain = ["distilled", "two-stage"].includes(pipelineOf(job, model)) && job.mode !== "keyframes";
+  if (input.loras?.length || !isLtx2(model) || !isPlain) return undefined;
+  const query = new URLSearchParams({ model: model.name, fps: String(plan.fps) });
   const response = await server.request(`/api/capabilities/chain-limits?${query}`, { signal });
-  // A build without chains answers 404.
+  // A build without chains answers with an error, or with its web page.
   const limits = parseJson(ChainLimits, await readText(response));
-  if (!limits) return undefined;
-  const stages = stagesOf(clips, limits.frames_per_clip_cap);
+  if (!limits || !(limits.supports_sequence ?? isDistilled(model))) return undefined;
+  if (input.audio && !limits.supports_audio) return undefined;
+
+  // The clips were cut to fit the offer, so only a stage no longer than the longest of them is known to fit too.
+  const longestFrames = Math.max(...clips.map(({ frames }, index) => frames + (index === 0 ? 0 : 1)));
+  const maxFrames = Math.min(limits.frames_per_clip_cap, longestFrames);
+  if (maxFrames < MIN_STAGE_CAP_FRAMES) return undefined;
+  const stages = stagesOf(clips, maxFrames);
   const fits = stages.length <= limits.max_stages && stages.every(({ frames }) => frames > TAIL_FRAMES);
   return fits ? stages : undefined;
+}
+
+/**
+ * mold 0.9 streams a chain, and later builds run it as a job. A route that takes only POST answers a GET with 405,
+ * and one that is gone falls through to mold's web page.
+ */
+export async function streamsChains(server: Server, signal: AbortSignal): Promise<boolean> {
+  const response = await server.request(CHAIN_STREAM_PATH, { signal });
+  await response.body?.cancel();
+  return response.status === 405;
 }
 
 export function chainRequest(job: RenderJob, model: MoldModel, media: Media, stages: Clip[]) {
   return {
     ...baseRequest(job, model),
+    enable_audio: job.input.audio,
     motion_tail_frames: TAIL_FRAMES,
     stages: stages.map(({ prompt, frames }, index) => ({
       prompt,
+      negative_prompt: job.input.negative_prompt,
       frames,
       transition: "smooth",
       source_image: index === 0 ? media.images[0]?.image : undefined,

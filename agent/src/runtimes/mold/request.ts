@@ -1,24 +1,31 @@
 import { roundUp, TWO_STAGE_GRID_PIXELS } from "@capstan/catalog";
 import type { RenderJob } from "../../runtime.ts";
+import { fitsTwoStages } from "../two-stages.ts";
 import type { Media } from "./media.ts";
 import { isDistilled, isLtx2, type MoldModel } from "./models.ts";
 import type { MoldOptions } from "./options.ts";
 
 const SECOND_STAGE_STEPS = 3;
 
-type Pipeline = "distilled" | "one-stage" | "a2-vid" | "retake" | "ic-lora";
+type Pipeline = "distilled" | "one-stage" | "two-stage" | "a2-vid" | "retake" | "ic-lora";
 
 /** Always named: left to itself, mold runs a distilled model's keyframes through a guided pipeline. */
-function pipelineOf({ mode }: RenderJob, model: MoldModel): Pipeline {
+export function pipelineOf({ mode, plan }: RenderJob, model: MoldModel): Pipeline {
   if (mode === "audio_to_video") return "a2-vid";
   if (mode === "video_to_video") return "ic-lora";
   if (mode === "retake") return "retake";
-  return isDistilled(model) ? "distilled" : "one-stage";
+  if (isDistilled(model)) return "distilled";
+  return fitsTwoStages(plan) && !model.isOneStage ? "two-stage" : "one-stage";
+}
+
+/** mold refuses any guidance but 1 for a distilled model, whatever default it lists, and any but tenths for another. */
+function guidanceOf({ guidance }: RenderJob["input"], model: MoldModel): number {
+  return isDistilled(model) ? 1 : Math.round((guidance ?? model.default_guidance) * 10) / 10;
 }
 
 /** The fields that a single render and a chain share. */
 export function baseRequest({ mode, input, plan }: RenderJob, model: MoldModel) {
-  // A guided model is planned on the one-stage grid, but the audio pipeline has two stages.
+  // An older gateway plans a guided model on the one-stage grid, but the audio pipeline always has two stages.
   const grid = mode === "audio_to_video" ? TWO_STAGE_GRID_PIXELS : 1;
   return {
     model: model.name,
@@ -27,7 +34,7 @@ export function baseRequest({ mode, input, plan }: RenderJob, model: MoldModel) 
     fps: plan.fps,
     seed: input.seed,
     steps: input.steps ?? model.default_steps,
-    guidance: input.guidance ?? model.default_guidance,
+    guidance: guidanceOf(input, model),
     output_format: "mp4",
   };
 }

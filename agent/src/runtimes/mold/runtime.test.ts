@@ -1,6 +1,6 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { describeContract } from "../../../test/contract.ts";
 import { asking } from "../../../test/stand-ins/buyer.ts";
 import { startMold } from "../../../test/stand-ins/mold.ts";
@@ -16,19 +16,26 @@ const loras = { depth: "/loras/depth.safetensors" };
 
 async function start(setup = {}, options = {}) {
   const mold = await startMold(setup);
+  const log = vi.fn();
   return {
     mold,
-    runtime: await moldRuntime.create(moldRuntime.options.parse({ url: mold.url, ...options })),
+    log,
+    runtime: await moldRuntime.create(moldRuntime.options.parse({ url: mold.url, ...options }), { log }),
   };
 }
 
-describeContract("mold", async (behaviour) => {
-  const { mold, runtime } = await start({ behaviour });
-  const isStopped = () => {
-    mold.finish();
-    return true;
-  };
-  return { runtime, isStopped };
+const VERSIONS = ["0.9", "current"];
+const capabilityIn = async (setup) => (await (await start(setup)).runtime.describe(signal)).capabilities[0];
+
+describe.each(VERSIONS)("version %s", (version) => {
+  describeContract("mold", async (behaviour) => {
+    const { mold, runtime } = await start({ version, behaviour });
+    const isStopped = () => {
+      if (version === "0.9") mold.finish();
+      return !mold.busy && mold.jobs.size === 0;
+    };
+    return { runtime, isStopped };
+  });
 });
 
 test("offers the downloaded catalog models, each in the modes that mold really does", async () => {
@@ -69,6 +76,51 @@ test("offers the largest area at which no shape renders over 1.8 megapixels", as
   expect(max_pixels).toBe(1_532_419);
 });
 
+test("offers LTX-2.5 from a later build, without the modes or the downloads that it cannot run", async () => {
+  const downloaded = ["ltx-2.5-22b-dev:bf16", "ltx-2.5-22b-distilled:q4"];
+  const { runtime } = await start({ version: "current", downloaded, incomplete: [downloaded[0]] }, { loras });
+  expect((await runtime.describe(signal)).capabilities).toMatchObject([
+    { model: "lightricks/ltx-2.5-distilled", modes: ["text_to_video", "image_to_video", "keyframes"] },
+  ]);
+});
+
+test("takes a later build's limits from its listing, and keeps a model with retakes to one stage's size", async () => {
+  const [guided, distilled] = [
+    await capabilityIn({ version: "current", downloaded: [DEV] }),
+    await capabilityIn({ version: "current" }),
+  ];
+  expect(guided.max_frames).toBe(481);
+  expect(guided.max_pixels).toBeGreaterThan(2560 * 1440);
+  expect(guided.max_pixels).toBeLessThan(2114 * 2114);
+  expect(distilled.max_pixels).toBeGreaterThan(1_532_419);
+  expect(distilled.max_pixels).toBeLessThan(1410 * 1410);
+});
+
+test.each([
+  [{ cardMib: 16_376 }, 9817],
+  [{ cardMib: 24_564 }, 22_918],
+  [{ version: "current", cardMib: 81_559 }, 74_898],
+  [
+    {
+      version: "current",
+      status: { gpus: [48, 24].map((gib) => ({ name: "a", vram_total_bytes: gib * 2 ** 30 })) },
+    },
+    22_937,
+  ],
+  [{ status: { gpu_info: null } }, 32_768],
+])("states a budget for the memory in %j", async (setup, max_latent_tokens) => {
+  expect(await capabilityIn(setup)).toMatchObject({ max_latent_tokens });
+});
+
+test("follows what a later build says of its queue and its store for media", async () => {
+  const noStore = { version: "current", status: { durable_media: { available: false } } };
+  expect((await capabilityIn(noStore)).modes).toEqual(["text_to_video"]);
+  await expect(capabilityIn({ version: "current", status: { queue_paused: true } })).rejects.toMatchObject({
+    name: "RuntimeDownError",
+    message: expect.stringContaining("paused"),
+  });
+});
+
 test("says what to do about a missing key or model, and waits for a server that is down", async () => {
   await expect((await start({ apiKey: "k" })).runtime.describe(signal)).rejects.toThrow("Set api_key");
   const { mold, runtime } = await start({ apiKey: "k", downloaded: [] }, { api_key: "k" });
@@ -80,7 +132,7 @@ test("says what to do about a missing key or model, and waits for a server that 
   await expect(runtime.describe(signal)).rejects.toMatchObject({ name: "RuntimeDownError" });
 });
 
-test("stays off the queue while mold finishes a cancelled job", async () => {
+test("stays off the queue while mold 0.9 finishes a cancelled job", async () => {
   const { runtime } = await start({ behaviour: "hang" });
   const cancel = new AbortController();
   const onProgress = () => cancel.abort(new Error("cancelled"));
@@ -100,7 +152,7 @@ test("tries again when mold's queue is full, with progress that rises and names 
   expect(JSON.stringify(progress)).not.toContain("owner");
 });
 
-test.each([
+const RENDERS = [
   [
     "keyframes",
     {},
@@ -133,14 +185,53 @@ test.each([
   [
     "guidance",
     { downloaded: [DEV] },
-    () => ({ input: { steps: 12, guidance: 5, negative_prompt: "blur" } }),
-    { pipeline: "one-stage", width: 224, steps: 12, guidance: 5, negative_prompt: "blur", seed: 0 },
+    () => ({ input: { steps: 12, guidance: 4.26, negative_prompt: "blur" } }),
+    { pipeline: "two-stage", width: 256, steps: 12, guidance: 4.3, negative_prompt: "blur", seed: 0 },
   ],
   ["LTX-Video, without LTX-2's fields", { downloaded: [SMALL] }, () => ({}), { model: SMALL, frames: 25 }],
-])("renders %s", async (_, setup, ask, request) => {
-  const { mold, runtime } = await start(setup, { loras });
-  expect((await probe((await produceWith(runtime, await ask())).videoPath)).frames).toBe(25);
-  expect(mold.requests).toMatchObject([request]);
+];
+
+describe.each(VERSIONS)("version %s", (version) => {
+  test.each(RENDERS)("renders %s, and leaves nothing behind", async (_, setup, ask, request) => {
+    const { mold, runtime } = await start({ version, ...setup }, { loras });
+    expect((await probe((await produceWith(runtime, await ask())).videoPath)).frames).toBe(25);
+    expect(mold.requests).toMatchObject([request]);
+    expect([...mold.jobs, ...mold.gallery, ...mold.trash]).toEqual([]);
+  });
+});
+
+/** One render of a guided model, without the agent's work before or after it. */
+async function renderGuided(runtime, plan = {}) {
+  await runtime.describe(signal);
+  const job = {
+    ...{ model: "lightricks/ltx-2.3", mode: "text_to_video", images: [], folder: testFolder() },
+    input: { prompt: "a kite", seed: 0, steps: 2, guidance: 3, audio: false },
+    plan: { render_width: 64, render_height: 64, frames: 9, fps: 24, ...plan },
+  };
+  return probe((await runtime.run(job, { signal, onProgress() {} })).path);
+}
+
+test("renders in one stage a guided job that is off the two-stage grid", async () => {
+  const { mold, runtime } = await start({ version: "current", downloaded: [DEV] });
+  await renderGuided(runtime, { render_width: 96 });
+  expect(mold.requests).toMatchObject([{ pipeline: "one-stage", width: 96 }]);
+});
+
+test("keeps to one stage once mold says that it lacks the distilled LoRA, and tells the owner", async () => {
+  const { mold, runtime, log } = await start({ downloaded: [DEV], hasDistilledLora: false });
+  await renderGuided(runtime);
+  await renderGuided(runtime);
+  expect(mold.requests.map(({ pipeline }) => pipeline)).toEqual(["two-stage", "one-stage", "one-stage"]);
+  expect(log.mock.calls).toEqual([
+    [expect.stringMatching(/no distilled LoRA.*mold pull ltx-2.3-22b-dev:fp8/)],
+  ]);
+  expect((await runtime.describe(signal)).capabilities[0].modes).not.toContain("audio_to_video");
+});
+
+test("chains a clip that lasts longer than a later build's 20 s", async () => {
+  const { mold, runtime } = await start({ version: "current", downloaded: [DEV] });
+  expect(await renderGuided(runtime, { frames: 241, fps: 8 })).toMatchObject({ frames: 241 });
+  expect(mold.requests).toMatchObject([{ stages: [{}, {}, {}] }]);
 });
 
 test("does not deliver the placeholder that mold draws for a LoRA it cannot apply", async () => {
@@ -157,43 +248,107 @@ const shots = (...durations: number[]) => ({
   segments: durations.map((duration, index) => ({ prompt: `shot ${index}`, duration })),
 });
 
-test("renders a silent long video as one chain, whose stages add up to the plan", async () => {
-  const { mold, runtime } = await start();
-  const { input, files } = await asking.image();
-  const { videoPath } = await produceWith(runtime, {
-    input: { ...input, ...shots(4, 5), audio: false },
-    files,
+test.each(VERSIONS)(
+  "gives version %s a silent long video as one chain that adds up to the plan",
+  async (version) => {
+    const { mold, runtime } = await start({ version });
+    const { input, files } = await asking.image();
+    const { videoPath } = await produceWith(runtime, {
+      input: { ...input, ...shots(4, 5), audio: false },
+      files,
+    });
+    expect((await probe(videoPath)).frames).toBe(217);
+    expect(mold.requests.map(({ stages }) => stages)).toEqual([
+      [
+        { prompt: "shot 0", frames: 97, transition: "smooth", source_image: expect.any(String) },
+        { prompt: "shot 1", frames: 73, transition: "smooth" },
+        { prompt: "shot 1", frames: 81, transition: "smooth" },
+      ],
+    ]);
+  },
+);
+
+const SILENT = { ...shots(2, 1), audio: false };
+const CURRENT = { version: "current" };
+
+test("a later build chains a guided model with sound, across a dropped stream, and keeps nothing", async () => {
+  const { mold, runtime } = await start({ ...CURRENT, downloaded: [DEV], streamsToDrop: 2 });
+  const { videoPath } = await produceWith(runtime, { input: { ...shots(2, 1), negative_prompt: "blur" } });
+  expect(await probe(videoPath)).toMatchObject({ frames: 73, hasSound: true });
+  const stage = { negative_prompt: "blur" };
+  expect(mold.requests).toMatchObject([{ ephemeral: true, enable_audio: true, stages: [stage, stage] }]);
+  expect([...mold.jobs, ...mold.gallery, ...mold.trash]).toEqual([]);
+});
+
+test("cancels a chain job with its job", async () => {
+  const { mold, runtime } = await start({ ...CURRENT, behaviour: "hang" });
+  const cancel = new AbortController();
+  const onProgress = ({ fraction }) => fraction > 0 && cancel.abort(new Error("cancelled"));
+  await expect(produceWith(runtime, { input: SILENT, signal: cancel.signal, onProgress })).rejects.toThrow(
+    "cancelled",
+  );
+  await vi.waitFor(() => expect(mold.busy).toBe(false), { timeout: 30_000 });
+});
+
+test.each([
+  [{ behaviour: "out_of_memory" }, "The provider ran out of memory.", "CUDA_ERROR"],
+  [{ behaviour: "crash" }, "The runtime failed.", "lost in mid-render"],
+  [{ behaviour: "hang", streamsToDrop: Infinity }, "The runtime failed.", "ended without a result"],
+])("a chain job fails with %j", async (setup, message, cause) => {
+  const { runtime } = await start({ ...CURRENT, ...setup });
+  await expect(produceWith(runtime, { input: SILENT })).rejects.toMatchObject({
+    ...{ fault: "provider", message },
+    cause: expect.stringContaining(cause),
   });
-  expect((await probe(videoPath)).frames).toBe(217);
-  expect(mold.requests.map(({ stages }) => stages)).toEqual([
-    [
-      { prompt: "shot 0", frames: 97, transition: "smooth", source_image: expect.any(String) },
-      { prompt: "shot 1", frames: 73, transition: "smooth" },
-      { prompt: "shot 1", frames: 81, transition: "smooth" },
-    ],
-  ]);
 });
 
 test.each([
-  ["has sound", {}, shots(1, 1)],
-  ["is for a guided model", { downloaded: [DEV] }, { ...shots(1, 1), audio: false }],
-  ["starts with less than a tail", {}, { ...shots(0.3, 1), audio: false }],
-  ["goes to a build without chains", { hasChains: false }, { ...shots(1, 1), audio: false }],
-])("renders clip by clip a long video that %s", async (_, setup, input) => {
-  const { mold, runtime } = await start(setup);
+  ["has sound", {}, shots(2, 1), 0],
+  ["is for a guided model", { downloaded: [DEV] }, SILENT, 0],
+  ["starts with less than a tail", {}, { ...shots(0.3, 2), audio: false }, 0],
+  ["goes to a build without chains", { hasChains: false, hasWebUi: false }, SILENT, 0],
+  ["goes to a later build without its database", { ...CURRENT, hasDatabase: false }, SILENT, 1],
+  ["goes to a later build that keeps no chain's video", { ...CURRENT, hasGallery: false }, SILENT, 1],
+  [
+    "lacks a file for its second stage",
+    { ...CURRENT, downloaded: [DEV], hasDistilledLora: false },
+    SILENT,
+    1,
+  ],
+])("renders clip by clip a long video that %s", async (_, setup, input, logLines) => {
+  const { mold, runtime, log } = await start(setup);
   await produceWith(runtime, { input });
-  expect(mold.requests.map(({ prompt }) => prompt)).toEqual(["shot 0", "shot 1"]);
+  expect(mold.requests.filter(({ stages }) => !stages).map(({ prompt }) => prompt)).toEqual([
+    "shot 0",
+    "shot 1",
+  ]);
+  expect(log).toHaveBeenCalledTimes(logLines);
+});
+
+async function chainOf(frames: number[], input = {}) {
+  const { mold, runtime } = await start({}, { loras });
+  await runtime.describe(signal);
+  const job = {
+    ...{ model: "lightricks/ltx-2.3-distilled", images: [], folder: testFolder() },
+    ...{ input: { audio: false, ...input }, plan: { render_width: 64, render_height: 64, fps: 24 } },
+  };
+  const clips = frames.map((each) => ({ prompt: "a kite", frames: each }));
+  const render = await runtime.runChain(job, clips, { signal, onProgress() {} });
+  return { render, stages: mold.requests.flatMap(({ stages }) => stages.map((stage) => stage.frames)) };
+}
+
+test("makes no stage longer than the clips that were cut to fit the card", async () => {
+  const { render, stages } = await chainOf([57, 56, 56]);
+  expect(Math.max(...stages)).toBe(57);
+  expect((await probe(render.path)).frames).toBe(169);
 });
 
 test.each([
-  ["a LoRA", { loras: [{ name: "depth", scale: 1 }] }, [25, 24]],
+  ["a LoRA", { loras: [{ name: "depth", scale: 1 }] }, [49, 48]],
   ["more than 16 stages", {}, [241, 240, 240, 240, 240, 240]],
+  ["clips with little room beside the frames that a stage repeats", {}, [33, 32]],
 ])("declines to chain %s", async (_, input, frames) => {
-  const { runtime } = await start({}, { loras });
-  await runtime.describe(signal);
-  const job = { model: "lightricks/ltx-2.3-distilled", input: { audio: false, ...input } };
-  const clips = frames.map((each) => ({ prompt: "a kite", frames: each }));
-  expect(await runtime.runChain(job, clips, { signal })).toBeUndefined();
+  expect(await chainOf(frames, input)).toEqual({ render: undefined, stages: [] });
 });
 
 test("compresses media that would not fit in mold's 64 MiB request", async () => {

@@ -2,7 +2,9 @@ import { EventSourceParserStream } from "eventsource-parser/stream";
 import { z } from "zod";
 import { RuntimeDownError, runtimeFailure } from "../../failure.ts";
 import type { RenderContext } from "../../runtime.ts";
-import { begun, detailOf, parseJson, readText, type Server } from "../server.ts";
+import { begun, type Call, detailOf, parseJson, readText, type Server } from "../server.ts";
+import { cleanUp, deleteFromGallery, PathSegment } from "./cleanup.ts";
+import type { StepCount } from "./progress.ts";
 
 /** A backstop. The agent's watch on progress is what catches a hang. */
 const STREAM_TIMEOUT_MS = 6 * 3_600_000;
@@ -10,76 +12,86 @@ const STREAM_TIMEOUT_MS = 6 * 3_600_000;
 const MAX_EVENT_CHARACTERS = 400 * 2 ** 20;
 const NOT_NOW = /QUEUE_FULL|RATE_LIMITED/;
 
-const ProgressEvent = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("queued"), position: z.number() }),
-  z.object({ type: z.literal("weight_load"), bytes_loaded: z.number(), bytes_total: z.number().positive() }),
-  z.object({ type: z.literal("stage_done"), stage_idx: z.number() }),
-  z.object({ type: z.literal(["denoise_step", "stitching"]) }),
-]);
+/** mold 0.9 gives its jobs no id. */
+const QueuedEvent = z.object({ type: z.literal("queued"), id: PathSegment });
 const ErrorEvent = z.object({ message: z.string() });
 /** A single render is in `image`, whatever its format, and a chain is in `video`. */
-const CompleteEvent = z.union([
-  z.object({ image: z.string() }).transform(({ image }) => image),
-  z.object({ video: z.string() }).transform(({ video }) => video),
-]);
+const CompleteEvent = z.object({
+  image: z.string().optional(),
+  video: z.string().optional(),
+  filename: PathSegment.optional().catch(undefined),
+});
 
-export interface Generation {
-  path: string;
-  body: object;
-  /** These two only pace the progress figure. */
-  stages: number;
-  stepsPerStage: number;
+type Events = AsyncIterable<{ event?: string | undefined; data: string }>;
+
+/** Why mold did not take a request. */
+export interface Refusal {
+  status: number;
+  detail: string;
 }
 
-export interface Generated {
-  bytes: Buffer;
-  /** How many denoising steps the server reported, or implied by finishing a chain's stage. */
-  steps: number;
+/** Throws instead if mold only wants the request later. */
+export async function refusalIn(server: Server, response: Response): Promise<Refusal> {
+  const detail = detailOf(response.status, await readText(response).catch(() => ""));
+  if (NOT_NOW.test(detail)) throw new RuntimeDownError(`${server.label}: ${detail}`);
+  return { status: response.status, detail };
 }
 
-/** In our own words, since the buyer sees it and mold's may name the owner's files. */
-function stageOf(event: z.output<typeof ProgressEvent>): string {
-  if (event.type === "queued") return `waiting behind ${event.position}`;
-  if (event.type === "weight_load")
-    return `loading ${Math.floor((100 * event.bytes_loaded) / event.bytes_total)}%`;
-  return event.type === "stitching" ? "joining" : "denoising";
-}
-
-/** Posts to one of mold's streaming routes and reads it to its result. Aborting closes the stream, but mold works on. */
-export async function generate(
+export async function openStream(
   server: Server,
-  { path, body, stages, stepsPerStage }: Generation,
-  { signal, onProgress }: RenderContext,
-): Promise<Generated> {
-  const response = await server.request(path, { body, signal, timeoutMs: STREAM_TIMEOUT_MS });
-  if (!response.ok || !response.body) {
-    const detail = detailOf(response.status, await readText(response).catch(() => ""));
-    throw NOT_NOW.test(detail) ? new RuntimeDownError(`${server.label}: ${detail}`) : runtimeFailure(detail);
-  }
+  path: string,
+  call: Call,
+): Promise<{ events: Events } | Refusal> {
+  const response = await server.request(path, { ...call, timeoutMs: STREAM_TIMEOUT_MS });
+  // A route that mold does not have falls through to its web page, which may answer 200.
+  const isStream = response.headers.get("content-type")?.startsWith("text/event-stream");
+  if (!response.ok || !isStream || !response.body) return refusalIn(server, response);
   const events = response.body
     .pipeThrough(new TextDecoderStream())
     .pipeThrough(new EventSourceParserStream({ maxBufferSize: MAX_EVENT_CHARACTERS }));
+  return { events };
+}
 
-  return begun(signal, async () => {
-    let steps = 0;
-    for await (const { event, data } of events) {
-      if (event === "error") throw runtimeFailure(parseJson(ErrorEvent, data)?.message ?? data);
-      if (event === "complete") {
-        const result = parseJson(CompleteEvent, data);
-        if (result === undefined) throw runtimeFailure("mold's last event held no result.");
-        return { bytes: Buffer.from(result, "base64"), steps };
+/** Reads a render's stream to its result. */
+export async function readResult(
+  server: Server,
+  events: Events,
+  count: StepCount,
+  { signal, onProgress }: RenderContext,
+): Promise<Buffer> {
+  let id: string | undefined;
+  try {
+    return await begun(signal, async () => {
+      for await (const { event, data } of events) {
+        if (event === "error") throw runtimeFailure(parseJson(ErrorEvent, data)?.message ?? data);
+        if (event === "complete") {
+          const { image, video = image, filename } = parseJson(CompleteEvent, data) ?? {};
+          if (video === undefined) throw runtimeFailure("mold's last event held no result.");
+          if (filename) await deleteFromGallery(server, filename);
+          return Buffer.from(video, "base64");
+        }
+        if (event !== "progress") continue;
+        id ??= parseJson(QueuedEvent, data)?.id;
+        const progress = count.read(data);
+        if (progress) onProgress(progress);
       }
-      const progress = event === "progress" ? parseJson(ProgressEvent, data) : undefined;
-      if (!progress) continue;
-      // mold's own count starts again with each pass.
-      if (progress.type === "denoise_step") steps++;
-      // A chain may report its stages and none of their steps.
-      if (progress.type === "stage_done") steps = Math.max(steps, (progress.stage_idx + 1) * stepsPerStage);
-      onProgress({
-        fraction: steps / (Math.max(steps, stages * stepsPerStage) + 1),
-        stage: stageOf(progress),
-      });
-    }
-    throw new Error("the stream ended without a result");
-  });
+      throw new Error("the stream ended without a result");
+    });
+  } catch (error) {
+    // Closing the stream stops nothing, and mold keeps a failed job, with the buyer's files, to be retried.
+    if (id) await cleanUp(server, "DELETE", `/api/queue/${id}`);
+    throw error;
+  }
+}
+
+/** Renders one clip or one image. */
+export async function generate(
+  server: Server,
+  body: object,
+  count: StepCount,
+  context: RenderContext,
+): Promise<Buffer> {
+  const stream = await openStream(server, "/api/generate/stream", { body, signal: context.signal });
+  if ("detail" in stream) throw runtimeFailure(stream.detail);
+  return readResult(server, stream.events, count, context);
 }

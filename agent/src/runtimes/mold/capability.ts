@@ -1,0 +1,74 @@
+import { TWO_STAGE_GRID_PIXELS } from "@capstan/catalog";
+import type { Mode } from "@capstan/protocol";
+import type { Capability } from "../../runtime.ts";
+import { type CardCost, GIB, OFFLOADING, tokenBudget } from "../budget.ts";
+import { isDistilled, isLtx2, type MoldModel } from "./models.ts";
+import type { MoldOptions } from "./options.ts";
+import type { Status } from "./status.ts";
+
+/** The limits of mold 0.9, which does not list them. */
+const UNLISTED = { pixels: 1_800_000, frames: 257 };
+/** mold lists the limit of a model's two-stage pipeline. A retake or a render in one stage stops here. */
+const ONE_STAGE_PIXELS = 1920 * 1088;
+/** mold's encoder refuses a frame whose shorter side is over 2160, and this is the last square on the grid. */
+const ENCODER_PIXELS = 2112 * 2112;
+
+/**
+ * mold holds back about 10 GB for the VAE, its headroom and the weights that it never offloads. It allows a token
+ * 250 KiB, yet its guide puts a 24 GB card's limit far lower than that gives, so this figure lies between the two.
+ */
+const LTX_2_COST: CardCost = { reservedBytes: 10 * GIB, bytesPerToken: 640 * 2 ** 10 };
+
+function maxRenderPixels(model: MoldModel, modes: Mode[]): number {
+  const hasOneStage = model.isOneStage || modes.includes("retake");
+  return Math.min(model.max_pixels ?? UNLISTED.pixels, hasOneStage ? ONE_STAGE_PIXELS : ENCODER_PIXELS);
+}
+
+/** The largest delivered area that stays within `renderPixels` on the grid, whatever its shape. */
+function maxDeliveredPixels(spec: MoldModel["spec"], renderPixels: number): number {
+  const { size } = spec;
+  // A video's sides are even.
+  const [grid, step] = spec.kind === "video" ? [TWO_STAGE_GRID_PIXELS, 2] : [spec.gridPixels, 1];
+  const shortest = (side: number) => side - grid + step;
+  let smallestRefused = Infinity;
+  for (let width = grid; width <= size.maxSide; width += grid) {
+    const height = (Math.floor(renderPixels / width / grid) + 1) * grid;
+    if (height <= size.maxSide)
+      smallestRefused = Math.min(smallestRefused, shortest(width) * shortest(height));
+  }
+  return Math.min(smallestRefused - 1, size.maxPixels);
+}
+
+function modesOf(model: MoldModel, hasLoras: boolean): Mode[] {
+  if (model.spec.kind === "image") return [...model.spec.modes];
+  // mold accepts an image for LTX-Video, and then ignores it.
+  if (!isLtx2(model)) return ["text_to_video"];
+  const modes: Mode[] = ["text_to_video", "image_to_video", "keyframes"];
+  // mold refuses retakes and IC-LoRAs for LTX-2.5, and does not list audio to video for it.
+  if (model.spec.id.startsWith("lightricks/ltx-2.5")) return modes;
+  // Its audio pipeline is guided and has two stages. Its retake and IC-LoRA pipelines use the distilled schedule.
+  if (!isDistilled(model)) return model.isOneStage ? modes : [...modes, "audio_to_video"];
+  return hasLoras ? [...modes, "retake", "video_to_video"] : [...modes, "retake"];
+}
+
+export function capabilityOf(model: MoldModel, table: MoldOptions["loras"], status: Status): Capability {
+  const loras = Object.entries(table)
+    .filter(([, { models }]) => isLtx2(model) && (models?.includes(model.spec.id) ?? true))
+    .map(([name]) => name);
+  const modes = modesOf(model, loras.length > 0).filter(
+    (mode) => status.takesMedia || mode.startsWith("text_"),
+  );
+  return {
+    model: model.spec.id,
+    modes,
+    warm: model.is_loaded,
+    max_pixels: maxDeliveredPixels(model.spec, maxRenderPixels(model, modes)),
+    ...(model.spec.kind === "video" && {
+      max_frames: model.max_frames ?? UNLISTED.frames,
+      max_latent_tokens: tokenBudget(status.memory, isLtx2(model) ? LTX_2_COST : OFFLOADING),
+    }),
+    loras,
+    // In any other mode, mold 0.9 answers a LoRA with a placeholder pattern.
+    ...(loras.length > 0 && { lora_modes: ["video_to_video"] }),
+  };
+}

@@ -1,0 +1,24 @@
+import { z } from "zod";
+import type { Server } from "../server.ts";
+
+const CLEANUP_TIMEOUT_MS = 10_000;
+
+/** The id of a job, or the name of a file in mold's gallery. It goes into a path as one segment. */
+export const PathSegment = z
+  .string()
+  .regex(/^[^.]/)
+  .transform((name) => encodeURIComponent(name));
+
+/** Cancels or deletes something of ours. A job's outcome never depends on it, so it cannot fail. */
+export async function cleanUp(server: Server, method: "POST" | "DELETE", path: string): Promise<void> {
+  await server
+    .request(path, { method, timeoutMs: CLEANUP_TIMEOUT_MS })
+    .then((response) => response.body?.cancel())
+    .catch(() => {});
+}
+
+export const galleryPath = (file: string): string => `/api/gallery/image/${file}`;
+
+/** Without `permanent`, the buyer's video would stay in mold's trash for a month. */
+export const deleteFromGallery = (server: Server, file: string): Promise<void> =>
+  cleanUp(server, "DELETE", `${galleryPath(file)}?permanent=true`);
