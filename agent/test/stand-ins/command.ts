@@ -29,6 +29,7 @@ const GUIDED = {
   ...{ ...BASE, ...SHAPE, "checkpoint-path": PATH, "negative-prompt": ONE },
   ...{ "num-inference-steps": INTEGER, "video-cfg-guidance-scale": NUMBER },
 };
+const TWO_STAGES = { ...GUIDED, ...UPSAMPLER, "distilled-lora": required(LORA) };
 const MODULES = {
   distilled: { ...DISTILLED, ...SHAPE, ...UPSAMPLER },
   ic_lora: { ...DISTILLED, ...SHAPE, ...UPSAMPLER, "video-conditioning": required({ ...LORA, least: 2 }) },
@@ -39,12 +40,8 @@ const MODULES = {
     "end-time": required(NUMBER),
   },
   ti2vid_one_stage: GUIDED,
-  a2vid_two_stage: {
-    ...GUIDED,
-    ...UPSAMPLER,
-    "distilled-lora": required(LORA),
-    "audio-path": required(PATH),
-  },
+  ti2vid_two_stages: TWO_STAGES,
+  a2vid_two_stage: { ...TWO_STAGES, "audio-path": required(PATH) },
 };
 
 function exit(code: number, message: string): never {

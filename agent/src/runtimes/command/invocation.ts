@@ -12,12 +12,16 @@ export interface Invocation {
   bars: number;
   /** What the render size is rounded up to, where the plan's grid is too fine. */
   gridPixels?: number;
+  /** Called in its place for a size that two stages cannot render. */
+  oneStage?: Invocation;
 }
 
 export interface Invocations {
   byMode: Map<VideoMode, Invocation>;
   /** Arguments with which the program exits 0 only if it is properly installed. */
   checkArgs?: string[];
+  /** What the owner could set up better, for the log. */
+  advice?: string;
 }
 
 /** From the owner's own template. */

@@ -65,6 +65,7 @@ const upsamplerArgs = (weights: Weights) => [
 interface Module extends Invocation {
   name: string;
   modes: VideoMode[];
+  oneStage?: Module;
 }
 
 const PLAIN_MODES: VideoMode[] = ["text_to_video", "image_to_video", "keyframes"];
@@ -82,18 +83,20 @@ function distilledModules(weights: Weights): Module[] {
   ];
 }
 
+const TWO_STAGE_KEYS = ["distilled_lora", "spatial_upsampler"];
+
 function guidedModules(weights: Weights): Module[] {
   const plain = { name: "ti2vid_one_stage", modes: PLAIN_MODES, template: GUIDED, fixedArgs: [], bars: 2 };
   const distilledLora = weights.get("distilled_lora");
   if (!distilledLora) return [plain];
+  const twoStage = { fixedArgs: ["--distilled-lora", distilledLora, ...upsamplerArgs(weights)], bars: 3 };
   return [
-    plain,
+    { ...plain, ...twoStage, name: "ti2vid_two_stages", oneStage: plain },
     {
+      ...twoStage,
       name: "a2vid_two_stage",
       modes: ["audio_to_video"],
       template: [...GUIDED, "--audio-path", "{audio}"],
-      fixedArgs: ["--distilled-lora", distilledLora, ...upsamplerArgs(weights)],
-      bars: 3,
       gridPixels: TWO_STAGE_GRID_PIXELS,
     },
   ];
@@ -109,15 +112,22 @@ export function ltxPipelinesInvocations(options: CommandOptions, baseFolder: str
   const weights = existingPaths(options, "weights", baseFolder);
   const isDistilled = findVideoModel(options.model).recipe.name === "distilled";
   const model = modelArgs(weights, isDistilled);
+  const invocationOf = (module: Module): Invocation => ({
+    fixedArgs: ["-m", `ltx_pipelines.${module.name}`, ...model, ...module.fixedArgs],
+    template: [...module.template, ...options.args],
+    bars: options.progress_bars ?? module.bars,
+    gridPixels: module.gridPixels,
+    oneStage: module.oneStage && invocationOf(module.oneStage),
+  });
   const byMode = new Map<VideoMode, Invocation>();
   for (const module of isDistilled ? distilledModules(weights) : guidedModules(weights)) {
-    const invocation = {
-      fixedArgs: ["-m", `ltx_pipelines.${module.name}`, ...model, ...module.fixedArgs],
-      template: [...module.template, ...options.args],
-      bars: options.progress_bars ?? module.bars,
-      gridPixels: module.gridPixels,
-    };
-    for (const mode of module.modes) byMode.set(mode, invocation);
+    for (const mode of module.modes) byMode.set(mode, invocationOf(module));
   }
-  return { byMode, checkArgs: ["-c", "import ltx_pipelines.distilled"] };
+  const missing = isDistilled ? [] : TWO_STAGE_KEYS.filter((key) => !weights.has(key));
+  const advice = `${options.model} renders in one stage, which is slower. For two, add ${missing.join(" and ")} to weights.`;
+  return {
+    byMode,
+    checkArgs: ["-c", "import ltx_pipelines.distilled"],
+    ...(missing.length > 0 && { advice }),
+  };
 }

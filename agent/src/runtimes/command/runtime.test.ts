@@ -46,8 +46,10 @@ function start(options: object, behaviour = "success") {
   // A zombie has stopped, though nothing may be there to reap it.
   const isRunning = (pid: number) =>
     /^\s*[^Z\s]/.test(String(spawnSync("ps", ["-o", "stat=", "-p", `${pid}`]).stdout));
+  const log = vi.fn();
   return {
-    runtime: commandRuntime.create(parsed, { baseFolder: folder }),
+    log,
+    runtime: commandRuntime.create(parsed, { baseFolder: folder, log }),
     call: () => read("calls.jsonl"),
     isStopped() {
       // On a loaded machine the program may be killed before it has begun.
@@ -97,8 +99,9 @@ test.each([
     "guidance",
     GUIDED,
     () => ({ input: { prompt: "--help", negative_prompt: "-blur", steps: 12, guidance: 4.5 } }),
-    "ti2vid_one_stage",
+    "ti2vid_two_stages",
     {
+      ...{ "distilled-lora": [[file("fast")]], "spatial-upsampler-path": [[file("up")]] },
       ...{ prompt: [["--help"]], "negative-prompt": [["-blur"]] },
       ...{ "num-inference-steps": [["12"]], "video-cfg-guidance-scale": [["4.5"]] },
     },
@@ -109,6 +112,25 @@ test.each([
   expect(call()).toMatchObject({ module, flags });
 });
 
+test.each([
+  [
+    "without the distilled LoRA, and says what to add",
+    BUNDLED,
+    64,
+    [[expect.stringContaining("add distilled_lora to")]],
+  ],
+  ["off the two-stage grid", GUIDED.weights, 96, []],
+])("the preset renders a guided model in one stage %s", async (_, weights, render_width, logged) => {
+  const { runtime, call, log } = start({ ...GUIDED, weights });
+  const job = {
+    ...{ mode: "text_to_video", input: { prompt: "a kite", seed: 0 }, images: [], folder: testFolder() },
+    plan: { render_width, render_height: 64, frames: 9, fps: 24 },
+  };
+  await runtime.run(job, { signal, onProgress() {} });
+  expect(call()).toMatchObject({ module: "ti2vid_one_stage", flags: { width: [[String(render_width)]] } });
+  expect(log.mock.calls).toEqual(logged);
+});
+
 const PLAIN = ["text_to_video", "image_to_video", "keyframes"];
 
 test.each([
@@ -116,8 +138,10 @@ test.each([
   [{ ...GUIDED, weights: BUNDLED }, PLAIN],
   [{ ...PRESET, modes: ["retake"] }, ["retake"]],
   [OWN, ["text_to_video", "image_to_video"]],
-])("offers only the modes that its options allow (%#)", async (options, modes) => {
-  expect((await start(options).runtime.describe(signal)).capabilities).toMatchObject([{ modes }]);
+])("offers only the modes that its options allow, within the default budget (%#)", async (options, modes) => {
+  expect((await start(options).runtime.describe(signal)).capabilities).toMatchObject([
+    { modes, max_latent_tokens: 32_768 },
+  ]);
 });
 
 test("an owner's template gets a prompt as text, and none of the agent's settings", async () => {

@@ -10,7 +10,10 @@ import {
   type RenderContext,
   type RenderJob,
   type Runtime,
+  type RuntimeContext,
 } from "../../runtime.ts";
+import { DEFAULT_LATENT_TOKENS } from "../budget.ts";
+import { fitsTwoStages } from "../two-stages.ts";
 import { type Invocation, type Invocations, templateInvocations } from "./invocation.ts";
 import { ltxPipelinesInvocations } from "./ltx-pipelines.ts";
 import { CommandOptions, existingPaths } from "./options.ts";
@@ -41,7 +44,7 @@ class CommandRuntime implements Runtime {
   readonly #capability: Capability;
   #isChecked = false;
 
-  constructor(options: CommandOptions, baseFolder: string) {
+  constructor(options: CommandOptions, { baseFolder, log }: RuntimeContext) {
     checkTemplate(options.args);
     this.#program = findProgram(options.program, baseFolder, options.env);
     this.#invocations = options.preset
@@ -49,7 +52,14 @@ class CommandRuntime implements Runtime {
       : templateInvocations(options);
     this.#loras = existingPaths(options, "loras", baseFolder);
     const modes = offeredModes(options, this.#invocations);
-    this.#capability = { model: options.model, modes, loras: [...this.#loras.keys()], warm: false };
+    this.#capability = {
+      model: options.model,
+      modes,
+      loras: [...this.#loras.keys()],
+      warm: false,
+      max_latent_tokens: DEFAULT_LATENT_TOKENS,
+    };
+    if (this.#invocations.advice) log(this.#invocations.advice);
   }
 
   async describe(signal: AbortSignal): Promise<Description> {
@@ -67,8 +77,7 @@ class CommandRuntime implements Runtime {
   }
 
   async run(job: RenderJob, { signal, onProgress }: RenderContext): Promise<Render> {
-    const invocation = this.#invocations.byMode.get(job.mode);
-    if (!invocation) throw runtimeFailure(`The program has no way to do ${job.mode}.`);
+    const invocation = this.#invocationFor(job);
     const path = join(job.folder, "render.mp4");
     const args = [
       ...invocation.fixedArgs,
@@ -83,6 +92,12 @@ class CommandRuntime implements Runtime {
     });
     if (failure) throw runtimeFailure(failure);
     return { path };
+  }
+
+  #invocationFor({ mode, plan }: RenderJob): Invocation {
+    const invocation = this.#invocations.byMode.get(mode);
+    if (!invocation) throw runtimeFailure(`The program has no way to do ${mode}.`);
+    return fitsTwoStages(plan) ? invocation : (invocation.oneStage ?? invocation);
   }
 
   #valuesOf(job: RenderJob, { gridPixels = 1 }: Invocation, output: string): Values {
@@ -115,5 +130,5 @@ class CommandRuntime implements Runtime {
 
 export const commandRuntime = defineRuntime({
   options: CommandOptions,
-  create: (options, { baseFolder }) => new CommandRuntime(options, baseFolder),
+  create: (options, context) => new CommandRuntime(options, context),
 });

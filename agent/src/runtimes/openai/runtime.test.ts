@@ -49,7 +49,7 @@ test("gives vLLM-Omni guidance for the picture alone", async () => {
   await produceWith(runtime, guided);
   expect(server.requests).toEqual([
     {
-      ...{ model: "Lightricks/LTX-2.3", prompt: "a kite over dunes", size: "224x128", num_frames: "25" },
+      ...{ model: "Lightricks/LTX-2.3", prompt: "a kite over dunes", size: "256x128", num_frames: "25" },
       ...{ fps: "24", seed: "0", negative_prompt: "blur", num_inference_steps: "12" },
       extra_params: '{"video_cfg_scale":5}',
     },
@@ -71,9 +71,9 @@ test.each([
     { id: "video", root: "/hub/models--diffusers--LTX-2.3-Distilled-Diffusers/snapshots/ab" },
     "lightricks/ltx-2.3-distilled",
   ],
-])("knows %j as %s", async (card, model) => {
+])("knows %j as %s, and offers it within the default budget", async (card, model) => {
   const { runtime } = await start(startVllmOmni, { card });
-  expect((await runtime.describe(signal)).capabilities).toMatchObject([{ model }]);
+  expect((await runtime.describe(signal)).capabilities).toMatchObject([{ model, max_latent_tokens: 32_768 }]);
 });
 
 test.each([

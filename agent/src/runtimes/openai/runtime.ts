@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { isCommunityId } from "@capstan/catalog";
+import { isCommunityId, modelNamed } from "@capstan/catalog";
 import type { Mode } from "@capstan/protocol";
 import {
   type Capability,
@@ -15,6 +15,7 @@ import {
   type TextJob,
   type TextPart,
 } from "../../runtime.ts";
+import { DEFAULT_LATENT_TOKENS } from "../budget.ts";
 import { bearer, begun, Server } from "../server.ts";
 import { renderImage } from "./image.ts";
 import { modesOf } from "./modes.ts";
@@ -40,8 +41,12 @@ class OpenaiRuntime implements Runtime {
   async describe(signal: AbortSignal): Promise<Description> {
     this.#served = await findServed(this.#server, this.#options, signal);
     const capabilities: Capability[] = [];
-    for (const served of this.#served)
-      capabilities.push({ model: served.model, modes: await this.#modesOf(served, signal), warm: true });
+    for (const served of this.#served) {
+      const { model } = served;
+      // None of these servers says how much memory it has, or how large a clip it takes.
+      const budget = modelNamed(model).kind === "video" && { max_latent_tokens: DEFAULT_LATENT_TOKENS };
+      capabilities.push({ model, modes: await this.#modesOf(served, signal), warm: true, ...budget });
+    }
     const isText = this.#served.every(({ model }) => isCommunityId(model));
     return { capabilities, ...(isText && { slots: this.#options.slots }) };
   }
