@@ -42,7 +42,7 @@ export function narrowed(capabilities: Capability[], terms: Terms): Capability[]
 /** What the agent can really deliver with a runtime, which is both more and less than the runtime does alone. */
 export function offersOf(capabilities: Capability[], terms: Terms, decodesRecordings: boolean): Offer[] {
   return capabilities
-    .map(({ model, modes, warm, max_pixels, max_frames, max_latent_tokens, loras, lora_modes }) => {
+    .map(({ model, modes, warm, max_pixels, max_side, max_frames, max_latent_tokens, loras, lora_modes }) => {
       const continues = modes.includes("image_to_video") || modes.includes("extend");
       const all = new Set<Mode>(continues ? [...modes, "extend"] : modes);
       return {
@@ -52,6 +52,7 @@ export function offersOf(capabilities: Capability[], terms: Terms, decodesRecord
         max_clips: continues || !modes.some((mode) => VideoMode.safeParse(mode).success) ? undefined : 1,
         warm,
         max_pixels,
+        max_side,
         max_frames,
         max_latent_tokens,
         loras,

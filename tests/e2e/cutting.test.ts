@@ -85,6 +85,7 @@ test.each([
   ],
   ["the provider joins too few clips", {}, {}, { ...SMALL_CARD, max_clips: 2 }, "frames", "289 frames"],
   ["the clips would be slivers", {}, {}, { max_frames: 33 }, "frames", "289 frames"],
+  ["a side is too long", { size: "64x130" }, {}, { max_side: 128 }, "size", "at this size"],
   ["even a short clip is too large", { size: "1280x720" }, {}, SMALL_CARD, "size", "at this size"],
 ])("a job waits, and its dry run says why, when %s", async (_, input, routing, offer, skipped, reason) => {
   const [buyer, provider] = [await market.organization(), await market.provider()];

@@ -21,6 +21,7 @@ export const LiveOffer = z
     price_usd: UnitPrice,
     modes: z.array(Mode),
     max_pixels: z.int().nullable(),
+    max_side: z.int().nullable(),
     max_frames: z.int().nullable(),
     max_latent_tokens: z.int().nullable(),
     max_clips: z.int().nullable(),

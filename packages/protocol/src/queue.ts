@@ -24,6 +24,7 @@ export const Offer = z
     warm: z.boolean().optional().describe("Whether the weights are loaded."),
     modes: z.array(Mode).min(1).max(16).optional().describe("Defaults to all of the model's modes."),
     max_pixels: z.int().positive().optional().describe("The largest `plan.width` x `plan.height`."),
+    max_side: z.int().positive().optional().describe("The largest `plan.width` or `plan.height`."),
     max_frames: z.int().positive().optional().describe("Of one clip."),
     max_latent_tokens: z
       .int()

@@ -12,6 +12,8 @@ const UNLISTED = { pixels: 1_800_000, frames: 257 };
 const ONE_STAGE_PIXELS = 1920 * 1088;
 /** mold's encoder refuses a frame whose shorter side is over 2160, and this is the last square on the grid. */
 const ENCODER_PIXELS = 2112 * 2112;
+/** The longest side of a render in one stage, and the longest that the encoder takes. Both are on the grid. */
+const MAX_SIDE = { oneStage: 2048, encoder: 3840 };
 
 /**
  * mold holds back about 10 GB for the VAE, its headroom and the weights that it never offloads. It allows a token
@@ -19,8 +21,7 @@ const ENCODER_PIXELS = 2112 * 2112;
  */
 const LTX_2_COST: CardCost = { reservedBytes: 10 * GIB, bytesPerToken: 640 * 2 ** 10 };
 
-function maxRenderPixels(model: MoldModel, modes: Mode[]): number {
-  const hasOneStage = model.isOneStage || modes.includes("retake");
+function maxRenderPixels(model: MoldModel, hasOneStage: boolean): number {
   return Math.min(model.max_pixels ?? UNLISTED.pixels, hasOneStage ? ONE_STAGE_PIXELS : ENCODER_PIXELS);
 }
 
@@ -58,12 +59,14 @@ export function capabilityOf(model: MoldModel, table: MoldOptions["loras"], stat
   const modes = modesOf(model, loras.length > 0).filter(
     (mode) => status.takesMedia || mode.startsWith("text_"),
   );
+  const hasOneStage = model.isOneStage || modes.includes("retake");
   return {
     model: model.spec.id,
     modes,
     warm: model.is_loaded,
-    max_pixels: maxDeliveredPixels(model.spec, maxRenderPixels(model, modes)),
+    max_pixels: maxDeliveredPixels(model.spec, maxRenderPixels(model, hasOneStage)),
     ...(model.spec.kind === "video" && {
+      max_side: hasOneStage ? MAX_SIDE.oneStage : MAX_SIDE.encoder,
       max_frames: model.max_frames ?? UNLISTED.frames,
       max_latent_tokens: tokenBudget(status.memory, isLtx2(model) ? LTX_2_COST : OFFLOADING),
     }),

@@ -90,6 +90,7 @@ test("takes a later build's limits from its listing, and keeps a model with reta
     await capabilityIn({ version: "current" }),
   ];
   expect(guided.max_frames).toBe(481);
+  expect([guided.max_side, distilled.max_side]).toEqual([3840, 2048]);
   expect(guided.max_pixels).toBeGreaterThan(2560 * 1440);
   expect(guided.max_pixels).toBeLessThan(2114 * 2114);
   expect(distilled.max_pixels).toBeGreaterThan(1_532_419);

@@ -234,13 +234,15 @@ export function renderedClips(job: Job): number | null {
   return attempt?.clips ?? plannedClips(work.plan);
 }
 
-type Demands = Pick<Requirements, "pixels" | "frames" | "clips" | "clipDemand" | "loras">;
+type Demands = Pick<Requirements, "pixels" | "side" | "frames" | "clips" | "clipDemand" | "loras">;
 
 function demandsOf(work: Work, { forbidsCuts }: Order): Demands {
-  const pixels = work.kind === "text" ? 0 : work.plan.width * work.plan.height;
-  if (work.kind !== "video") return { pixels, frames: 0, clips: 0, loras: [] };
+  if (work.kind === "text") return { pixels: 0, frames: 0, clips: 0, loras: [] };
+  const { width, height } = work.plan;
+  const size = { pixels: width * height, side: Math.max(width, height) };
+  if (work.kind === "image") return { ...size, frames: 0, clips: 0, loras: [] };
   return {
-    pixels,
+    ...size,
     frames: longestClipFrames(work.plan),
     clips: plannedClips(work.plan),
     clipDemand: clipDemandOf(work, !forbidsCuts),

@@ -22,6 +22,7 @@ function termsOf(offer: Offer, model: ModelSpec, index: number): Terms {
     warm: offer.warm ?? false,
     modes: modes.filter((mode) => offer.modes?.includes(mode) ?? true),
     maxPixels: offer.max_pixels ?? null,
+    maxSide: offer.max_side ?? null,
     maxFrames: offer.max_frames ?? null,
     maxLatentTokens: offer.max_latent_tokens ?? null,
     maxClips: offer.max_clips ?? null,

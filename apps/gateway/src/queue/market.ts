@@ -44,6 +44,7 @@ function offerOf({ slot }: Candidate, terms: Terms, records: Records): LiveOffer
     price_usd: inUsd(terms.ask, modelNamed(terms.model).unit),
     modes: terms.modes,
     max_pixels: terms.maxPixels,
+    max_side: terms.maxSide ?? null,
     max_frames: terms.maxFrames,
     max_latent_tokens: terms.maxLatentTokens ?? null,
     max_clips: terms.maxClips,

@@ -10,6 +10,8 @@ export interface Terms extends ClipLimits {
   warm: boolean;
   modes: Mode[];
   maxPixels: number | null;
+  /** An assignment that was stored in format 1 has none. */
+  maxSide?: number | null;
   loras: string[];
   loraModes: Mode[];
 }
@@ -53,6 +55,7 @@ function fitTerms(needs: Requirements, slot: Slot, terms: Terms, own: boolean): 
   if (needs.trustedOnly && !own && slot.permit.standing !== "trusted") return { miss: "trust" };
   if (!terms.modes.includes(needs.mode)) return { miss: "mode" };
   if (needs.pixels > (terms.maxPixels ?? Infinity)) return { miss: "size" };
+  if ((needs.side ?? 0) > (terms.maxSide ?? Infinity)) return { miss: "size" };
   const clips = fitClips(needs, terms);
   if (clips.miss) return clips;
   const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];

@@ -25,6 +25,8 @@ export interface Requirements extends Vetting {
   model: string;
   mode: Mode;
   pixels: number;
+  /** The longer of a picture's two. A ticket that was stored in format 1 has none. */
+  side?: number;
   /** Of the longest clip. */
   frames: number;
   clips: number;
