@@ -33,9 +33,9 @@ ENTRYPOINT ["node", "/app/apps/cli/bin/capstan.js", "agent"]
 
 # PyTorch's wheels bring CUDA with them, and the NVIDIA Container Toolkit brings the driver.
 FROM base AS cuda
-# Triton compiles a small C module the first time that PyTorch uses one of its kernels.
+# Compiling the transformer's blocks takes Triton, which comes with PyTorch, and C and C++ compilers.
 RUN apt-get update \
- && apt-get install --yes --no-install-recommends gcc libc6-dev python3-dev python3-venv \
+ && apt-get install --yes --no-install-recommends g++ libc6-dev python3-dev python3-venv \
  && rm -rf /var/lib/apt/lists/*
 COPY agent/python/requirements.txt /app/agent/python/
 RUN python3 -m venv /app/agent/python/.venv \
@@ -44,7 +44,8 @@ RUN python3 -m venv /app/agent/python/.venv \
 RUN mkdir /weights && chown 1000:1000 /weights
 COPY --from=build /app /app
 COPY agent/python/capstan_ltx /app/agent/python/capstan_ltx
-ENV HF_HOME=/weights NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# Compiled blocks are kept with the weights, so that only the first start waits for them.
+ENV HF_HOME=/weights TORCHINDUCTOR_CACHE_DIR=/weights/compiled NVIDIA_DRIVER_CAPABILITIES=compute,utility
 VOLUME /weights
 USER 1000:1000
 

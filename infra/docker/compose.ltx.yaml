@@ -16,6 +16,8 @@ services:
       CAPSTAN_PROVIDER_KEY: ${CAPSTAN_PROVIDER_KEY:?Set it to your provider key}
       CAPSTAN_PRICE: ${CAPSTAN_PRICE:-}
       CAPSTAN_MODEL: ${CAPSTAN_MODEL:-lightricks/ltx-2.3-distilled}
+      CAPSTAN_REVISION: ${CAPSTAN_REVISION:-}
+      CAPSTAN_MAX_LATENT_TOKENS: ${CAPSTAN_MAX_LATENT_TOKENS:-}
       HF_TOKEN: ${HF_TOKEN:-}
     volumes:
       - weights:/weights

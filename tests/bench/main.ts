@@ -3,6 +3,7 @@ import { cleanUp } from "../support/process.ts";
 import { benchCost } from "./cost.ts";
 import { benchDispatch, benchParked } from "./dispatch.ts";
 import { benchGallery } from "./gallery.ts";
+import { benchGpu } from "./gpu.ts";
 import { benchAdmission, benchBacklog } from "./history.ts";
 import { benchLargeOutput } from "./large-output.ts";
 import { benchStreaming } from "./streaming.ts";
@@ -34,3 +35,5 @@ for (const [name, benchmark] of Object.entries(BENCHMARKS)) {
     await cleanUp();
   }
 }
+
+if (chosen.length === 0 || chosen.includes("gpu")) benchGpu();

@@ -20,7 +20,7 @@ const { HF_HOME, PYTHONPATH } = process.env;
 const say = (event) => console.log(JSON.stringify(event));
 const when = (name, then) => (existsSync(HF_HOME + "/" + name) ? then() : setTimeout(when, 20, name, then));
 accessSync(PYTHONPATH + "/capstan_ltx/__main__.py");
-const profile = { offload: "none", quantization: "none", tiling: false, max_pixels: null, max_frames: null };
+const profile = { offload: "none", quantization: "none", tiling: false, max_latent_tokens: null };
 when("loaded", () => say({ event: "ready", gpu: null, profile, loras: [], unusable_loras: {} }));
 require("node:readline").createInterface(process.stdin).on("line", (line) =>
   when("rendered", () => {

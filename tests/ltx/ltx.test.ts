@@ -1,20 +1,19 @@
-import { join } from "node:path";
 import type { Capstan } from "@capstan/sdk";
 import { beforeAll, expect, test } from "vitest";
 import { event, startAgent } from "../support/agents.ts";
 import { jobFor } from "../support/market.ts";
-import { Program, ROOT, scratchFolder } from "../support/process.ts";
+import type { Program } from "../support/process.ts";
 import type { ManualProvider } from "../support/provider.ts";
 import { eventually, useMarket } from "../support/suite.ts";
 import { bytesAt, dataUri, imageOf, play, videoOf } from "../support/video.ts";
+import { DISTILLED, distance, ENV, GUIDED, tinyCheckpoint, toneUri } from "./tiny.ts";
 
 const market = useMarket();
-const env = { HF_HUB_OFFLINE: "1", OMP_NUM_THREADS: "1" };
-const [DISTILLED, GUIDED] = ["lightricks/ltx-2.3-distilled", "lightricks/ltx-2.3"];
 const [WIDTH, HEIGHT] = [120, 100];
 const INPUT = { prompt: "a kite over dunes", size: `${WIDTH}x${HEIGHT}`, duration: 1, seed: 0 };
 const [RED, BLUE] = ["red", "blue"].map((colour) => dataUri(imageOf(300, 200, colour)));
 
+let flags: string[];
 let buyer: Capstan;
 let provider: ManualProvider;
 /** The one that serves the distilled model. */
@@ -28,12 +27,6 @@ const jobOf = (input, model = DISTILLED) => jobFor([provider], { model, input: {
 async function render(input = {}, model = DISTILLED) {
   const generation = await buyer.generations.run(jobOf(input, model));
   return { generation, ...(await play(await bytesAt(generation.output.media[0].url))) };
-}
-
-/** The mean difference of a pixel over the frames that both have, out of 255. */
-function distance(a: { pixels: Buffer }, b: { pixels: Buffer }) {
-  const shared = a.pixels.subarray(0, b.pixels.length);
-  return shared.reduce((sum, level, index) => sum + Math.abs(level - b.pixels[index]), 0) / shared.length;
 }
 
 /** Starts a job whose steps take far longer than the gap between two heartbeats, and waits for them to begin. */
@@ -50,16 +43,9 @@ async function whenDenoising() {
 }
 
 beforeAll(async () => {
-  const checkpoint = join(scratchFolder(), "tiny");
-  const cwd = join(ROOT, "agent/python");
-  const script = ["scripts/make_tiny_checkpoint.py", checkpoint];
-  const build = new Program(join(cwd, ".venv/bin/python"), script, { cwd, env });
-  [buyer, provider] = [await market.organization(), await market.provider()];
-  expect(await build.exited, build.stderr).toBe(0);
-
-  const flags = ["--checkpoint", checkpoint, "--loras", join(checkpoint, "loras")];
+  [flags, buyer, provider] = [await tinyCheckpoint(), await market.organization(), await market.provider()];
   const agents = await Promise.all(
-    [DISTILLED, GUIDED].map((model) => startAgent(market, provider, ["--model", model, ...flags], env)),
+    [DISTILLED, GUIDED].map((model) => startAgent(market, provider, ["--model", model, ...flags], ENV)),
   );
   agent = agents[0];
   plain = await render();
@@ -130,6 +116,52 @@ test("three segments become one video with sound throughout, in one attempt", as
   expect(video).toMatchObject({ frames: 73, generation: { attempts: [{ outcome: "completed" }] } });
   expect(video.soundSeconds).toBeCloseTo(73 / 24, 1);
   expect(video.generation.usage.cost_usd).toBeCloseTo(3 * plain.generation.usage.cost_usd, 5);
+});
+
+test("a retake changes its span with the seed, and not the frames long before it", async () => {
+  // The decoder spreads a change over its neighbours, so the source is long.
+  const source = await videoOf({ width: 64, height: 64, frames: 97, fps: 24 });
+  const source_video = `data:video/mp4;base64,${source.toString("base64")}`;
+  const input = { source_video, size: undefined, duration: undefined, retake: { start: 3.5, end: 4 } };
+  const [one, other] = [await render({ ...input, seed: 1 }), await render({ ...input, seed: 2 })];
+  expect(one).toMatchObject({ generation: { mode: "retake" }, frames: 97 });
+  const frameOf = ({ pixels }, index: number) => ({
+    pixels: pixels.subarray(index * 64 * 64 * 3).subarray(0, 64 * 64 * 3),
+  });
+  const [first, last] = [0, 96].map((index) => distance(frameOf(one, index), frameOf(other, index)));
+  expect(first).toBeLessThan(last / 4);
+});
+
+test("a video for a sound depends on that sound, and carries it", async () => {
+  const low = await render({ source_audio: await toneUri(200, 1) });
+  expect(low).toMatchObject({ generation: { mode: "audio_to_video" }, frames: 25 });
+  expect(distance(low, await render({ source_audio: await toneUri(3000, 1) }))).toBeGreaterThan(0);
+  // Half a second of 200 Hz, at the 8 kHz that `play` gives.
+  const half = low.samples.slice(2000, 6000);
+  const rises = half.filter((sample, index) => sample >= 0 && half[index - 1] < 0).length;
+  expect(Math.abs(rises - 100)).toBeLessThanOrEqual(1);
+});
+
+test("a job that is cut to fit has the quoted frames and price, and sound across each join", async () => {
+  const small = await market.provider();
+  // Room for 73 frames of this size.
+  const budget = ["--max-latent-tokens", "160"];
+  const cutting = await startAgent(market, small, ["--model", DISTILLED, ...flags, ...budget], ENV);
+  const request = jobFor([small], { model: DISTILLED, input: { ...INPUT, duration: 6 } });
+  const quote = await buyer.generations.dryRun(request);
+  const generation = await buyer.generations.run(request);
+  await cutting.crash();
+
+  expect(generation).toMatchObject({ clips: 3, usage: { cost_usd: quote.max_cost_usd } });
+  const video = await play(await bytesAt(generation.output.media[0].url));
+  expect([video.frames, quote.plan.frames]).toEqual([145, 145]);
+  expect(video.soundSeconds).toBeCloseTo(145 / 24, 1);
+  // The spread of each 10 ms. A gap at a join would be silent.
+  const spreads = Array.from({ length: 590 }, (_, index) => {
+    const window = video.samples.slice(400 + index * 80, 480 + index * 80);
+    return Math.max(...window) - Math.min(...window);
+  });
+  expect(Math.min(...spreads)).toBeGreaterThan(Math.max(...spreads) / 10);
 });
 
 test("progress reaches the buyer, and a cancel stops the render and keeps the worker", async () => {

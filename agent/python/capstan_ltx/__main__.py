@@ -6,6 +6,7 @@ import signal
 
 from capstan_ltx.errors import LoadError
 from capstan_ltx.inbox import Inbox
+from capstan_ltx.notices import forward_notices
 from capstan_ltx.options import parse_options
 from capstan_ltx.outbox import Outbox
 
@@ -22,19 +23,24 @@ def main() -> None:
     os.environ.setdefault("PYTORCH_CUDA_ALLOC_CONF", "expandable_segments:True")
 
     outbox = Outbox.take_stdout()
+    forward_notices(outbox.notice)
     inbox = Inbox.listen_to_stdin(outbox)
     try:
         from capstan_ltx.checkpoint import load_checkpoint
         from capstan_ltx.serve import serve
+        from capstan_ltx.warm_up import warm_up
 
         checkpoint = load_checkpoint(options)
+        warm_up(checkpoint, options.speedups)
     except Exception as error:
         log.exception("Loading failed")
         outbox.fatal(explain(error))
         raise SystemExit(1) from None
 
-    loras = checkpoint.loras
-    outbox.ready(checkpoint.gpu, checkpoint.profile, loras.usable, loras.unusable)
+    gpu, loras = checkpoint.gpu, checkpoint.loras
+    outbox.ready(
+        gpu.name if gpu else None, checkpoint.placement.profile, loras.usable, loras.unusable
+    )
     serve(checkpoint, inbox, outbox)
 
 

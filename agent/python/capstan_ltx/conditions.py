@@ -1,46 +1,108 @@
-"""The pictures that steer a pass: keyframes, a tail to go on from, and a reference to follow."""
+"""The picture's tokens for a pass, with what steers them: keyframes, a tail, a source video."""
 
 from pathlib import Path
 
-from diffusers.pipelines.ltx2.pipeline_ltx2_condition import LTX2VideoCondition
-from diffusers.pipelines.ltx2.pipeline_ltx2_ic_lora import LTX2ReferenceCondition
+import numpy as np
+import torch
+from diffusers.pipelines.ltx2.utils import apply_image_conditioning_crf
+from numpy.typing import NDArray
 from PIL import Image
+from torch.nn.functional import interpolate
 
 from capstan_ltx.errors import RenderError
-from capstan_ltx.recipe import Pass
+from capstan_ltx.models import Models
+from capstan_ltx.recipe import Pass, family_of
 from capstan_ltx.recording import read_frames
-from capstan_ltx.request import FRAMES_PER_LATENT, PIXELS_PER_LATENT, RenderRequest
+from capstan_ltx.request import PIXELS_PER_LATENT, RenderRequest
+from capstan_ltx.tokens import Tokens
+
+MID_LEVEL = 127.5
 
 
-def frame_conditions(request: RenderRequest, current: Pass) -> list[LTX2VideoCondition]:
-    conditions = [
-        LTX2VideoCondition(_read_image(each.path), _latent_index(each.frame), each.strength)
-        for each in request.keyframes
-    ]
-    if request.tail is not None:
-        tail = read_frames(request.tail, current.width, current.height)
-        conditions.append(LTX2VideoCondition(tail, index=0, strength=1.0))
-    return conditions
+def picture_tokens(
+    models: Models, request: RenderRequest, current: Pass, start: torch.Tensor | None
+) -> Tokens:
+    """`start` is the latents to refine, not normalized."""
+    shape = current.latent_shape(request.frames)
+    if start is None:
+        channels = models.transformer.config.in_channels
+        values = torch.zeros(1, int(np.prod(shape)), channels, device=models.device)
+    else:
+        values = _packed(models, start)
+    tokens = Tokens.free(values, _coords(models, shape, request.fps))
+
+    for keyframe in request.keyframes:
+        given = _encode(models, _read_image(models, keyframe.path, current))
+        if keyframe.frame == 0:
+            tokens = tokens.starting_with(given, keyframe.strength)
+        else:
+            coords = _coords(models, (1, *shape[1:]), request.fps)
+            coords[:, 0] += keyframe.frame / request.fps
+            tokens = tokens.followed_by(given, coords, keyframe.strength)
+    if source := request.retake.path if request.retake else request.tail:
+        frames = read_frames(source, current.width, current.height)
+        tokens = tokens.starting_with(_encode(models, _on_device(models, frames)))
+    if request.retake:
+        tokens = tokens.freed_between(request.retake.start, request.retake.end)
+    return tokens
 
 
-def reference_condition(path: Path, current: Pass, downscale: int) -> LTX2ReferenceCondition:
-    """Drops the right and bottom edges where they would not fill a latent.
+def with_reference(
+    models: Models, tokens: Tokens, path: Path, fps: float, current: Pass, downscale: int
+) -> Tokens:
+    """Drops the reference's right and bottom edges where they would not fill a token.
 
-    Left to the pipeline they would be cropped around the centre, but placed from the corner, and
-    the clip would come out shifted against its reference.
+    Cropped around its centre it would be placed from the corner, and the clip would be shifted.
     """
     width, height = current.width // downscale, current.height // downscale
-    if min(width, height) < PIXELS_PER_LATENT:
+    columns, rows = width // PIXELS_PER_LATENT, height // PIXELS_PER_LATENT
+    if min(columns, rows) == 0:
         raise RenderError("input", "The size is too small for this LoRA.")
-    box = (0, 0, width - width % PIXELS_PER_LATENT, height - height % PIXELS_PER_LATENT)
-    return LTX2ReferenceCondition([each.crop(box) for each in read_frames(path, width, height)])
+    frames = read_frames(path, width, height)
+    frames = frames[:, : rows * PIXELS_PER_LATENT, : columns * PIXELS_PER_LATENT]
+    given = _encode(models, _on_device(models, frames))
+    coords = _coords(models, (given.shape[1] // (rows * columns), rows, columns), fps)
+    coords[:, 1:] *= downscale
+    return tokens.followed_by(given, coords)
 
 
-def _read_image(path: Path) -> Image.Image:
+def picture_latents(models: Models, tokens: Tokens, shape: tuple[int, int, int]) -> torch.Tensor:
+    """The clip's own tokens, not normalized, which is how the upsampler and the VAE take them."""
+    vae = models.vae
+    own = tokens.values[:, : int(np.prod(shape))]
+    own = own * vae.latents_std.float() / vae.config.scaling_factor + vae.latents_mean.float()
+    latents: torch.Tensor = own.transpose(1, 2).reshape(1, -1, *shape).to(models.dtype)
+    return latents
+
+
+def _packed(models: Models, latents: torch.Tensor) -> torch.Tensor:
+    vae = models.vae
+    centred = latents.float().flatten(2).transpose(1, 2) - vae.latents_mean.float()
+    packed: torch.Tensor = centred * vae.config.scaling_factor / vae.latents_std.float()
+    return packed
+
+
+def _coords(models: Models, shape: tuple[int, int, int], fps: float) -> torch.Tensor:
+    rope = models.transformer.rope
+    coords: torch.Tensor = rope.prepare_video_coords(1, *shape, models.device, fps=fps)
+    return coords
+
+
+def _encode(models: Models, pixels: torch.Tensor) -> torch.Tensor:
+    """From frame x RGB x height x width."""
+    return _packed(models, models.vae.encode(pixels.transpose(0, 1)[None]).latent_dist.mode())
+
+
+def _on_device(models: Models, frames: NDArray[np.uint8]) -> torch.Tensor:
+    levels = torch.from_numpy(frames).to(models.device).permute(0, 3, 1, 2)
+    return levels.to(models.dtype).sub_(MID_LEVEL).div_(MID_LEVEL)
+
+
+def _read_image(models: Models, path: Path, current: Pass) -> torch.Tensor:
     with Image.open(path, formats=["PNG"]) as image:
-        return image.copy()
-
-
-def _latent_index(frame: int) -> float:
-    """The pipeline puts index n at frame 8n-7, so a whole one would be up to 7 frames early."""
-    return (frame - 1) / FRAMES_PER_LATENT + 1 if frame else 0
+        pixels = np.array(image.convert("RGB"))
+    # The model learnt from compressed video, and leaves a flawless image standing still.
+    pixels = apply_image_conditioning_crf(pixels, family_of(models).image_crf)
+    frame = _on_device(models, pixels[None])
+    resized: torch.Tensor = interpolate(frame, (current.height, current.width), mode="bilinear")
+    return resized

@@ -3,16 +3,15 @@
 from collections.abc import Iterator
 
 import torch
-from diffusers import LTX2InContextPipeline
 
 from capstan_ltx.errors import RenderError
+from capstan_ltx.models import Models
 from capstan_ltx.mp4 import Frame, Sound
 
 
-def decode_frames(pipeline: LTX2InContextPipeline, latents: torch.Tensor) -> Iterator[Frame]:
+def decode_frames(models: Models, latents: torch.Tensor) -> Iterator[Frame]:
     """Converts one frame at a time: a long HD clip is over 10 GB as float32."""
-    vae = pipeline.vae
-    latents = latents.to(vae.dtype)
+    vae = models.vae
     timestep = latents.new_zeros(1) if vae.config.timestep_conditioning else None
     video = vae.decode(latents, timestep).sample[0]
     for frame in video.unbind(dim=1):
@@ -20,11 +19,11 @@ def decode_frames(pipeline: LTX2InContextPipeline, latents: torch.Tensor) -> Ite
         yield levels.round().byte().permute(1, 2, 0).contiguous().cpu().numpy()
 
 
-def decode_sound(pipeline: LTX2InContextPipeline, latents: torch.Tensor, seconds: float) -> Sound:
+def decode_sound(models: Models, latents: torch.Tensor, seconds: float) -> Sound:
     """The model's sound ends a little before or after the picture, so it is padded or cut."""
-    audio_vae, vocoder = pipeline.audio_vae, pipeline.vocoder
-    spectrogram = audio_vae.decode(latents.to(audio_vae.dtype)).sample
-    samples = _finite(vocoder(spectrogram.to(vocoder.dtype))[0], "sound").clamp(-1, 1)
+    audio_vae, vocoder = models.audio_vae, models.vocoder
+    spectrogram = audio_vae.decode(latents).sample
+    samples = _finite(vocoder(spectrogram.float())[0], "sound").clamp(-1, 1)
     rate_hz = vocoder.config.output_sampling_rate
     missing = round(seconds * rate_hz) - samples.shape[-1]
     return Sound(torch.nn.functional.pad(samples, (0, missing)).cpu().numpy(), rate_hz)

@@ -2,105 +2,87 @@
 
 from dataclasses import dataclass
 
+from capstan_ltx.hardware import Gpu
 from capstan_ltx.options import Offload, Overrides, Quantization
-from capstan_ltx.request import FRAMES_PER_LATENT, PIXELS_PER_LATENT
 
 GIB = 2**30
-# The 22B transformer's tensors peak at 300 KiB a token. The rest is for rounding sizes up to the
-# grid, for keyframes and for fragmentation.
-BYTES_PER_TOKEN = 400 * 2**10
-# An estimate for the upsampler, a LoRA, and the layer that is running.
+# `npm run bench -- gpu` traces what the real architecture needs, and fails if these are too low.
+# They also allow for what a trace cannot see: fragmentation and the libraries' own workspaces.
+BYTES_PER_TOKEN = 440 * 2**10
+UNTILED_BYTES_PER_TOKEN = 720 * 2**10
+# For the sound, the prompt's embeddings, and two blocks on their way through the GPU.
 RESERVED_BYTES = 3 * GIB
+# Encoding a prompt takes as much memory as a clip of this size.
+PROMPT_TOKENS = 6000
 
+# Each has room for the tail of the clip before.
+TOKENS_1080P_5_S = 60 * 34 * 18
+TOKENS_720P_20_S = 40 * 24 * 63
 
-@dataclass(frozen=True)
-class Bounds:
-    pixels: int
-    frames: int
-
-    @property
-    def tokens(self) -> int:
-        return self.pixels // PIXELS_PER_LATENT**2 * (self.frames // FRAMES_PER_LATENT + 1)
-
-
-# At 24 fps these frames are 5, 10 and 20 seconds, after the tail of the clip before.
-MODEST = Bounds(1280 * 720, 137)
-ROOMY = Bounds(1920 * 1080, 137)
-LADDER = (
-    Bounds(640 * 360, 137),
-    Bounds(960 * 540, 137),
-    MODEST,
-    Bounds(1280 * 720, 257),
-    ROOMY,
-    Bounds(1920 * 1080, 257),
-    Bounds(1920 * 1080, 497),
-    Bounds(2560 * 1440, 497),
-    Bounds(3840 * 2160, 497),
-)
-
-# Exact weights come before rounded ones, and then the faster before the slower.
-PREFERENCE: tuple[tuple[Offload, Quantization], ...] = (
-    ("none", "none"),
-    ("components", "none"),
-    ("none", "fp8"),
-    ("components", "fp8"),
+# The first with room for its clip is chosen. Exact weights come before rounded ones.
+PREFERENCE: tuple[tuple[Offload, Quantization, int], ...] = (
+    ("none", "none", TOKENS_720P_20_S),
+    ("components", "none", TOKENS_1080P_5_S),
+    ("components", "fp8", TOKENS_1080P_5_S),
+    ("layers", "fp8", 0),
 )
 
 
 @dataclass(frozen=True)
 class Demand:
-    """What a checkpoint asks of a GPU, in bfloat16."""
+    """The size of a checkpoint's weights, in the type that they are computed in."""
 
-    transformer_bytes: int
-    other_component_bytes: tuple[int, ...]
-    token_copies: int
-    """How many times over the transformer may hold a clip's tokens at once."""
+    block_bytes: int
+    """The transformer's large matrices, which fp8 shrinks."""
+    encoder_bytes: int
+    connector_bytes: int
+    other_bytes: int
+    """These are always on the GPU."""
 
 
 @dataclass(frozen=True)
 class Profile:
     offload: Offload
+    """What may leave the GPU: nothing, the text encoder, or the transformer's blocks too."""
     quantization: Quantization
     tiling: bool
-    max_pixels: int | None = None
-    max_frames: int | None = None
+    max_latent_tokens: int | None = None
 
 
-def cpu_profile(overrides: Overrides) -> Profile:
-    return Profile("none", overrides.quantization or "none", bool(overrides.tiling))
-
-
-def gpu_profile(demand: Demand, free_bytes: int, overrides: Overrides) -> Profile:
-    """The best arrangement with room for 1080p, else for 720p, else the one with the most room."""
-
-    def fits(bounds: Bounds, offload: Offload, quantization: Quantization) -> bool:
-        return _peak_bytes(demand, bounds, offload, quantization) <= free_bytes
-
-    allowed = [
-        (overrides.offload or offload, overrides.quantization or quantization)
-        for offload, quantization in PREFERENCE
-    ]
-    # A layer at a time leaves no weights on the GPU, so rounding them would make no room.
-    offload = overrides.offload or "layers"
-    smallest = (offload, overrides.quantization or ("none" if offload == "layers" else "fp8"))
-    offload, quantization = next(
-        (each for wanted in (ROOMY, MODEST) for each in allowed if fits(wanted, *each)), smallest
-    )
-    bounds = next((each for each in LADDER[::-1] if fits(each, offload, quantization)), LADDER[0])
-    # Tiles start above 512 pixels a side, and the bounds allow nothing for decoding without them.
+def choose_profile(demand: Demand, gpu: Gpu | None, overrides: Overrides) -> Profile:
+    """A CPU, whose `gpu` is None, states no budget."""
+    if gpu is None:
+        return Profile(
+            overrides.offload or "none", overrides.quantization or "none", bool(overrides.tiling)
+        )
     tiling = overrides.tiling is not False
-    return Profile(offload, quantization, tiling, bounds.pixels, bounds.frames)
+    for offload, quantization, wanted_tokens in PREFERENCE:
+        profile = Profile(
+            overrides.offload or offload, overrides.quantization or quantization, tiling
+        )
+        room = gpu.free_bytes - fixed_bytes(demand, profile) - RESERVED_BYTES
+        tokens = room // _bytes_per_token(profile)
+        # Once the owner has set `offload`, only fp8 is left to choose, and 1080p decides that.
+        if tokens >= (min(wanted_tokens, TOKENS_1080P_5_S) if overrides.offload else wanted_tokens):
+            break
+    return Profile(profile.offload, profile.quantization, tiling, max(tokens, PROMPT_TOKENS))
 
 
-def _peak_bytes(
-    demand: Demand, bounds: Bounds, offload: Offload, quantization: Quantization
-) -> int:
-    working = bounds.tokens * demand.token_copies * BYTES_PER_TOKEN
-    transformer = demand.transformer_bytes // (2 if quantization == "fp8" else 1)
-    match offload:
-        case "none":
-            return RESERVED_BYTES + working + transformer + sum(demand.other_component_bytes)
-        case "components":
-            return RESERVED_BYTES + max(working + transformer, *demand.other_component_bytes)
-        case "layers":
-            return RESERVED_BYTES + working
+def block_bytes(demand: Demand, profile: Profile) -> int:
+    return demand.block_bytes // (2 if profile.quantization == "fp8" else 1)
+
+
+def fixed_bytes(demand: Demand, profile: Profile) -> int:
+    """The weights that never leave the GPU."""
+    blocks = 0 if profile.offload == "layers" else block_bytes(demand, profile)
+    text = demand.encoder_bytes + demand.connector_bytes if profile.offload == "none" else 0
+    return demand.other_bytes + blocks + text
+
+
+def working_bytes(profile: Profile, tokens: int) -> int:
+    """What a clip needs on the GPU besides weights."""
+    return RESERVED_BYTES + max(tokens, PROMPT_TOKENS) * _bytes_per_token(profile)
+
+
+def _bytes_per_token(profile: Profile) -> int:
+    return BYTES_PER_TOKEN if profile.tiling else UNTILED_BYTES_PER_TOKEN

@@ -29,6 +29,9 @@ class Outbox:
         os.dup2(STDERR_FD, STDOUT_FD)
         return cls(stream)
 
+    def notice(self, message: str) -> None:
+        self._send(event="notice", message=message)
+
     def ready(
         self, gpu: str | None, profile: Profile, loras: Iterable[str], unusable: Mapping[str, str]
     ) -> None:

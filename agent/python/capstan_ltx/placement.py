@@ -1,77 +1,131 @@
-"""Puts the weights where a memory profile says: on the GPU, or in RAM until they are needed."""
+"""Decides which weights are on the GPU. Those that may leave stay for as long as there is room."""
 
 import gc
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import torch
-from diffusers import DiffusionPipeline
+from torch import nn
 
-from capstan_ltx.errors import LoadError
-from capstan_ltx.memory import Demand, Profile, cpu_profile, gpu_profile
-from capstan_ltx.options import Overrides
+from capstan_ltx.fp8 import is_rounded, round_block
+from capstan_ltx.hardware import Hardware
+from capstan_ltx.memory import GIB, Demand, Profile, fixed_bytes, working_bytes
+from capstan_ltx.notices import notices
+from capstan_ltx.streaming import Movable
 
-# Only the blocks' large matrices are rounded. They are nearly all of the weights.
-KEPT_EXACT = (r"^(?!transformer_blocks|$)", "norm", "to_gate_logits")
-
-
-def choose_device(name: str | None) -> torch.device:
-    gpus = torch.cuda.device_count()
-    usable = ["cpu", *(f"cuda:{index}" for index in range(gpus))]
-    if name is None:
-        name = "cuda" if gpus else "cpu"
-    exact = "cuda:0" if name == "cuda" else name
-    if exact not in usable:
-        raise LoadError(
-            f"There is no device {name} here. Choose from {', '.join(usable)}. "
-            "If a GPU is missing, check its driver and that torch is a CUDA build."
-        )
-    return torch.device(exact)
+# How much more of the GPU is left free after each time that it has run out.
+EXTRA_MARGIN_BYTES = 2 * GIB
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
-def choose_dtype(device: torch.device) -> torch.dtype:
-    return torch.bfloat16 if device.type == "cuda" else torch.float32
+class Placement:
+    def __init__(self, hardware: Hardware, profile: Profile, demand: Demand) -> None:
+        self.device = hardware.device
+        self.profile = profile
+        self.blocks: list[Movable] = []
+        self.text: list[Movable] = []
+        self._pinning = hardware.gpu is not None
+        self._adapters: Sequence[Movable] = ()
+        self._frugal = False
+        if hardware.gpu is not None:
+            self._room_bytes: float = hardware.gpu.free_bytes - fixed_bytes(demand, profile)
+        else:
+            self._room_bytes = math.inf if profile.offload == "none" else 0
+
+    def place(self, module: Any) -> Any:
+        """Puts all of a module on the GPU for good."""
+        return self._place_except(module, [])
+
+    def place_transformer(self, transformer: Any) -> Any:
+        """Goes a block at a time, so the exact and the rounded weights are never both whole."""
+        for block in transformer.transformer_blocks:
+            if self.profile.quantization == "fp8":
+                round_block(block, self.device)
+            if self.profile.offload == "layers":
+                layers = [each for name, each in block.named_modules() if is_rounded(name, each)]
+                self.blocks.append(self.pinned(block, layers))
+        return self._place_except(transformer, self.blocks)
+
+    def place_text(self, encoder: Any, connectors: Any) -> None:
+        """These run once for a job, so they are not pinned and can stay mapped from their files."""
+        if self.profile.offload != "none":
+            in_order = [
+                *encoder.layers,
+                *(each for each in connectors.children() if isinstance(each, nn.Linear)),
+                *connectors.video_connector.transformer_blocks,
+                *connectors.audio_connector.transformer_blocks,
+            ]
+            self.text = [Movable(each, _linear_layers(each)) for each in in_order]
+        # A prompt reads only a few rows of the vocabulary's 2 GiB, so that stays in RAM.
+        self._place_except(encoder, self.text, encoder.embed_tokens)
+        self._place_except(connectors, self.text)
+
+    def pinned(self, module: nn.Module, layers: Sequence[nn.Linear]) -> Movable:
+        """Moves the layers' matrices to pinned RAM, which the GPU reads at the bus's full speed."""
+        for layer in layers:
+            layer.weight = nn.Parameter(self._pin(layer.weight.cpu()), requires_grad=False)
+        return Movable(module, layers)
+
+    def make_room(self, tokens: int, adapters: Sequence[Movable] = ()) -> None:
+        """Unloads what does not fit beside a clip. What runs most often is the last to go."""
+        for each in self._adapters:
+            if each not in adapters:
+                each.unload()
+        self._adapters = adapters
+        # Blocks that stay are spread among the others, so each copy has longer to finish.
+        spread = sorted(range(len(self.blocks)), key=lambda index: index * GOLDEN_RATIO % 1)
+        left = 0 if self._frugal else self._room_bytes - working_bytes(self.profile, tokens)
+        for each in [*adapters, *(self.blocks[index] for index in spread), *self.text]:
+            left -= each.nbytes
+            each.stays = left >= 0
+            if each.loaded and not each.stays:
+                each.unload()
+
+    def give_way(self) -> bool:
+        """After the GPU has run out: keeps no movable weights until the job ends, and fewer after.
+
+        Returns whether that frees anything.
+        """
+        if not any(each.loaded for each in [*self._adapters, *self.blocks, *self.text]):
+            return False
+        self._frugal = True
+        self._room_bytes -= EXTRA_MARGIN_BYTES
+        return True
+
+    def end_job(self) -> None:
+        for each in self._adapters:
+            each.unload()
+        self._adapters, self._frugal = (), False
+        release_memory()
+
+    def _pin(self, weight: torch.Tensor) -> torch.Tensor:
+        if self._pinning:
+            try:
+                return weight.pin_memory()
+            except RuntimeError as error:
+                self._pinning = False
+                reason = str(error).splitlines()[0]
+                notices.warning(f"No more RAM can be pinned ({reason}), so steps will be slower.")
+        return weight
+
+    def _place_except(self, module: Any, movables: Iterable[Movable], *others: nn.Module) -> Any:
+        in_ram = {*others, *(layer for each in movables for layer in each.layers)}
+        for owner in module.modules():
+            for name, weight in list(owner.named_parameters(recurse=False)):
+                if name != "weight" or owner not in in_ram:
+                    setattr(owner, name, nn.Parameter(weight.to(self.device), requires_grad=False))
+            if owner not in others:
+                for name, buffer in list(owner.named_buffers(recurse=False)):
+                    setattr(owner, name, buffer.to(self.device))
+        return module
 
 
-def detect_profile(
-    pipeline: DiffusionPipeline, device: torch.device, token_copies: int, overrides: Overrides
-) -> Profile:
-    if device.type == "cpu":
-        return cpu_profile(overrides)
-    # Otherwise cache and memory calls open a context on GPU 0, which may be another worker's.
-    torch.cuda.set_device(device)
-    free_bytes, _ = torch.cuda.mem_get_info(device)
-    sizes = _component_bytes(pipeline)
-    demand = Demand(sizes.pop("transformer"), tuple(sizes.values()), token_copies)
-    return gpu_profile(demand, free_bytes, overrides)
-
-
-def place(pipeline: DiffusionPipeline, device: torch.device, profile: Profile) -> None:
-    if profile.tiling:
-        pipeline.vae.enable_tiling()
-    if profile.quantization == "fp8":
-        # Stored in fp8 and widened a layer at a time, which needs no fp8 hardware.
-        pipeline.transformer.enable_layerwise_casting(
-            torch.float8_e4m3fn, choose_dtype(device), skip_modules_pattern=KEPT_EXACT
-        )
-    match profile.offload:
-        case "none":
-            pipeline.to(device)
-        case "components":
-            pipeline.enable_model_cpu_offload(device=device)
-        case "layers":
-            pipeline.enable_sequential_cpu_offload(device=device)
-
-
-def release_memory(pipeline: DiffusionPipeline) -> None:
-    """Returns offloaded components to RAM. The pipeline does so only if it runs to its end."""
-    pipeline.maybe_free_model_hooks()
+def release_memory() -> None:
     if torch.cuda.is_initialized():  # type: ignore[no-untyped-call]
         gc.collect()
         torch.cuda.empty_cache()
 
 
-def _component_bytes(pipeline: DiffusionPipeline) -> dict[str, int]:
-    return {
-        name: sum(weight.nbytes for weight in component.parameters())
-        for name, component in pipeline.components.items()
-        if isinstance(component, torch.nn.Module)
-    }
+def _linear_layers(module: nn.Module) -> list[nn.Linear]:
+    return [each for each in module.modules() if isinstance(each, nn.Linear)]

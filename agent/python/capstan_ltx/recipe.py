@@ -10,11 +10,14 @@ from diffusers.pipelines.ltx2.utils import (
 )
 
 from capstan_ltx.errors import RenderError
-from capstan_ltx.request import PIXELS_PER_LATENT, RenderRequest
+from capstan_ltx.models import Models
+from capstan_ltx.request import FRAMES_PER_LATENT, PIXELS_PER_LATENT, RenderRequest
 
+TWO_STAGE_GRID = 2 * PIXELS_PER_LATENT
 GUIDED_SHIFT = math.exp(2.05)
 GUIDED_LAST_SIGMA = 0.1
 GUIDED_VIDEO_SCALE = 3.0
+GUIDED_AUDIO_SCALE = 7.0
 
 
 @dataclass(frozen=True)
@@ -23,30 +26,36 @@ class Family:
 
     guided_steps: int
     stg_block: int
-    cross_timestep: bool
+    image_crf: int
+    ancestral: bool
+    """Whether the distilled model's first stage adds fresh noise at each step."""
 
 
-LTX_2 = Family(guided_steps=40, stg_block=29, cross_timestep=False)
-LTX_2_3_AND_LATER = Family(guided_steps=30, stg_block=28, cross_timestep=True)
+LTX_2 = Family(guided_steps=40, stg_block=29, image_crf=33, ancestral=False)
+LTX_2_3 = Family(guided_steps=30, stg_block=28, image_crf=33, ancestral=False)
+LTX_2_5 = Family(guided_steps=30, stg_block=28, image_crf=18, ancestral=True)
+
+
+def family_of(models: Models) -> Family:
+    """The diffusers layout records no version, so it is told by what each one introduced."""
+    if models.text_encoder.config.model_type.startswith("gemma4"):
+        return LTX_2_5
+    return LTX_2_3 if models.transformer.config.cross_attn_mod else LTX_2
 
 
 @dataclass(frozen=True)
 class Guidance:
-    """Pipeline arguments, by their names there. The defaults here turn all guidance off.
+    """A guided step moves away from three worse predictions, each by its scale."""
 
-    Each must be passed. The pipeline's own defaults are those of the full model, so with
-    `guidance_scale=1` alone a distilled one would still be guided, at four times the cost.
-    """
-
-    guidance_scale: float = 1.0
-    audio_guidance_scale: float = 1.0
-    stg_scale: float = 0.0
-    audio_stg_scale: float = 0.0
-    modality_scale: float = 1.0
-    audio_modality_scale: float = 1.0
-    guidance_rescale: float = 0.0
-    audio_guidance_rescale: float = 0.0
-    spatio_temporal_guidance_blocks: tuple[int, ...] = ()
+    negative_prompt: str
+    video_scale: float
+    audio_scale: float
+    stg_block: int
+    """The second prediction skips this block's self-attention."""
+    stg_scale: float = 1.0
+    modality_scale: float = 3.0
+    """In the third, the picture and the sound do not attend to each other."""
+    rescale: float = 0.7
 
 
 @dataclass(frozen=True)
@@ -56,56 +65,60 @@ class Pass:
     width: int
     height: int
     sigmas: list[float]
+    guidance: Guidance | None = None
+    ancestral: bool = False
+    distilled_lora: bool = False
+    """Whether it runs full weights as distilled ones. Such a pass's sound is not used."""
 
     @property
     def work(self) -> int:
-        return self.width * self.height * len(self.sigmas)
+        return self.width * self.height * len(self.sigmas) * (4 if self.guidance else 1)
+
+    def latent_shape(self, frames: int) -> tuple[int, int, int]:
+        """Frames x rows x columns."""
+        rows, columns = self.height // PIXELS_PER_LATENT, self.width // PIXELS_PER_LATENT
+        return frames // FRAMES_PER_LATENT + 1, rows, columns
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """Each pass after the first refines the one before it, at twice the size."""
-
-    passes: list[Pass]
-    guidance: Guidance
-    negative_prompt: str | None
+def halves(request: RenderRequest) -> bool:
+    return request.width % TWO_STAGE_GRID == 0 and request.height % TWO_STAGE_GRID == 0
 
 
-def distilled(request: RenderRequest) -> Recipe:
-    """The schedule is trained into the weights: steps, guidance and negative prompt are ignored."""
+def distilled(request: RenderRequest, family: Family) -> list[Pass]:
+    """The schedule is trained into the weights: steps, guidance and negative prompt are ignored.
+
+    The second pass refines the first at twice the size. Lightricks retake in one pass at full
+    size, and add no fresh noise there or when following a reference.
+    """
     width, height = request.width, request.height
-    grid = 2 * PIXELS_PER_LATENT
-    if width % grid or height % grid:
-        raise RenderError("input", f"A distilled model needs sizes that are multiples of {grid}.")
-    return Recipe(
-        passes=[
-            Pass(width // 2, height // 2, DISTILLED_SIGMA_VALUES),
-            Pass(width, height, STAGE_2_DISTILLED_SIGMA_VALUES),
-        ],
-        guidance=Guidance(),
-        negative_prompt=None,
-    )
+    if request.retake:
+        return [Pass(width, height, DISTILLED_SIGMA_VALUES)]
+    if not halves(request):
+        message = f"A distilled model needs sizes that are multiples of {TWO_STAGE_GRID}."
+        raise RenderError("input", message)
+    ancestral = family.ancestral and request.reference is None
+    return [
+        Pass(width // 2, height // 2, DISTILLED_SIGMA_VALUES, ancestral=ancestral),
+        Pass(width, height, STAGE_2_DISTILLED_SIGMA_VALUES),
+    ]
 
 
-def guided(request: RenderRequest, family: Family) -> Recipe:
-    """One pass at full size with Lightricks' settings. `guidance` sets the picture's scale only."""
+def guided(request: RenderRequest, family: Family, two_stages: bool) -> list[Pass]:
+    """With Lightricks' settings. `guidance` sets the picture's scale only."""
+    width, height, negative_prompt = request.width, request.height, request.negative_prompt
     sigmas = guided_sigmas(request.steps or family.guided_steps)
-    negative_prompt = request.negative_prompt
-    return Recipe(
-        passes=[Pass(request.width, request.height, sigmas)],
-        guidance=Guidance(
-            guidance_scale=GUIDED_VIDEO_SCALE if request.guidance is None else request.guidance,
-            audio_guidance_scale=7.0,
-            stg_scale=1.0,
-            audio_stg_scale=1.0,
-            modality_scale=3.0,
-            audio_modality_scale=3.0,
-            guidance_rescale=0.7,
-            audio_guidance_rescale=0.7,
-            spatio_temporal_guidance_blocks=(family.stg_block,),
-        ),
+    guidance = Guidance(
         negative_prompt=DEFAULT_NEGATIVE_PROMPT if negative_prompt is None else negative_prompt,
+        video_scale=GUIDED_VIDEO_SCALE if request.guidance is None else request.guidance,
+        audio_scale=GUIDED_AUDIO_SCALE,
+        stg_block=family.stg_block,
     )
+    if not two_stages:
+        return [Pass(width, height, sigmas, guidance)]
+    return [
+        Pass(width // 2, height // 2, sigmas, guidance),
+        Pass(width, height, STAGE_2_DISTILLED_SIGMA_VALUES, distilled_lora=True),
+    ]
 
 
 def guided_sigmas(steps: int) -> list[float]:

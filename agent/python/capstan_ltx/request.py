@@ -41,6 +41,14 @@ class LoraChoice(BaseModel, frozen=True, allow_inf_nan=False):
     scale: float
 
 
+class Retake(BaseModel, frozen=True, allow_inf_nan=False):
+    path: Path
+    """A video as long as the clip, with sound."""
+    start: float = Field(ge=0)
+    end: float = Field(gt=0)
+    """The seconds to redo."""
+
+
 class RenderRequest(BaseModel, frozen=True, allow_inf_nan=False):
     """Its images and videos are the agent's own files, already of the clip's size and rate."""
 
@@ -60,6 +68,9 @@ class RenderRequest(BaseModel, frozen=True, allow_inf_nan=False):
     """A video of 8k+1 frames, with sound, that the clip starts with."""
     reference: Path | None = None
     """A video as long as the clip, for an IC-LoRA to follow."""
+    retake: Retake | None = None
+    sound: Path | None = None
+    """A WAV as long as the clip, to make the picture for."""
     loras: tuple[LoraChoice, ...] = ()
     output: Path
 

@@ -1,107 +1,114 @@
 """Denoises a recipe's passes into the latents of a picture and its sound."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 
+from capstan_ltx.adapter import Adapter
 from capstan_ltx.checkpoint import Checkpoint
-from capstan_ltx.conditions import frame_conditions, reference_condition
-from capstan_ltx.lead_in import encode_lead_in, pinned, restore
-from capstan_ltx.loras import applied
+from capstan_ltx.conditions import picture_latents, picture_tokens, with_reference
+from capstan_ltx.denoise import Prompts, denoise
 from capstan_ltx.outbox import Stage
-from capstan_ltx.progress import SAMPLING_SHARE, Progress
-from capstan_ltx.prompt import Embeddings
-from capstan_ltx.recipe import Pass, Recipe
+from capstan_ltx.progress import ENCODING_SHARE, SAMPLING_SHARE, Progress
+from capstan_ltx.recipe import Pass
 from capstan_ltx.request import RenderRequest
-
-Tensors = dict[str, torch.Tensor]
+from capstan_ltx.sound import sound_latents, sound_tokens
+from capstan_ltx.streaming import streamed
+from capstan_ltx.tiles import Shape, set_tiles, vae_tokens
 
 
 @dataclass(frozen=True)
 class Latents:
-    """Not normalized, which is how the upsampler and the decoders take them."""
+    """Not normalized, which is how the decoders take them."""
 
     video: torch.Tensor
     audio: torch.Tensor
 
 
 def sample(
-    checkpoint: Checkpoint,
-    request: RenderRequest,
-    recipe: Recipe,
-    embeddings: Embeddings,
-    progress: Progress,
+    checkpoint: Checkpoint, request: RenderRequest, passes: Sequence[Pass], progress: Progress
 ) -> Latents:
-    pipeline, device = checkpoint.pipeline, checkpoint.device
+    models = checkpoint.models
     # One generator for all passes, or the second would draw the first one's noise again.
     # It is on the CPU so that a seed means the same noise on every device.
     generator = torch.Generator("cpu").manual_seed(request.seed)
-    total_work = sum(each.work for each in recipe.passes)
-    lead_in = encode_lead_in(pipeline, request.tail, device) if request.tail else None
-    latents: Latents | None = None
+    total_work = sum(each.work for each in passes)
+    progress.report("encoding")
+    adapters = [
+        Adapter(checkpoint.loras.find(each.name), each.scale, models, checkpoint.placement)
+        for each in request.loras
+    ]
+    video = None
 
-    for current in recipe.passes:
-        stage: Stage = "denoising"
-        if latents is not None:
+    for current in passes:
+        stage: Stage = "denoising" if video is None else "refining"
+        if video is not None and request.reference is not None:
+            # As Lightricks do it: an IC-LoRA and its reference shape the first pass only.
+            request, adapters = request.model_copy(update={"reference": None}), []
+        if current.distilled_lora and checkpoint.distilled_lora:
+            adapters = [*adapters, checkpoint.distilled_lora]
+        movables = [movable for each in adapters for movable in each.movables]
+        shape = current.latent_shape(request.frames)
+        set_tiles(models.vae, checkpoint.placement.profile, shape)
+        tokens = max(_token_count(request, shape), vae_tokens(models.vae, shape))
+        checkpoint.placement.make_room(tokens, movables)
+
+        prompts = _prompts(checkpoint, request, current, adapters)
+        if video is None:
+            progress.report("encoding", ENCODING_SHARE)
+            sound = sound_tokens(models, request)
+        else:
             progress.report("upsampling")
-            latents = _upsample(checkpoint, latents)
-            stage = "refining"
-            if request.reference is not None:
-                # As Lightricks do it: an IC-LoRA and its reference shape the first pass only.
-                request = request.model_copy(update={"reference": None, "loras": ()})
+            assert models.upsampler is not None, "two passes are planned only with an upsampler"
+            video = models.upsampler(video)
 
         progress.report(stage)
-        step_share = SAMPLING_SHARE * current.work / total_work / len(current.sigmas)
-        with applied(request.loras, checkpoint.loras, pipeline, device), pinned(pipeline, lead_in):
-            video, audio = pipeline(
-                **vars(embeddings),
-                **vars(recipe.guidance),
-                **_steering(checkpoint, request, current),
-                width=current.width,
-                height=current.height,
-                num_frames=request.frames,
-                frame_rate=request.fps,
-                sigmas=current.sigmas,
-                noise_scale=current.sigmas[0],
-                latents=latents.video if latents else None,
-                audio_latents=latents.audio if latents else None,
-                use_cross_timestep=checkpoint.family.cross_timestep,
-                generator=generator,
-                callback_on_step_end=_report_steps(progress, stage, step_share),
-                output_type="latent",
-                return_dict=False,
+        picture = picture_tokens(models, request, current, video)
+        if request.reference is not None:
+            downscale = checkpoint.loras.reference_downscale(request.loras)
+            picture = with_reference(
+                models, picture, request.reference, request.fps, current, downscale
             )
-        latents = Latents(video, restore(audio, lead_in))
+        step_share = SAMPLING_SHARE * current.work / total_work / len(current.sigmas)
+        on_step = partial(progress.report, stage, step_share)
+        with _running(checkpoint, adapters):
+            picture, denoised_sound = denoise(
+                models.transformer, picture, sound, prompts, current, generator, on_step
+            )
+        video = picture_latents(models, picture, shape)
+        if not current.distilled_lora:
+            sound = denoised_sound
 
-    assert latents is not None, "a recipe has at least one pass"
-    return latents
-
-
-def _steering(checkpoint: Checkpoint, request: RenderRequest, current: Pass) -> dict[str, object]:
-    """Pipeline arguments, by their names there."""
-    steering: dict[str, object] = {"conditions": frame_conditions(request, current)}
-    if request.reference is not None:
-        downscale = checkpoint.loras.reference_downscale(request.loras)
-        steering["reference_downscale_factor"] = downscale
-        steering["reference_conditions"] = reference_condition(
-            request.reference, current, downscale
-        )
-    return steering
+    assert video is not None, "a recipe has at least one pass"
+    return Latents(video, sound_latents(models, sound))
 
 
-def _upsample(checkpoint: Checkpoint, latents: Latents) -> Latents:
-    upsampler = checkpoint.upsampler
-    assert upsampler is not None, "a recipe with two passes is loaded with an upsampler"
-    # The pipeline draws its noise in the type of the latents it is given.
-    return Latents(upsampler(latents.video.to(upsampler.dtype)).float(), latents.audio)
+def _token_count(request: RenderRequest, shape: Shape) -> int:
+    """At most. A reference may be smaller than the clip."""
+    frames, *frame_shape = shape
+    copies = 2 if request.reference else 1
+    return (copies * frames + len(request.keyframes)) * math.prod(frame_shape)
 
 
-def _report_steps(
-    progress: Progress, stage: Stage, step_share: float
-) -> Callable[[object, int, torch.Tensor, Tensors], Tensors]:
-    def on_step_end(_pipeline: object, _step: int, _t: torch.Tensor, tensors: Tensors) -> Tensors:
-        progress.report(stage, step_share)
-        return tensors
+def _prompts(
+    checkpoint: Checkpoint, request: RenderRequest, current: Pass, adapters: Sequence[Adapter]
+) -> Prompts:
+    encode = partial(checkpoint.prompts.encode, request.id, adapters=adapters)
+    guidance = current.guidance
+    return Prompts(encode(request.prompt), encode(guidance.negative_prompt) if guidance else None)
 
-    return on_step_end
+
+@contextmanager
+def _running(checkpoint: Checkpoint, adapters: Sequence[Adapter]) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.enter_context(streamed(checkpoint.placement.blocks, checkpoint.models.device))
+        for adapter in adapters:
+            stack.enter_context(adapter.applied("transformer"))
+        # A compiled block would not notice a LoRA's hooks, and no buyer should wait for a compiler.
+        stance = "force_eager" if adapters else "eager_on_recompile"
+        stack.enter_context(torch.compiler.set_stance(stance))
+        yield

@@ -8,6 +8,7 @@ import torch
 from capstan_ltx.checkpoint import Checkpoint
 from capstan_ltx.errors import CancelledError, RenderError
 from capstan_ltx.inbox import Inbox, Job
+from capstan_ltx.notices import notices
 from capstan_ltx.outbox import Outbox
 from capstan_ltx.placement import release_memory
 from capstan_ltx.progress import Progress
@@ -20,13 +21,13 @@ def serve(checkpoint: Checkpoint, inbox: Inbox, outbox: Outbox) -> NoReturn:
     while True:
         run_job(inbox.next_job(), checkpoint, outbox)
         # Only here are a failed render's tensors free: until now its traceback held them.
-        release_memory(checkpoint.pipeline)
+        checkpoint.placement.end_job()
 
 
 def run_job(job: Job, checkpoint: Checkpoint, outbox: Outbox) -> None:
     job_id = job.request.id
     try:
-        render(checkpoint, job.request, Progress(job, outbox))
+        _render_or_give_way(checkpoint, job, outbox)
     except CancelledError:
         outbox.cancelled(job_id)
     except (torch.OutOfMemoryError, MemoryError) as error:
@@ -39,6 +40,18 @@ def run_job(job: Job, checkpoint: Checkpoint, outbox: Outbox) -> None:
         outbox.failed(job_id, _for_the_buyer(error))
     else:
         outbox.done(job_id)
+
+
+def _render_or_give_way(checkpoint: Checkpoint, job: Job, outbox: Outbox) -> None:
+    """Weights that stay on the GPU only to save time must never be what fails a job."""
+    try:
+        return render(checkpoint, job.request, Progress(job, outbox))
+    except torch.OutOfMemoryError:
+        if not checkpoint.placement.give_way():
+            raise
+    notices.warning("The GPU ran out of memory. The clip starts again, with fewer weights on it.")
+    release_memory()
+    return render(checkpoint, job.request, Progress(job, outbox))
 
 
 def _for_the_buyer(error: Exception) -> RenderError:

@@ -2,7 +2,7 @@
 
 The classes, latent shapes, compression ratios and sample rates are those of the real checkpoints;
 only widths and depths shrink. It renders noise that depends on the seed, prompt and pictures.
-Two LoRAs for it go into loras/.
+Two LoRAs for it go into loras/, and a distilled LoRA beside model_index.json.
 """
 
 import argparse
@@ -35,6 +35,8 @@ HEADS = 2
 HEAD_WIDTH = 8
 WIDTH = HEADS * HEAD_WIDTH
 TEXT_LAYERS = 1
+# Streaming copies one block while the one before it runs.
+BLOCKS = 2
 LATENT_CHANNELS = 128
 LORA_RANK = 2
 # With no merges, the tokenizer spells every prompt in bytes.
@@ -88,7 +90,7 @@ def connectors(version: Version) -> LTX2TextConnectors:
 def transformer(version: Version) -> LTX2VideoTransformer3DModel:
     since_2_3 = version != "2"
     return LTX2VideoTransformer3DModel(
-        num_layers=1,
+        num_layers=BLOCKS,
         caption_channels=WIDTH,
         num_attention_heads=HEADS,
         attention_head_dim=HEAD_WIDTH,
@@ -140,7 +142,8 @@ def vocoder(version: Version) -> LTX2Vocoder | LTX2VocoderWithBWE:
 def lora() -> dict[str, torch.Tensor]:
     """Under Lightricks' names. diffusers has another for the first layer."""
     inputs = {"patchify_proj": LATENT_CHANNELS} | {
-        f"transformer_blocks.0.attn1.{layer}": WIDTH
+        f"transformer_blocks.{block}.attn1.{layer}": WIDTH
+        for block in range(BLOCKS)
         for layer in ("to_q", "to_k", "to_v", "to_out.0")
     }
     return {
@@ -171,6 +174,7 @@ def build(folder: Path, version: Version) -> None:
     (folder / "loras").mkdir(exist_ok=True)
     save_file(lora(), folder / "loras/style.safetensors")
     save_file(lora(), folder / "loras/control.safetensors", {"reference_downscale_factor": "2"})
+    save_file(lora(), folder / "tiny-distilled-lora.safetensors")
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Renders in the tests' own process. A new one would spend ten seconds on imports."""
 
 import uuid
+import wave
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from unittest.mock import Mock
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from capstan_ltx.checkpoint import load_checkpoint
@@ -22,6 +24,11 @@ from worker import REQUEST
 WIDTH, HEIGHT, FPS, RATE_HZ = 128, 64, 24, 48_000
 
 
+def tone(hz: int, frames: int) -> NDArray[np.float32]:
+    samples = np.sin(np.arange(frames * RATE_HZ // FPS) * 2 * np.pi * hz / RATE_HZ) / 2
+    return np.stack([samples, samples]).astype(np.float32)
+
+
 class Studio:
     def __init__(self, weights: Path, recipe: RecipeName, folder: Path, **changes: Any) -> None:
         options = Options(str(weights), recipe, None, "transformer", "cpu", weights / "loras")
@@ -34,17 +41,22 @@ class Studio:
         return self.render()
 
     def request(self, **changes: object) -> RenderRequest:
-        return parse_render({**REQUEST, "id": "1", "output": self._new_path("mp4"), **changes})
+        return parse_render(
+            {**REQUEST, "id": uuid.uuid4().hex, "output": self._new_path("mp4"), **changes}
+        )
 
     def render(self, **changes: object) -> Video:
         request = self.request(**changes)
-        render(self.checkpoint, request, Mock(Progress))
+        try:
+            render(self.checkpoint, request, Mock(Progress))
+        finally:
+            self.checkpoint.placement.end_job()
         return read_video(request.output)
 
     def transformer_calls(self, **changes: object) -> list[dict[str, Any]]:
         """The arguments of each call in one render, as they are after every other hook."""
         calls: list[dict[str, Any]] = []
-        with self.checkpoint.pipeline.transformer.register_forward_hook(
+        with self.checkpoint.models.transformer.register_forward_hook(
             lambda _module, _args, kwargs, _output: calls.append(kwargs), with_kwargs=True
         ):
             self.render(**changes, audio=False)
@@ -58,9 +70,15 @@ class Studio:
     def recording(self, colour: str, tone_hz: int = 440, frames: int = 9) -> Path:
         path = self._new_path("mp4")
         pixels = np.asarray(Image.new("RGB", (WIDTH, HEIGHT), colour))
-        tone = np.sin(np.arange(frames * RATE_HZ // FPS) * 2 * np.pi * tone_hz / RATE_HZ) / 2
-        sound = Sound(np.stack([tone, tone]).astype(np.float32), RATE_HZ)
+        sound = Sound(tone(tone_hz, frames), RATE_HZ)
         write_mp4(path, Clip(WIDTH, HEIGHT, FPS, [pixels] * frames, sound))
+        return path
+
+    def wav(self, tone_hz: int, frames: int) -> Path:
+        path = self._new_path("wav")
+        with wave.open(str(path), "wb") as file:
+            file.setparams((2, 2, RATE_HZ, 0, "NONE", ""))
+            file.writeframes((tone(tone_hz, frames).T * 2**15).astype("<i2").tobytes())
         return path
 
     def _new_path(self, extension: str) -> Path:

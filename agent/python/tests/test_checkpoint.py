@@ -1,16 +1,22 @@
-"""What loading finds, and what it tells the owner when it finds nothing."""
+"""What a start checks, fetches and loads, and what it tells the owner."""
 
 import shutil
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from huggingface_hub import constants
+import torch
 
 from capstan_ltx.__main__ import explain
 from capstan_ltx.checkpoint import load_checkpoint
 from capstan_ltx.errors import LoadError
+from capstan_ltx.machine import Ram
 from capstan_ltx.options import Options
+from stand_in_hub import StandInHub
+from worker import Worker
+
+REPO, LORA = "capstan/tiny", "tiny-distilled-lora.safetensors"
 
 
 @pytest.fixture
@@ -18,20 +24,116 @@ def options(checkpoint: Path) -> Options:
     return Options(str(checkpoint), "distilled", None, "transformer", "cpu")
 
 
-@pytest.mark.filterwarnings("ignore:The `local_dir_use_symlinks` argument")
-def test_a_hub_id_loads_from_the_cache(
-    options: Options, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+@pytest.fixture
+def hub(checkpoint: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[StandInHub]:
+    with StandInHub() as started:
+        started.use(monkeypatch, tmp_path / "home")
+        started.publish(REPO, checkpoint)
+        yield started
+
+
+def weights_sent(hub: StandInHub) -> set[str]:
+    """By their folder, or their name if they have none."""
+    return {name.split("/")[0] for name, _ in hub.downloads if name.endswith(".safetensors")}
+
+
+def test_a_first_start_fetches_only_what_it_loads_at_the_pinned_revision_and_shows_progress(
+    hub: StandInHub, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    repository, commit = tmp_path / "models--capstan--tiny", "0" * 40
-    shutil.copytree(options.checkpoint, repository / "snapshots" / commit)
-    (repository / "refs").mkdir()
-    (repository / "refs" / "main").write_text(commit)
-    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+    pinned = hub.repos[REPO].refs["main"]
+    hub.publish(REPO, {"README.md": b"The weights have moved."})
+    for name, value in hub.environment(tmp_path / "home").items():
+        monkeypatch.setenv(name, value)
+    flags = ["--checkpoint", REPO, "--revision", pinned, "--distilled-lora", f"{REPO}/{LORA}"]
+    full = ["--recipe", "guided", "--transformer-subfolder", "transformer_full"]
 
-    loaded = load_checkpoint(replace(options, checkpoint="capstan/tiny"))
+    with Worker(tmp_path, *flags, *full) as worker:
+        worker.wait_until_ready()
+        events = worker.events_for(worker.request())
 
-    assert loaded.upsampler is not None
-    assert loaded.pipeline.vae_spatial_compression_ratio == 32
+    assert "refining" in [event.get("stage") for event in events]
+    assert events[-1]["event"] == "done"
+    assert [notice.split()[-1] for notice in worker.notices] == ["(0%).", "(100%)."]
+    parts = {"text_encoder", "connectors", "vae", "audio_vae", "vocoder", "latent_upsampler"}
+    assert weights_sent(hub) == {*parts, "transformer_full", LORA}
+
+
+def test_the_upsampler_and_the_distilled_lora_have_their_own_revisions(
+    hub: StandInHub, options: Options, checkpoint: Path
+) -> None:
+    hub.publish("capstan/parts", checkpoint, ref="v1")
+    hub.publish("capstan/parts", {"README.md": b"The weights have moved."})
+    guided = replace(
+        options,
+        recipe="guided",
+        upsampler="capstan/parts",
+        distilled_lora=f"capstan/parts/{LORA}",
+        upsampler_revision="v1",
+        distilled_lora_revision="v1",
+    )
+
+    assert load_checkpoint(guided).distilled_lora is not None
+    assert weights_sent(hub) == {"latent_upsampler", LORA}
+
+
+def test_a_gated_upsampler_is_refused_before_the_checkpoint_is_fetched(
+    hub: StandInHub, options: Options, checkpoint: Path
+) -> None:
+    hub.publish("capstan/gated", checkpoint, gated=True)
+
+    with pytest.raises(LoadError, match="HF_TOKEN"):
+        load_checkpoint(replace(options, checkpoint=REPO, upsampler="capstan/gated"))
+
+    assert not weights_sent(hub)
+
+
+def test_too_little_ram_is_refused_before_anything_is_fetched(
+    hub: StandInHub, options: Options, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr("capstan_ltx.weights.read_ram", lambda: Ram(2**20, 2**20, limited=False))
+
+    with pytest.raises(LoadError, match=r"Not enough RAM: .* Add RAM"):
+        load_checkpoint(replace(options, checkpoint=REPO))
+
+    assert not weights_sent(hub)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_a_missing_gpu_is_refused_before_anything_is_fetched(
+    hub: StandInHub, options: Options
+) -> None:
+    with pytest.raises(LoadError, match=r"No NVIDIA GPU is visible\. .* `--device cpu`"):
+        load_checkpoint(replace(options, checkpoint=REPO, device="cuda"))
+
+    assert not hub.downloads
+
+
+@pytest.mark.parametrize(
+    ("missing", "replacement", "reason"),
+    [
+        (LORA, None, "The checkpoint has no distilled LoRA."),
+        (LORA, "vae/diffusion_pytorch_model.safetensors", "is of no use: it has no keys"),
+        ("latent_upsampler/config.json", None, "it has no latent_upsampler/config.json"),
+    ],
+)
+def test_a_guided_model_without_a_second_stage_says_why_and_loads(
+    options: Options,
+    tmp_path: Path,
+    caplog: pytest.LogCaptureFixture,
+    missing: str,
+    replacement: str | None,
+    reason: str,
+) -> None:
+    weights = shutil.copytree(options.checkpoint, tmp_path / "weights")
+    (weights / missing).unlink()
+    if replacement:
+        shutil.copy(weights / replacement, weights / missing)
+
+    loaded = load_checkpoint(replace(options, checkpoint=str(weights), recipe="guided"))
+
+    assert loaded.distilled_lora is None
+    assert reason in caplog.text
+    assert "Jobs will take one stage" in caplog.text
 
 
 def test_a_folder_without_a_checkpoint_says_what_is_needed(
@@ -56,7 +158,7 @@ def test_a_missing_upsampler_names_the_option(options: Options, tmp_path: Path) 
 
 
 def test_a_missing_transformer_is_not_replaced_by_the_default(options: Options) -> None:
-    with pytest.raises(LoadError, match="Could not load elsewhere/ of the checkpoint"):
+    with pytest.raises(LoadError, match="it has no elsewhere/"):
         load_checkpoint(replace(options, transformer_subfolder="elsewhere"))
 
 

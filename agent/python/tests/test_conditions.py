@@ -1,4 +1,4 @@
-"""Keyframes, tails and references, as the transformer gets them."""
+"""Keyframes, tails, references and sources, as the transformer gets them."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,8 @@ import torch
 from transformers.audio_utils import mel_filter_bank, spectrogram, window_function
 
 from capstan_ltx.errors import RenderError
-from capstan_ltx.lead_in import log_mel
-from studio import FPS, Studio
+from capstan_ltx.sound import log_mel
+from studio import FPS, Studio, tone
 
 # At 128x64 a latent frame is 4x2 tokens.
 FRAME_TOKENS = 8
@@ -42,7 +42,7 @@ def test_the_sound_starts_as_the_tails_whatever_the_seed_and_goes_on_from_it(
 ) -> None:
     def sound(tone_hz: int, seed: int) -> torch.Tensor:
         tail = distilled.recording("red", tone_hz)
-        vae = distilled.checkpoint.pipeline.audio_vae
+        vae = distilled.checkpoint.models.audio_vae
         decoded: list[torch.Tensor] = []
         with vae.decoder.register_forward_pre_hook(lambda _, args: decoded.append(args[0])):
             distilled.render(frames=17, tail=tail, seed=seed)
@@ -106,3 +106,54 @@ def test_a_reference_smaller_than_a_token_is_an_input_fault(distilled: Studio) -
         distilled.render(reference=distilled.recording("red"), loras=CONTROL)
 
     assert refusal.value.fault == "input"
+
+
+def test_a_retake_frees_only_the_picture_and_the_sound_that_overlap_its_span(
+    studio: Studio,
+) -> None:
+    retake = {"path": studio.recording("red", frames=33), "start": 0.5, "end": 0.9}
+
+    calls = studio.transformer_calls(frames=33, steps=1, retake=retake)
+
+    # Latent frames start at frames 0, 1, 9, 17 and 25. Token n of sound ends at (4n + 1) / 100 s.
+    for call in calls:
+        freed = (call["timestep"][0] > 0).view(5, -1)
+        assert freed.all(dim=1).tolist() == freed.any(dim=1).tolist() == [0, 0, 1, 1, 0]
+        assert call["audio_timestep"][0].nonzero().flatten().tolist() == [*range(13, 24)]
+
+
+def test_a_retake_keeps_the_rest_of_its_source_whatever_the_seed(studio: Studio) -> None:
+    def latents(colour: str, seed: int) -> torch.Tensor:
+        retake = {"path": studio.recording(colour, frames=17), "start": 0.5, "end": 0.7}
+        decoded: list[torch.Tensor] = []
+        decoder = studio.checkpoint.models.vae.decoder
+        with decoder.register_forward_pre_hook(lambda _, args: decoded.append(args[0])):
+            studio.render(frames=17, steps=1, retake=retake, seed=seed, audio=False)
+        return decoded[0][0].transpose(0, 1)
+
+    red, reseeded, cyan = latents("red", 0), latents("red", 1), latents("cyan", 0)
+
+    assert red[:2].equal(reseeded[:2])
+    assert not red[2].equal(reseeded[2])
+    assert not red[2].equal(cyan[2])
+
+
+def test_a_distilled_retake_is_one_pass_at_full_size(distilled: Studio) -> None:
+    retake = {"path": distilled.recording("red"), "start": 0, "end": 1}
+
+    calls = distilled.transformer_calls(retake=retake)
+
+    assert [call["timestep"].shape[1] for call in calls] == [2 * FRAME_TOKENS] * 8
+
+
+def test_a_given_sound_has_no_noise_steers_the_picture_and_is_delivered(studio: Studio) -> None:
+    low, high = (studio.render(frames=17, sound=studio.wav(hz, 17)) for hz in (220, 3000))
+    calls = studio.transformer_calls(frames=17, sound=studio.wav(220, 17))
+
+    for call in calls:
+        assert call["audio_timestep"].max() == call["audio_sigma"] == 0
+        assert call["audio_hidden_states"].equal(calls[0]["audio_hidden_states"])
+    assert low.distance(high) > 0
+    assert low.audio is not None
+    given = tone(220, 17)
+    assert np.abs(low.audio.samples[:, : given.shape[1]] - given).mean() < 0.005

@@ -66,7 +66,7 @@ def test_nan_fails_instead_of_passing_for_black(
     guided: Studio, tmp_path: Path, audio: bool, what: str
 ) -> None:
     with (
-        guided.checkpoint.pipeline.transformer.register_forward_hook(
+        guided.checkpoint.models.transformer.register_forward_hook(
             lambda _module, _args, outputs: tuple(each * torch.nan for each in outputs)
         ),
         pytest.raises(RenderError, match=f"{what} holds values that are not numbers") as failure,
@@ -88,11 +88,11 @@ def test_nan_fails_instead_of_passing_for_black(
 def test_a_gpu_failure_asks_for_a_new_process(
     guided: Studio, component: str, error: Exception, detail: str
 ) -> None:
-    outbox = Mock(Outbox)
-    module = guided.checkpoint.pipeline.components[component]
+    outbox, request = Mock(Outbox), guided.request()
+    module = getattr(guided.checkpoint.models, component)
 
     with module.register_forward_pre_hook(Mock(side_effect=error)):
-        run_job(Job(guided.request()), guided.checkpoint, outbox)
+        run_job(Job(request), guided.checkpoint, outbox)
 
-    outbox.broken.assert_called_once_with("1", detail)
+    outbox.broken.assert_called_once_with(request.id, detail)
     outbox.failed.assert_not_called()

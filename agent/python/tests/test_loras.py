@@ -7,8 +7,9 @@ import pytest
 import torch
 from safetensors.torch import load_file, save_file
 
+from capstan_ltx.adapter import Adapter
 from capstan_ltx.errors import RenderError
-from capstan_ltx.loras import Library, Lora, applied, scan_loras
+from capstan_ltx.loras import Library, Lora, scan_loras
 from capstan_ltx.request import LoraChoice
 from studio import Studio
 
@@ -22,9 +23,14 @@ def test_each_adds_its_scaled_product_to_a_layer(checkpoint: Path, guided: Studi
         return choice.scale * up.float() @ down.float()
 
     loaded = guided.checkpoint
-    layer, inputs = loaded.pipeline.transformer.proj_in, torch.eye(128)
+    layer, inputs = loaded.models.transformer.proj_in, torch.eye(128)
 
-    with applied([STYLE, CONTROL], loaded.loras, loaded.pipeline, loaded.device):
+    style, control = (
+        Adapter(loaded.loras.find(each.name), each.scale, loaded.models, loaded.placement)
+        for each in (STYLE, CONTROL)
+    )
+
+    with style.applied("transformer"), control.applied("transformer"):
         patched = layer(inputs)
 
     assert torch.allclose(patched - layer(inputs), (change(STYLE) + change(CONTROL)).T, atol=1e-5)
@@ -53,7 +59,7 @@ def test_files_that_cannot_work_are_set_aside_with_a_reason(
     save_file(wider, tmp_path / "wide.safetensors")
     save_file(weights, tmp_path / "slow.safetensors", {"reference_temporal_scale_factor": "2"})
 
-    library = scan_loras(tmp_path, guided.checkpoint.pipeline)
+    library = scan_loras(tmp_path, guided.checkpoint.models)
 
     reasons = {"cut": "be read", "foreign": "no keys", "slow": "frame rate", "wide": "not fit"}
     assert list(library.usable) == ["good.v2"]

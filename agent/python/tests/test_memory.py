@@ -1,88 +1,100 @@
-"""Which GPUs hold which weights, and that each arrangement renders."""
+"""Which GPUs hold which weights, and how much RAM that takes."""
 
-from dataclasses import astuple, replace
-from pathlib import Path
+from dataclasses import astuple
 
-import accelerate
 import pytest
-import torch
 
-from capstan_ltx.memory import GIB, Demand, Profile, gpu_profile
-from capstan_ltx.options import Offload, Overrides
-from capstan_ltx.placement import place
-from studio import Studio
+from bench.cards import CARDS, full_size
+from capstan_ltx.errors import LoadError
+from capstan_ltx.hardware import Gpu
+from capstan_ltx.machine import Ram
+from capstan_ltx.memory import GIB, PROMPT_TOKENS, Demand, choose_profile
+from capstan_ltx.options import Overrides
+from capstan_ltx.ram import RamNeed, check_ram, ram_need
 
-# Roughly the transformer, the text encoder and the rest of a 22B checkpoint.
-DISTILLED = Demand(36 * GIB, (23 * GIB, 8 * GIB), token_copies=1)
-P540, P720, P1080 = 960 * 540, 1280 * 720, 1920 * 1080
+DISTILLED_LORA_BYTES = 7_610_000_000
+# What the kernel reports on a machine that was sold as having 64 GB.
+RAM_64_GB = Ram(62 * GIB, 59 * GIB, limited=False)
+
+
+@pytest.fixture(scope="module")
+def demand(tmp_path_factory: pytest.TempPathFactory) -> Demand:
+    return full_size(tmp_path_factory.mktemp("full"), "2.3").demand
 
 
 @pytest.mark.parametrize(
-    ("free_gib", "token_copies", "expected"),
+    ("card", "expected", "seconds_of_720p"),
     [
-        (94, 1, ("none", "none", True, P1080, 137)),
-        (79, 1, ("components", "none", True, P1080, 257)),
-        (47, 1, ("components", "fp8", True, P1080, 257)),
-        (31, 1, ("components", "fp8", True, P720, 137)),
-        (23, 1, ("layers", "none", True, P1080, 137)),
-        (15, 1, ("layers", "none", True, P720, 257)),
-        (94, 2, ("components", "none", True, P1080, 257)),
-        (79, 2, ("components", "none", True, P1080, 137)),
-        (47, 2, ("components", "fp8", True, P720, 257)),
-        (31, 2, ("layers", "none", True, P1080, 137)),
-        (23, 2, ("layers", "none", True, P720, 137)),
-        (15, 2, ("layers", "none", True, P540, 137)),
+        (16, ("layers", "fp8"), 6),
+        (24, ("layers", "fp8"), 12),
+        (32, ("layers", "fp8"), 19),
+        (48, ("components", "fp8"), 15),
+        (80, ("components", "none"), 30),
+        (96, ("components", "none"), 43),
     ],
 )
 def test_the_profile_follows_the_free_memory(
-    free_gib: int, token_copies: int, expected: tuple[object, ...]
+    demand: Demand, card: int, expected: tuple[str, str], seconds_of_720p: int
 ) -> None:
-    demand = replace(DISTILLED, token_copies=token_copies)
+    profile = choose_profile(demand, CARDS[card], Overrides())
 
-    assert astuple(gpu_profile(demand, free_gib * GIB, Overrides())) == expected
+    assert astuple(profile)[:3] == (*expected, True)
+    assert profile.max_latent_tokens is not None
+    assert (profile.max_latent_tokens // (40 * 24) - 1) // 3 == seconds_of_720p
 
 
 @pytest.mark.parametrize(
-    ("overrides", "expected"),
+    ("free_gib", "overrides", "expected"),
     [
-        (Overrides(offload="none"), ("none", "fp8", True, P1080, 257)),
-        (Overrides(offload="layers"), ("layers", "none", True, P1080, 497)),
-        (Overrides(quantization="fp8"), ("none", "fp8", True, P1080, 257)),
-        (Overrides("none", "none"), ("none", "none", True, P720, 137)),
-        (Overrides(tiling=False), ("components", "none", False, P1080, 257)),
+        (139, Overrides(), ("none", "none", True)),
+        (94, Overrides(offload="none"), ("none", "none", True)),
+        (78, Overrides(offload="none"), ("none", "fp8", True)),
+        (78, Overrides(offload="layers"), ("layers", "none", True)),
+        (78, Overrides(quantization="fp8"), ("none", "fp8", True)),
+        (78, Overrides("none", "none"), ("none", "none", True)),
+        (78, Overrides(tiling=False), ("components", "none", False)),
+        (30, Overrides(offload="components"), ("components", "fp8", True)),
+        (22, Overrides(offload="layers"), ("layers", "fp8", True)),
+        (22, Overrides(quantization="none"), ("layers", "none", True)),
     ],
 )
 def test_the_rest_is_chosen_around_an_override(
-    overrides: Overrides, expected: tuple[object, ...]
+    demand: Demand, free_gib: int, overrides: Overrides, expected: tuple[object, ...]
 ) -> None:
-    assert astuple(gpu_profile(DISTILLED, 79 * GIB, overrides)) == expected
-
-
-def test_an_override_holds_even_where_nothing_seems_to_fit() -> None:
-    profile = gpu_profile(DISTILLED, 23 * GIB, Overrides(offload="components"))
-
-    assert astuple(profile) == ("components", "fp8", True, 640 * 360, 137)
-
-
-@pytest.mark.parametrize("offload", ["components", "layers"])
-def test_offloaded_fp8_weights_render_nearly_the_same_clip(
-    checkpoint: Path,
-    distilled: Studio,
-    tmp_path: Path,
-    monkeypatch: pytest.MonkeyPatch,
-    offload: Offload,
-) -> None:
-    # diffusers asks for "cpu:0", which no tensor is ever on, and accelerate then loses its weights.
-    cpu, offload_to = torch.device("cpu"), accelerate.cpu_offload
-    monkeypatch.setattr(
-        accelerate, "cpu_offload", lambda model, _, **rest: offload_to(model, cpu, **rest)
+    assert (
+        astuple(choose_profile(demand, Gpu("", free_gib * GIB, (9, 0)), overrides))[:3] == expected
     )
-    small = Studio(checkpoint, "distilled", tmp_path)
-    pipeline = small.checkpoint.pipeline
-    place(pipeline, cpu, Profile(offload, "fp8", tiling=True))
-    job = {"frames": 17, "tail": small.recording("red"), "loras": [{"name": "style", "scale": 1}]}
 
-    assert 0 < small.render(**job).distance(distilled.render(**job)) < 2
-    assert pipeline.transformer.transformer_blocks[0].attn1.to_q.weight.dtype == torch.float8_e4m3fn
-    assert pipeline.transformer.proj_in.weight.dtype == torch.float32
-    assert pipeline.vae.use_tiling
+
+def test_an_override_holds_even_where_nothing_seems_to_fit(demand: Demand) -> None:
+    profile = choose_profile(demand, CARDS[24], Overrides(offload="components"))
+
+    assert astuple(profile) == ("components", "fp8", True, PROMPT_TOKENS)
+
+
+def need_on(demand: Demand, card: int, converted: list[str]) -> RamNeed:
+    profile = choose_profile(demand, CARDS[card], Overrides())
+    return ram_need(demand, profile, True, converted, DISTILLED_LORA_BYTES)
+
+
+@pytest.mark.parametrize("card", CARDS)
+@pytest.mark.parametrize("converted", [[], ["text_encoder"]], ids=["bf16", "float32 Gemma"])
+def test_64_gb_of_ram_serve_every_card_without_a_warning(
+    demand: Demand, card: int, converted: list[str], caplog: pytest.LogCaptureFixture
+) -> None:
+    check_ram(need_on(demand, card, converted), RAM_64_GB, on_gpu=True)
+
+    assert not caplog.messages
+
+
+def test_32_gb_are_slow_with_weights_that_stay_mapped_and_refused_with_others(
+    demand: Demand, caplog: pytest.LogCaptureFixture
+) -> None:
+    ram = Ram(31 * GIB, 29 * GIB, limited=True)
+
+    check_ram(need_on(demand, 24, []), ram, on_gpu=True)
+    with pytest.raises(LoadError, match=r"needs 48 GiB, .* limited to 31 GiB\. Raise the limit"):
+        check_ram(need_on(demand, 24, ["text_encoder"]), ram, on_gpu=True)
+
+    (warning,) = caplog.messages
+    assert "should have 54 GiB of RAM, and 29 GiB is free. Jobs will be slower" in warning

@@ -112,14 +112,14 @@ def test_any_text_is_a_prompt(guided: Studio, prompt: str) -> None:
 
 
 @pytest.mark.parametrize(
-    ("recipe", "steps", "stages"),
+    ("recipe", "steps"),
     [
-        ("distilled", 8 + 3, ["encoding", "denoising", "upsampling", "refining", "decoding"]),
-        ("guided", 30, ["encoding", "denoising", "decoding"]),
+        ("distilled", 8 + 3),
+        ("guided", 30 + 3),
     ],
 )
 def test_progress_rises_with_each_step(
-    request: pytest.FixtureRequest, recipe: str, steps: int, stages: list[str]
+    request: pytest.FixtureRequest, recipe: str, steps: int
 ) -> None:
     studio: Studio = request.getfixturevalue(recipe)
     outbox = Mock(Outbox)
@@ -128,6 +128,7 @@ def test_progress_rises_with_each_step(
 
     _, fractions, reported = zip(*(call.args for call in outbox.progress.mock_calls), strict=True)
     outbox.done.assert_called_once()
+    stages = ["encoding", "denoising", "upsampling", "refining", "decoding"]
     assert [stage for stage, _ in groupby(reported)] == stages
     assert list(fractions) == sorted(fractions)
     assert (fractions[0], fractions[-1]) == pytest.approx((0, 1))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from capstan_ltx.recipe import guided
+from capstan_ltx.render import passes_for
 from make_tiny_checkpoint import Version, build
 from studio import Studio
 
@@ -20,9 +20,7 @@ def test_a_version_renders_with_its_own_defaults(
         frames=17, tail=studio.recording("red"), loras=[{"name": "style", "scale": 1}]
     )
 
-    assert (
-        len(guided(studio.request(steps=None), studio.checkpoint.family).passes[0].sigmas) == steps
-    )
+    assert len(passes_for(studio.checkpoint, studio.request(steps=None))[0].sigmas) == steps
     assert video.audio is not None
     assert video.audio.rate_hz == rate_hz
 

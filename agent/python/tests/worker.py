@@ -31,6 +31,7 @@ REQUEST: Message = {
 class Worker:
     def __init__(self, folder: Path, *flags: str | Path) -> None:
         self._folder = folder
+        self.notices: list[str] = []
         self._log_path = folder / f"{uuid.uuid4().hex}.log"
         with self._log_path.open("wb") as log:
             self.process = subprocess.Popen(
@@ -75,7 +76,10 @@ class Worker:
         line = self._lines.get(timeout=PATIENCE_SECONDS)
         assert line is not None, f"The worker exited:\n{self.log}"
         event: Message = json.loads(line)
-        return event
+        if event["event"] != "notice":
+            return event
+        self.notices.append(event["message"])
+        return self.next_event()
 
     def wait_until_ready(self) -> Message:
         event = self.next_event()

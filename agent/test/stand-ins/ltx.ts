@@ -9,13 +9,14 @@ import { createInterface } from "node:readline";
 import { parseArgs } from "node:util";
 import { ffmpeg } from "../../src/ffmpeg.ts";
 
-const FLAGS = "checkpoint recipe upsampler transformer-subfolder device loras offload quantization tiling";
+const FLAGS = `checkpoint recipe upsampler distilled-lora revision upsampler-revision distilled-lora-revision
+  transformer-subfolder device dtype loras offload quantization tiling fp8-arithmetic attention compile`;
 const OUT_OF_MEMORY = "Out of memory. CUDA out of memory. Tried to allocate 2.00 GiB (/home/owner/ltx).";
 
 const { values: flags } = parseArgs({
   options: {
     module: { type: "string", short: "m" },
-    ...Object.fromEntries(FLAGS.split(" ").map((flag) => [flag, { type: "string" }])),
+    ...Object.fromEntries(FLAGS.split(/\s+/).map((flag) => [flag, { type: "string" }])),
   },
 });
 const scriptPath = join(flags.checkpoint, "script.json");
@@ -33,10 +34,11 @@ function takeBehaviour() {
 
 let onCancel = () => {};
 
-async function render({ id, width, height, frames, fps, keyframes, tail, reference, output }) {
+async function render({ id, width, height, frames, fps, keyframes, tail, reference, retake, sound, output }) {
   if (width % 64 || height % 64 || frames % 8 !== 1)
     return send({ event: "failed", id, fault: "input", message: "The request is not valid." });
-  for (const path of [...keyframes.map((each) => each.path), tail, reference]) if (path) statSync(path);
+  for (const path of [...keyframes.map((each) => each.path), tail, reference, retake?.path, sound])
+    if (path) statSync(path);
 
   const behaviour = takeBehaviour();
   send({ event: "progress", id, fraction: 0.5, stage: "denoising" });
@@ -69,7 +71,8 @@ async function render({ id, width, height, frames, fps, keyframes, tail, referen
 // Node would write its cache on a clean exit, and a worker is always killed.
 flushCompileCache();
 record({ op: "start", env: Object.keys(process.env) });
-const profile = { offload: "none", quantization: "none", tiling: false, max_pixels: null, max_frames: null };
+const profile = { offload: "none", quantization: "none", tiling: false, max_latent_tokens: null };
+for (const message of readScript().notices ?? []) send({ event: "notice", message });
 send({ event: "ready", gpu: null, profile, loras: [], unusable_loras: {}, ...readScript().greeting });
 
 for await (const line of createInterface(process.stdin)) {

@@ -26,6 +26,8 @@ export interface DiffusersWeights {
   transformerSubfolder?: string;
   /** For a two-stage model whose checkpoint has no latent upsampler. */
   upsampler?: string;
+  /** For a guided model's second stage, as owner/repository/file. */
+  distilledLora?: string;
 }
 
 interface Listing {

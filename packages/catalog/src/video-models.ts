@@ -50,6 +50,9 @@ const LTX_VIDEO = {
   audio: false,
 } as const satisfies Partial<VideoSpec>;
 
+// Lightricks replaced version 1.0 to mend long videos, and publish neither in the diffusers layout.
+const LTX_2_3_UPSAMPLER = "rootonchair/LTX-2.3-spatial-upscaler-x2-v1.1-Diffusers";
+
 export const TEST_VIDEO_MODEL = "capstan/test-video";
 
 /** To add a model, add an entry. Its schema, plans, prices and listing follow from it. */
@@ -70,7 +73,11 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     description: "The newest LTX (22B) in full, with guidance and negative prompts.",
     license: LTX_2X_COMMUNITY,
     listPrice: perUnit(0.04),
-    diffusers: { checkpoint: "Lightricks/LTX-2.5-Diffusers", transformerSubfolder: "transformer_full" },
+    diffusers: {
+      checkpoint: "Lightricks/LTX-2.5-Diffusers",
+      transformerSubfolder: "transformer_full",
+      distilledLora: "Lightricks/LTX-2.5-Diffusers/ltx-2.5-22b-distilled-lora-450-bf16.safetensors",
+    },
   },
   {
     ...distilled,
@@ -81,7 +88,7 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     listPrice: perUnit(0.02),
     diffusers: {
       checkpoint: "diffusers/LTX-2.3-Distilled-Diffusers",
-      upsampler: "dg845/LTX-2.3-Spatial-Upsampler-Diffusers",
+      upsampler: LTX_2_3_UPSAMPLER,
     },
   },
   {
@@ -91,7 +98,11 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     description: "LTX-2.3 (22B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
     listPrice: perUnit(0.03),
-    diffusers: { checkpoint: "diffusers/LTX-2.3-Diffusers" },
+    diffusers: {
+      checkpoint: "diffusers/LTX-2.3-Diffusers",
+      upsampler: LTX_2_3_UPSAMPLER,
+      distilledLora: "Lightricks/LTX-2.3/ltx-2.3-22b-distilled-lora-384-1.1.safetensors",
+    },
   },
   {
     ...distilled,
@@ -109,7 +120,10 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     description: "LTX-2 (19B) in full, with guidance and negative prompts.",
     license: LTX_2_COMMUNITY,
     listPrice: perUnit(0.025),
-    diffusers: { checkpoint: "Lightricks/LTX-2" },
+    diffusers: {
+      checkpoint: "Lightricks/LTX-2",
+      distilledLora: "Lightricks/LTX-2/ltx-2-19b-distilled-lora-384.safetensors",
+    },
   },
   {
     ...distilled,

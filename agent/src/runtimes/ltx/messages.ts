@@ -2,15 +2,14 @@ import { Fault } from "@capstan/protocol";
 import { z } from "zod";
 import type { RenderJob } from "../../runtime.ts";
 
-const Ready = z.object({
+export const Ready = z.object({
   event: z.literal("ready"),
   gpu: z.string().nullable(),
   profile: z.object({
     offload: z.string(),
     quantization: z.string(),
     tiling: z.boolean(),
-    max_pixels: z.int().nullable(),
-    max_frames: z.int().nullable(),
+    max_latent_tokens: z.int().nullable(),
   }),
   loras: z.array(z.string()),
   /** Why each other file in the folder cannot be used, by its name. */
@@ -21,6 +20,8 @@ export type Ready = z.infer<typeof Ready>;
 /** `capstan_ltx/outbox.py` writes these. */
 const WorkerEvent = z.discriminatedUnion("event", [
   Ready,
+  /** For the owner's log. It may come at any time. */
+  z.object({ event: z.literal("notice"), message: z.string() }),
   z.object({ event: z.literal("fatal"), message: z.string() }),
   z.object({ event: z.literal("progress"), fraction: z.number(), stage: z.string() }),
   z.object({ event: z.enum(["done", "cancelled"]) }),
@@ -38,7 +39,8 @@ export function parseEvent(line: string): WorkerEvent | undefined {
 }
 
 /** `capstan_ltx/request.py` reads this. */
-export function requestOf({ id, mode, input, plan, images, sourceVideo }: RenderJob, output: string) {
+export function requestOf(job: RenderJob, output: string) {
+  const { id, mode, input, plan, images, sourceVideo, sourceAudio } = job;
   return {
     id,
     prompt: input.prompt,
@@ -54,6 +56,8 @@ export function requestOf({ id, mode, input, plan, images, sourceVideo }: Render
     keyframes: images,
     tail: mode === "extend" ? sourceVideo?.path : undefined,
     reference: mode === "video_to_video" ? sourceVideo?.path : undefined,
+    retake: mode === "retake" ? { ...input.retake, path: sourceVideo?.path } : undefined,
+    sound: sourceAudio?.path,
     loras: input.loras,
     output,
   };

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
-import { basename, join, resolve } from "node:path";
+import { basename, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { VIDEO_MODELS } from "@capstan/catalog";
+import { VIDEO_MODELS, type VideoSpec } from "@capstan/catalog";
 import { z } from "zod";
 import { OptionError } from "../../failure.ts";
 
@@ -13,7 +13,10 @@ const PROJECT_PYTHON = join(
   process.platform === "win32" ? "Scripts/python.exe" : "bin/python",
 );
 
+type DiffusersWeights = NonNullable<VideoSpec["diffusers"]>;
+
 const Text = z.string().min(1);
+const HUB_FILE = /^[^/]+\/[^/]+\/.+\.safetensors$/;
 
 export const LtxOptions = z.strictObject({
   model: Text,
@@ -21,16 +24,29 @@ export const LtxOptions = z.strictObject({
   checkpoint: Text.optional(),
   transformer_subfolder: Text.optional(),
   upsampler: Text.optional(),
+  /** For a guided model's second stage: a file, or `owner/repository/file` on the hub. */
+  distilled_lora: Text.optional(),
+  /** Each is a commit, tag or branch on the hub. */
+  revision: Text.optional(),
+  upsampler_revision: Text.optional(),
+  distilled_lora_revision: Text.optional(),
   /** A folder of .safetensors files. */
   loras: Text.optional(),
   /** Defaults to the virtual environment beside the worker if there is one, and otherwise `python3`. */
   python: Text.optional(),
   /** As PyTorch names it, such as `cuda:1`. */
   device: Text.optional(),
+  /** What a CPU computes in. */
+  dtype: z.enum(["float32", "bfloat16"]).optional(),
   /** The worker chooses whichever of these three is left out, from the GPU's free memory. */
   offload: z.enum(["none", "components", "layers"]).optional(),
   quantization: z.enum(["none", "fp8"]).optional(),
   tiling: z.boolean().optional(),
+  /** The worker chooses these three from the GPU too, and goes without any that fails its warm-up. */
+  fp8_arithmetic: z.boolean().optional(),
+  /** One of diffusers' attention back ends. */
+  attention: Text.optional(),
+  compile: z.boolean().optional(),
 });
 export type LtxOptions = z.infer<typeof LtxOptions>;
 
@@ -47,6 +63,24 @@ function weightsSource(source: string | undefined, baseFolder: string): string |
   const folder = resolve(baseFolder, source);
   return source.startsWith(".") || existsSync(folder) ? folder : source;
 }
+
+/** Undefined leaves the worker to look in the checkpoint's folder. */
+function distilledLora(options: LtxOptions, own: DiffusersWeights, baseFolder: string): string | undefined {
+  const named = weightsSource(options.distilled_lora, baseFolder);
+  if (named !== undefined) {
+    const isThere = isAbsolute(named)
+      ? statSync(named, { throwIfNoEntry: false })?.isFile()
+      : HUB_FILE.test(named);
+    if (isThere) return named;
+    const message = `There is no file ${named}. Name a .safetensors file here, or owner/repository/file on the hub.`;
+    throw new OptionError(["distilled_lora"], message);
+  }
+  const checkpoint = weightsSource(options.checkpoint, baseFolder);
+  if (checkpoint === undefined || own.distilledLora === undefined) return own.distilledLora;
+  return isAbsolute(checkpoint) ? undefined : `${checkpoint}/${basename(own.distilledLora)}`;
+}
+
+const onOrOff = (value: boolean | undefined) => (value === undefined ? undefined : value ? "on" : "off");
 
 function loraFolder(loras: string | undefined, baseFolder: string): string | undefined {
   if (loras === undefined) return undefined;
@@ -76,11 +110,20 @@ export function launchOf(options: LtxOptions, baseFolder: string): Launch {
     upsampler:
       weightsSource(options.upsampler, baseFolder) ??
       (options.checkpoint === undefined ? model.diffusers.upsampler : undefined),
+    "distilled-lora": distilledLora(options, model.diffusers, baseFolder),
+    revision: options.revision,
+    "upsampler-revision": options.upsampler_revision,
+    "distilled-lora-revision": options.distilled_lora_revision,
     loras: loraFolder(options.loras, baseFolder),
-    device: options.device,
+    // The model's own weights take a CPU hours for each job, so they are never run on one by accident.
+    device: options.device ?? (options.checkpoint === undefined ? "cuda" : undefined),
+    dtype: options.dtype,
     offload: options.offload,
     quantization: options.quantization,
-    tiling: options.tiling === undefined ? undefined : options.tiling ? "on" : "off",
+    tiling: onOrOff(options.tiling),
+    "fp8-arithmetic": onOrOff(options.fp8_arithmetic),
+    attention: options.attention,
+    compile: onOrOff(options.compile),
   };
   return {
     model: model.id,

@@ -8,6 +8,7 @@ import { LtxRuntime } from "./runtime.ts";
 
 const STAND_IN = fileURLToPath(new URL("../../../test/stand-ins/ltx.ts", import.meta.url));
 const model = "lightricks/ltx-2.3-distilled";
+const MODES = ["text_to_video", "image_to_video", "keyframes", "extend", "retake", "audio_to_video"];
 const { signal } = new AbortController();
 
 function start(script = {}, cancelTimeoutMs?: number) {
@@ -56,8 +57,9 @@ test("the worker inherits the owner's variables, but not the agent's key", async
 });
 
 test("offers what the worker found, and tells the owner once what it chose and left out", async () => {
-  const bounds = { max_pixels: 921_600, max_frames: 137 };
+  const bounds = { max_latent_tokens: 56_415 };
   const { runtime, logged } = start({
+    notices: ["Downloaded 1.0 of 66.0 GiB of weights (1%)."],
     greeting: {
       gpu: "RTX 5090",
       profile: { offload: "components", quantization: "fp8", tiling: true, ...bounds },
@@ -66,13 +68,14 @@ test("offers what the worker found, and tells the owner once what it chose and l
     },
   });
   const [description] = await Promise.all([runtime.describe(signal), runtime.describe(signal)]);
-  const modes = ["text_to_video", "image_to_video", "keyframes", "extend", "video_to_video"];
+  const modes = [...MODES, "video_to_video"];
   expect(description).toEqual({
     gpu: "RTX 5090",
     capabilities: [{ model, modes, loras: ["depth"], warm: true, ...bounds }],
   });
   expect(logged.slice(1)).toEqual([
-    "Memory profile for RTX 5090: offload components, quantization fp8, tiling true, up to 921600 pixels and 137 frames.",
+    "Downloaded 1.0 of 66.0 GiB of weights (1%).",
+    "Memory profile for RTX 5090: offload components, quantization fp8, tiling true, clips of up to 56415 latent tokens.",
     "The LoRA old is not offered: it does not fit.",
     expect.stringMatching(/^The LoRA my style is not offered: .* Rename it/),
   ]);
@@ -80,7 +83,7 @@ test("offers what the worker found, and tells the owner once what it chose and l
 
 test("does not offer video to video without a LoRA that a buyer can name", async () => {
   const { capabilities } = await start({ greeting: { loras: ["my style"] } }).runtime.describe(signal);
-  expect(capabilities[0].modes).toEqual(["text_to_video", "image_to_video", "keyframes", "extend"]);
+  expect(capabilities[0].modes).toEqual(MODES);
 });
 
 test("a source is a tail when extending and a reference with LoRAs, and images keep their places", async () => {

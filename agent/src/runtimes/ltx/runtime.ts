@@ -15,30 +15,29 @@ import { type Ready, requestOf } from "./messages.ts";
 import { type Launch, LtxOptions, launchOf } from "./options.ts";
 import { LtxWorker } from "./worker.ts";
 
-const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes", "extend"];
+const MODES: Mode[] = ["text_to_video", "image_to_video", "keyframes", "extend", "retake", "audio_to_video"];
 
 /** A cancel takes effect between steps. A worker that takes longer is killed, before the agent gives up on it. */
 const CANCEL_TIMEOUT_MS = 0.8 * DEFAULT_PATIENCE.stopMs;
 
 const isNameable = (lora: string): boolean => LoraName.safeParse(lora).success;
 
-function descriptionOf(model: string, { gpu, profile, loras: found }: Ready): Description {
+export function descriptionOf(model: string, { gpu, profile, loras: found }: Ready): Description {
   const loras = found.filter(isNameable);
   const capability = {
     model,
     // Without an IC-LoRA the model does not know what to do with a reference.
     modes: MODES.concat(loras.length > 0 ? ["video_to_video"] : []),
     loras,
-    max_pixels: profile.max_pixels ?? undefined,
-    max_frames: profile.max_frames ?? undefined,
+    max_latent_tokens: profile.max_latent_tokens ?? undefined,
     warm: true,
   };
   return { capabilities: [capability], gpu: gpu ?? undefined };
 }
 
 function noticesOf({ gpu, profile, loras, unusable_loras }: Ready): string[] {
-  const { offload, quantization, tiling, max_pixels, max_frames } = profile;
-  const bounds = max_pixels ? `, up to ${max_pixels} pixels and ${max_frames} frames` : "";
+  const { offload, quantization, tiling, max_latent_tokens } = profile;
+  const bounds = max_latent_tokens ? `, clips of up to ${max_latent_tokens} latent tokens` : "";
   const misnamed = loras
     .filter((name) => !isNameable(name))
     .map((name) => [name, "buyers could not name it. Rename it with letters, digits, '.', '_' and '-'"]);
@@ -67,7 +66,7 @@ export class LtxRuntime implements Runtime {
   async describe(signal: AbortSignal): Promise<Description> {
     if (!this.#current?.worker.alive) {
       signal.throwIfAborted();
-      const worker = new LtxWorker(this.#launch, this.#cancelTimeoutMs);
+      const worker = new LtxWorker(this.#launch, this.#cancelTimeoutMs, this.#log);
       this.#current = { worker, description: this.#load(worker, signal) };
     }
     return this.#current.description;

@@ -4,7 +4,7 @@ import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { inheritedEnv } from "../../environment.ts";
 import { RenderError, runtimeFailure } from "../../failure.ts";
-import type { RenderContext } from "../../runtime.ts";
+import type { RenderContext, RuntimeContext } from "../../runtime.ts";
 import { parseEvent, type Ready, type RenderRequest, type WorkerEvent } from "./messages.ts";
 import { type Launch, PYTHON_FOLDER } from "./options.ts";
 
@@ -16,7 +16,7 @@ export class LtxWorker {
   readonly #cancelTimeoutMs: number;
   #exit: string | undefined;
 
-  constructor({ python, flags }: Launch, cancelTimeoutMs: number) {
+  constructor({ python, flags }: Launch, cancelTimeoutMs: number, log: RuntimeContext["log"]) {
     this.#cancelTimeoutMs = cancelTimeoutMs;
     // In a process group of its own, so that the Ctrl-C which lets a job finish does not reach it.
     this.#child = spawn(python, ["-m", "capstan_ltx", ...flags], {
@@ -33,7 +33,8 @@ export class LtxWorker {
     this.#events = on(events, "event", { close: ["close"] });
     createInterface(this.#child.stdout).on("line", (line) => {
       const event = parseEvent(line);
-      if (event) events.emit("event", event);
+      if (event?.event === "notice") log(event.message);
+      else if (event) events.emit("event", event);
     });
     // A write to a worker that has died fails, and `close` reports the death.
     this.#child.stdin.on("error", () => {});

@@ -1,0 +1,1 @@
+"""Traces the worker at full size on the meta device, for `npm run bench -- gpu`."""

@@ -1,0 +1,100 @@
+"""The steps of one pass.
+
+diffusers' pipelines have this loop too. They cannot pin sound or add fresh noise as LTX-2.5 needs,
+and they run the connectors again for every pass.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import torch
+
+from capstan_ltx.predict import predict
+from capstan_ltx.prompt import Embeddings
+from capstan_ltx.recipe import Guidance, Pass
+from capstan_ltx.tokens import Tokens
+
+
+@dataclass(frozen=True)
+class Prompts:
+    positive: Embeddings
+    negative: Embeddings | None
+
+
+def denoise(
+    transformer: Any,
+    picture: Tokens,
+    sound: Tokens,
+    prompts: Prompts,
+    current: Pass,
+    generator: torch.Generator,
+    on_step: Callable[[], None],
+) -> tuple[Tokens, Tokens]:
+    def noise(tokens: Tokens) -> torch.Tensor:
+        return torch.randn(tokens.values.shape, generator=generator).to(tokens.values.device)
+
+    def noised(tokens: Tokens) -> Tokens:
+        values = torch.lerp(tokens.values, noise(tokens), current.sigmas[0])
+        return replace(tokens, values=tokens.pin(values))
+
+    def stepped(tokens: Tokens, clean: torch.Tensor, sigma: float, after: float) -> Tokens:
+        clean = tokens.pin(clean)
+        if current.ancestral and after > 0:
+            values = tokens.pin(ancestral_step(tokens.values, clean, noise(tokens), sigma, after))
+        else:
+            values = torch.lerp(clean, tokens.values, after / sigma)
+        return replace(tokens, values=values)
+
+    picture, sound = noised(picture), noised(sound)
+    for sigma, after in pairwise([*current.sigmas, 0.0]):
+        if current.guidance is None:
+            clean = predict(transformer, picture, sound, prompts.positive, sigma)
+        else:
+            clean = _guided(transformer, picture, sound, prompts, sigma, current.guidance)
+        picture = stepped(picture, clean[0], sigma, after)
+        sound = stepped(sound, clean[1], sigma, after)
+        on_step()
+    return picture, sound
+
+
+def ancestral_step(
+    values: torch.Tensor, clean: torch.Tensor, noise: torch.Tensor, sigma: float, after: float
+) -> torch.Tensor:
+    """Euler with an eta of 1: steps below the next level, and adds fresh noise back up to it."""
+    below = after**2 / sigma
+    kept = (1 - after) / (1 - below)
+    fresh = math.sqrt(max(0, after**2 - (below * kept) ** 2))
+    return torch.lerp(clean, values, below / sigma) * kept + noise * fresh
+
+
+def _guided(
+    transformer: Any,
+    picture: Tokens,
+    sound: Tokens,
+    prompts: Prompts,
+    sigma: float,
+    guidance: Guidance,
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """The four predictions are made one after another, so guidance takes no more memory."""
+    assert prompts.negative is not None, "a guided pass has a negative prompt"
+    run = partial(predict, transformer, picture, sound, sigma=sigma)
+    plain, negative = run(prompts.positive), run(prompts.negative)
+    skipping = run(prompts.positive, skipped_block=guidance.stg_block)
+    isolated = run(prompts.positive, isolated=True)
+
+    def combined(index: int, scale: float) -> torch.Tensor:
+        best = plain[index]
+        pushed = (
+            best
+            + (scale - 1) * (best - negative[index])
+            + guidance.stg_scale * (best - skipping[index])
+            + (guidance.modality_scale - 1) * (best - isolated[index])
+        )
+        # Strong guidance overexposes, so the result is drawn back towards the plain one's spread.
+        return torch.lerp(pushed, pushed * best.std() / pushed.std(), guidance.rescale)
+
+    return combined(0, guidance.video_scale), combined(1, guidance.audio_scale)

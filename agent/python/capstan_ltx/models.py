@@ -1,0 +1,22 @@
+"""The networks of a loaded checkpoint."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+
+@dataclass(frozen=True)
+class Models:
+    """They are classes of diffusers and transformers, whose types are not checked."""
+
+    device: torch.device
+    dtype: torch.dtype
+    tokenizer: Any
+    text_encoder: Any
+    connectors: Any
+    transformer: Any
+    vae: Any
+    audio_vae: Any
+    vocoder: Any
+    upsampler: Any | None

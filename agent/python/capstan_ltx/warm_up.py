@@ -1,0 +1,107 @@
+"""Pays for first runs before the first poll, and keeps only the speed-ups that work here."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import torch
+
+from capstan_ltx.checkpoint import Checkpoint
+from capstan_ltx.conditions import picture_latents, picture_tokens
+from capstan_ltx.decode import decode_frames, decode_sound
+from capstan_ltx.errors import LoadError
+from capstan_ltx.notices import notices
+from capstan_ltx.options import Speedups
+from capstan_ltx.predict import predict
+from capstan_ltx.recipe import Pass
+from capstan_ltx.request import RenderRequest
+from capstan_ltx.sound import sound_latents, sound_tokens
+from capstan_ltx.speedups import Speedup, choose_speedups
+from capstan_ltx.streaming import streamed
+from capstan_ltx.tiles import set_tiles
+
+# It fits any budget, and is large enough for the compiler to tune for real clips. Its counts of
+# tokens match no other size in the model, which the compiler would take for a rule.
+PROBE = RenderRequest(
+    id="warm-up",
+    prompt="",
+    seed=0,
+    width=1216,
+    height=704,
+    frames=41,
+    fps=24,
+    audio=True,
+    output=Path(),
+)
+PROBE_SIGMA = 0.725
+# fp8 changes a prediction by a few percent. A broken kernel changes it beyond recognition.
+MAX_RELATIVE_ERROR = 0.3
+MAX_REASON_CHARACTERS = 300
+
+
+@torch.no_grad()
+def warm_up(checkpoint: Checkpoint, wanted: Speedups) -> None:
+    models, placement = checkpoint.models, checkpoint.placement
+    rounded = placement.profile.quantization == "fp8"
+    choices = choose_speedups(models.transformer, checkpoint.gpu, rounded, wanted)
+    if checkpoint.gpu is None and not choices:
+        return
+    notices.info("Warming up. If the blocks are compiled, the first start takes some minutes.")
+
+    generator = torch.Generator("cpu").manual_seed(PROBE.seed)
+    size = Pass(PROBE.width, PROBE.height, [PROBE_SIGMA])
+    picture, sound = (
+        replace(each, values=torch.randn(each.values.shape, generator=generator).to(models.device))
+        for each in (picture_tokens(models, PROBE, size, None), sound_tokens(models, PROBE))
+    )
+    shape = size.latent_shape(PROBE.frames)
+    set_tiles(models.vae, placement.profile, shape)
+    placement.make_room(picture.values.shape[1])
+    prompt = checkpoint.prompts.default_negative()
+
+    def probe() -> torch.Tensor:
+        """What the model takes for noise. Guidance also runs the blocks in a second form."""
+        with streamed(placement.blocks, models.device):
+            if checkpoint.recipe == "guided":
+                predict(models.transformer, picture, sound, prompt, PROBE_SIGMA, isolated=True)
+            clean, _ = predict(models.transformer, picture, sound, prompt, PROBE_SIGMA)
+        return picture.values - clean
+
+    expected = probe()
+    working = (
+        next((each for each in group if _works(each, probe, expected)), None) for group in choices
+    )
+    names = [each.name for each in working if each is not None]
+    notices.info(f"Speed-ups: {', '.join(names) or 'none'}.")
+
+    if checkpoint.gpu is not None:
+        next(decode_frames(models, picture_latents(models, picture, shape)))
+        decode_sound(models, sound_latents(models, sound), PROBE.frames / PROBE.fps)
+    placement.end_job()
+
+
+def _works(speedup: Speedup, probe: Callable[[], torch.Tensor], expected: torch.Tensor) -> bool:
+    try:
+        speedup.turn_on()
+        difference = float((probe() - expected).norm() / expected.norm())
+        # Written this way round so that NaN fails too.
+        if not difference <= MAX_RELATIVE_ERROR:
+            raise ValueError(f"it changes the model's output by {difference:.0%}")
+    except Exception as error:
+        speedup.turn_off()
+        reason = " ".join(str(error).split())[:MAX_REASON_CHARACTERS].rstrip(".")
+        _check_gpu_survived(speedup, reason, expected)
+        notices.warning(f"Running without {speedup.name}: {reason or type(error).__name__}.")
+        return False
+    return True
+
+
+def _check_gpu_survived(speedup: Speedup, reason: str, tensor: torch.Tensor) -> None:
+    """After some CUDA errors every later call in the process fails too."""
+    try:
+        float(tensor.sum())
+    except torch.AcceleratorError as error:
+        raise LoadError(
+            f"The GPU failed while trying {speedup.name} ({reason}). Turn that off, with "
+            "`--fp8-arithmetic off`, `--attention native` or `--compile off`."
+        ) from error

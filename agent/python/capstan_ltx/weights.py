@@ -1,0 +1,114 @@
+"""Gets the weights onto the disk, after checking that this machine can read, hold and run them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from capstan_ltx.components import CHECKPOINT_CURE, UPSAMPLER, UPSAMPLER_CURE, Components
+from capstan_ltx.download import PartSource, PipelineSource, Plan, plan_download
+from capstan_ltx.errors import LoadError
+from capstan_ltx.hardware import Hardware
+from capstan_ltx.machine import read_ram
+from capstan_ltx.memory import GIB, choose_profile
+from capstan_ltx.notices import notices
+from capstan_ltx.options import Options
+from capstan_ltx.ram import check_ram, ram_need
+
+LOADED = ("tokenizer", "text_encoder", "connectors", "transformer", "vae", "audio_vae", "vocoder")
+DISTILLED_LORA = "distilled LoRA"
+DISTILLED_LORA_FILES = "*distilled*lora*.safetensors"
+PROGRESS_INTERVAL_SECONDS = 15
+
+
+def obtain_weights(options: Options, hardware: Hardware) -> tuple[Components, Path | None]:
+    """Also returns the distilled LoRA, if a guided model has all that its second stage needs."""
+    plan = _plan(options)
+    sources = plan.sources
+    components = Components(
+        sources["checkpoint"].folder,
+        options.transformer_subfolder,
+        sources["upsampler"].folder if "upsampler" in sources else None,
+        hardware.dtype,
+    )
+    lora, lora_bytes = None, 0
+    if DISTILLED_LORA in sources:
+        ((name, file),) = sources[DISTILLED_LORA].components.items()
+        lora = sources[DISTILLED_LORA].folder / name
+        lora_bytes = file.parameters * hardware.dtype.itemsize
+
+    demand, gpu = components.demand, hardware.gpu
+    profile = choose_profile(demand, gpu, options.overrides)
+    converted = [
+        name
+        for name, each in sources["checkpoint"].components.items()
+        if each.parameters and round(each.size_bytes / each.parameters) != hardware.dtype.itemsize
+    ]
+    on_gpu = gpu is not None
+    check_ram(ram_need(demand, profile, on_gpu, converted, lora_bytes), read_ram(), on_gpu)
+    plan.fetch(_report_download, PROGRESS_INTERVAL_SECONDS)
+    return components, lora
+
+
+def announce_one_stage(reason: str) -> None:
+    notices.warning(
+        f"{reason} Jobs will take one stage, which is four times the work. "
+        "For two, set `distilled_lora` and `upsampler`."
+    )
+
+
+def _plan(options: Options) -> Plan:
+    checkpoint = PipelineSource(
+        options.checkpoint, LOADED, (), options.transformer_subfolder, options.revision
+    )
+    plan = _planned({"checkpoint": checkpoint}, CHECKPOINT_CURE)
+    upsampler = _part(
+        options, options.upsampler or options.checkpoint, UPSAMPLER, options.upsampler_revision
+    )
+    if options.recipe == "distilled":
+        rest = _planned({"upsampler": upsampler}, UPSAMPLER_CURE)
+    else:
+        try:
+            rest = plan_download({DISTILLED_LORA: _distilled_lora(options), "upsampler": upsampler})
+        except LoadError as error:
+            announce_one_stage(str(error))
+            return plan
+    return replace(plan, sources={**plan.sources, **rest.sources})
+
+
+def _planned(sources: dict[str, PipelineSource | PartSource], cure: str) -> Plan:
+    try:
+        return plan_download(sources)
+    except LoadError as error:
+        # The hub's refusals come with their own cures.
+        if "it has no " not in str(error):
+            raise
+        raise LoadError(f"{error} {cure}") from error
+
+
+def _distilled_lora(options: Options) -> PartSource:
+    name = options.distilled_lora
+    if name is None:
+        # The last by name is the newest version.
+        found = sorted(Path(options.checkpoint).glob(DISTILLED_LORA_FILES), key=lambda at: at.stem)
+        if not found:
+            raise LoadError("The checkpoint has no distilled LoRA.")
+        name = str(found[-1].absolute())
+    if Path(name).is_absolute() or Path(name).exists():
+        return PartSource(name, Path(name).name)
+    owner, _, rest = name.partition("/")
+    repository, _, file = rest.partition("/")
+    if not file:
+        raise LoadError(f"The distilled LoRA {name} is neither a file nor OWNER/REPOSITORY/FILE.")
+    return _part(options, f"{owner}/{repository}", file, options.distilled_lora_revision)
+
+
+def _part(options: Options, location: str, path: str, revision: str | None) -> PartSource:
+    """A part of the checkpoint's own repository is pinned with it."""
+    shared = options.revision if location == options.checkpoint else None
+    return PartSource(location, path, revision or shared)
+
+
+def _report_download(done_bytes: int, total_bytes: int) -> None:
+    notices.info(
+        f"Downloaded {done_bytes / GIB:.1f} of {total_bytes / GIB:.1f} GiB of weights "
+        f"({done_bytes * 100 // total_bytes}%)."
+    )
