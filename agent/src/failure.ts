@@ -51,7 +51,5 @@ export function failureOf(error: unknown): RenderError {
   }
   if (error instanceof CapstanError)
     return new RenderError("provider", "The gateway refused a request of the provider's agent.", { cause });
-  if (["ENOSPC", "EDQUOT"].includes(Object(error).code))
-    return new RenderError("provider", "The provider's disk is full.", { cause });
   return runtimeFailure(cause);
 }

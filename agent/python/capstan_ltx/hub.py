@@ -116,7 +116,9 @@ def explain(error: BaseException, repo: str, revision: str) -> str:
     page = f"{constants.ENDPOINT}/{repo}"
     tokens = f"{constants.ENDPOINT}/settings/tokens"
     status = error.response.status_code if isinstance(error, errors.HfHubHTTPError) else None
-    cause = " ".join(str(error).split())[:MAX_CAUSE_CHARACTERS].rstrip(".") or type(error).__name__
+    # The query of a link to the hub's storage is a signature that grants access to the file.
+    words = re.sub(r"\?[^\s']+", "", str(error)).split()
+    cause = " ".join(words)[:MAX_CAUSE_CHARACTERS].rstrip(".") or type(error).__name__
 
     if isinstance(error, errors.OfflineModeIsEnabled):
         return "HF_HUB_OFFLINE is set. Unset it for one start, to download the files."

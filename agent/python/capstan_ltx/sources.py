@@ -82,7 +82,8 @@ def select_files(source: Source, files: Files) -> dict[str, list[str]]:
     index = _read_object(MODEL_INDEX, files)
     selected = {}
     for component in (*source.components, *source.optional):
-        folder = source.transformer_subfolder if component == "transformer" else component
+        given = source.transformer_subfolder if component == "transformer" else component
+        folder = PurePosixPath(given).as_posix()
         match index.get(component):
             case [str(library), str(class_name)]:
                 selected[component] = _component_files(folder, library, class_name, files)

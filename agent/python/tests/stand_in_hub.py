@@ -207,7 +207,8 @@ class StandInHub:
         digest = hashlib.sha256(data).hexdigest()
         self._blobs[digest] = data
         linked = {"X-Linked-Etag": f'"{digest}"', "X-Linked-Size": str(len(data))}
-        return Reply(302, {**headers, **linked, "Location": f"{self._storage_url}/{digest}/{name}"})
+        location = f"{self._storage_url}/{digest}/{name}?Signature=signed"
+        return Reply(302, {**headers, **linked, "Location": location})
 
     def _content(
         self, request: BaseHTTPRequestHandler, name: str, data: bytes, headers: dict[str, str]

@@ -120,7 +120,7 @@ def test_another_transformer_a_subfolder_and_a_file_can_be_asked_for(hub: StandI
     lora = PartSource(REPO, "lora.safetensors")
     plan = plan_download(
         {
-            "checkpoint": PipelineSource(REPO, ["transformer"], (), "transformer_full"),
+            "checkpoint": PipelineSource(REPO, ["transformer"], (), "transformer_full/"),
             "upsampler": PartSource(REPO, "latent_upsampler"),
             "LoRA": lora,
             "same LoRA": lora,
@@ -285,8 +285,11 @@ def test_a_dropped_connection_continues_from_its_last_byte(
 
 def test_a_second_start_fetches_only_what_the_first_did_not_finish(hub: StandInHub) -> None:
     hub.unavailable = {TRANSFORMER}
-    with pytest.raises(LoadError, match=r"Could not download the checkpoint .*start again"):
+    with pytest.raises(
+        LoadError, match=r"Could not download the checkpoint .*start again"
+    ) as failure:
         fetch()
+    assert "Signature" not in str(failure.value)
 
     hub.unavailable.clear()
     hub.downloads.clear()

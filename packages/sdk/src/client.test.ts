@@ -94,6 +94,7 @@ test.each([
     "internal_error",
     /refused the request \(HTTP 403\)\. Check/,
   ],
+  [html(401, "Unauthorized"), "internal_error", /asked for a sign-in of its own/],
   [(response) => response.writeHead(404).write("x".repeat(100_000)), "internal_error", /HTTP 404/],
 ])("a refusal that the gateway did not write is named as a proxy's", async (reply, code, message) => {
   const { client } = await gateway(reply);

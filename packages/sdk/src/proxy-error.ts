@@ -25,6 +25,12 @@ function diagnose(status: number): { problem: string; cure: string } {
       cure: `Raise the proxy's limit on a request's body to ${limit} MiB (in nginx, client_max_body_size ${limit}m).`,
     };
   }
+  if (status === 401 || status === 407) {
+    return {
+      problem: "asked for a sign-in of its own",
+      cure: "Check the user and password in the proxy's address, or have the proxy let the gateway's API through.",
+    };
+  }
   if (status === 408 || status === 504) {
     return {
       problem: "stopped waiting",
