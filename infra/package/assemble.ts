@@ -14,6 +14,7 @@ const WORKSPACES = [
   "infra/deploy",
   "infra/local",
   "packages/catalog",
+  "packages/media",
   "packages/protocol",
   "packages/sdk",
 ];

@@ -49,6 +49,9 @@ export const LIMITS = {
   formBytes: 24 * MIB,
   imageBytes: 32 * MIB,
   imagePixels: 100_000_000,
+  /** Of an animated GIF, PNG or WebP that is used as a video. The pixels are those of all its frames. */
+  animationFrames: 10_000,
+  animationPixels: 2_000_000_000,
 
   pollSeconds: 30,
   offersPerPoll: 64,

@@ -1,0 +1,104 @@
+import { LIMITS } from "@capstan/protocol";
+import { chunksAfter, fieldsOf, firstOf, PNG, RIFF } from "./chunks.ts";
+import { type MediaFile, UnreadableError, viewOf } from "./file.ts";
+import { frameRateOf } from "./frame-rate.ts";
+import { type Container, PLAIN_PICTURE, type Recording } from "./recording.ts";
+
+const GIF_WINDOW_BYTES = 64 * 1024;
+const GIF = { extension: 0x21, control: 0xf9, image: 0x2c };
+
+/** How long browsers show a frame. Many animations state no delay, or a tiny one, and rely on this rule. */
+export const shownSecondsOf = (delayMs: number): number => (delayMs <= 10 ? 0.1 : delayMs / 1000);
+
+async function animationOf(
+  container: Container,
+  contentType: string,
+  size: { width: number; height: number },
+  delaysMs: AsyncIterable<number>,
+): Promise<Recording> {
+  // Each frame's start, and then the end.
+  const times = [0];
+  for await (const delayMs of delaysMs) {
+    if (times.length > LIMITS.animationFrames)
+      throw new UnreadableError(`is an animation of more than ${LIMITS.animationFrames} frames`);
+    if (times.length * size.width * size.height > LIMITS.animationPixels)
+      throw new UnreadableError(
+        `is an animation of more than ${LIMITS.animationPixels / 1e9} gigapixels in all`,
+      );
+    times.push((times.at(-1) ?? 0) + shownSecondsOf(delayMs));
+  }
+  const [lastFrameSeconds = 0, endSeconds = 0] = times.slice(-2);
+  if (times.length <= 2) return { container, contentType };
+  const picture = { ...PLAIN_PICTURE, ...size, endSeconds, lastFrameSeconds, fps: frameRateOf(times) };
+  return { container, contentType, picture };
+}
+
+/** A GIF's data is in blocks of up to 255 bytes, each after its length, and ends with an empty one. */
+async function afterBlocks(file: MediaFile, start: number): Promise<number> {
+  for (let offset = start; offset < file.sizeBytes; ) {
+    const window = await file.read(offset, offset + GIF_WINDOW_BYTES);
+    let at = 0;
+    for (let length = window[at]; length; length = window[at]) at += length + 1;
+    if (at < window.length) return offset + at + 1;
+    offset += at;
+  }
+  throw new UnreadableError();
+}
+
+const paletteBytesOf = (flags: number): number => (flags & 0x80 ? 3 * 2 ** ((flags & 7) + 1) : 0);
+
+async function* gifDelays(file: MediaFile, start: number): AsyncGenerator<number> {
+  for (let offset = start, delayMs = 0; ; ) {
+    const block = await file.read(offset, offset + 10);
+    if (block[0] === GIF.extension) {
+      if (block[1] === GIF.control) delayMs = 10 * viewOf(block).getUint16(4, true);
+      offset = await afterBlocks(file, offset + 2);
+    } else if (block[0] === GIF.image) {
+      offset = await afterBlocks(file, offset + 11 + paletteBytesOf(viewOf(block).getUint8(9)));
+      yield delayMs;
+      delayMs = 0;
+    } else return;
+  }
+}
+
+export async function readGif(file: MediaFile): Promise<Recording> {
+  const screen = viewOf(await file.read(6, 13));
+  const size = { width: screen.getUint16(0, true), height: screen.getUint16(2, true) };
+  return animationOf("gif", "image/gif", size, gifDelays(file, 13 + paletteBytesOf(screen.getUint8(4))));
+}
+
+async function* pngDelays(file: MediaFile): AsyncGenerator<number> {
+  let isAnimated = false;
+  for await (const chunk of chunksAfter(file, PNG, 8)) {
+    isAnimated ||= chunk.type === "acTL";
+    if (chunk.type === "IEND" || (chunk.type === "IDAT" && !isAnimated)) return;
+    if (chunk.type !== "fcTL") continue;
+    const control = await fieldsOf(file, chunk);
+    yield (1000 * control.getUint16(20)) / (control.getUint16(22) || 100);
+  }
+  throw new UnreadableError();
+}
+
+export async function readApng(file: MediaFile): Promise<Recording> {
+  const header = await fieldsOf(file, await firstOf(chunksAfter(file, PNG, 8), "IHDR"));
+  const size = { width: header.getUint32(0), height: header.getUint32(4) };
+  return animationOf("apng", "image/png", size, pngDelays(file));
+}
+
+const uint24At = (view: DataView, offset: number): number =>
+  view.getUint16(offset, true) + view.getUint8(offset + 2) * 2 ** 16;
+
+async function* webpDelays(file: MediaFile): AsyncGenerator<number> {
+  for await (const chunk of chunksAfter(file, RIFF, 12)) {
+    if (chunk.type !== "ANMF") continue;
+    if (chunk.end > file.sizeBytes) throw new UnreadableError();
+    yield uint24At(await fieldsOf(file, chunk), 12);
+  }
+}
+
+export async function readAnimatedWebp(file: MediaFile): Promise<Recording> {
+  // This is the canvas in a file that has an extended header, as every animation does.
+  const header = viewOf(await file.read(20, 30));
+  const size = { width: uint24At(header, 4) + 1, height: uint24At(header, 7) + 1 };
+  return animationOf("webp", "image/webp", size, webpDelays(file));
+}

@@ -1,0 +1,49 @@
+import { bodyOf, type Chunk, chunksAfter, chunksOf, fieldsOf, firstOf, RIFF } from "./chunks.ts";
+import { type MediaFile, textAt, UnreadableError, viewOf } from "./file.ts";
+import { frameRateOf } from "./frame-rate.ts";
+import { type Picture, PLAIN_PICTURE, type Recording } from "./recording.ts";
+
+async function* listsOf(file: MediaFile, chunks: AsyncIterable<Chunk>, name: string): AsyncGenerator<Chunk> {
+  for await (const chunk of chunks)
+    if (chunk.type === "LIST" && textAt(await bodyOf(file, chunk), 0) === name) yield chunk;
+}
+
+const partOf = (file: MediaFile, list: Chunk, type: string) => firstOf(chunksOf(file, RIFF, list, 4), type);
+
+async function sizeOf(file: MediaFile, stream: Chunk): Promise<Pick<Picture, "width" | "height">> {
+  const format = await fieldsOf(file, await partOf(file, stream, "strf"));
+  // A negative height says that the rows run from the top.
+  const [width, height] = [format.getInt32(4, true), Math.abs(format.getInt32(8, true))];
+  const properties = await partOf(file, stream, "vprp");
+  if (!properties) return { width, height };
+  const fields = await fieldsOf(file, properties);
+  const shape = fields.getUint16(22, true) / fields.getUint16(20, true);
+  return { width: shape > 0 && shape < Infinity ? Math.round(height * shape) : width, height };
+}
+
+/** An AVI's header states each stream's rate and length. */
+export async function readAvi(file: MediaFile): Promise<Recording> {
+  const whole = await firstOf(chunksOf(file, RIFF), "RIFF");
+  const header = await firstOf(listsOf(file, chunksAfter(file, RIFF, 12), "hdrl"), "LIST");
+  if (!whole || whole.end > file.sizeBytes || !header) throw new UnreadableError();
+
+  const recording: Recording = { container: "avi", contentType: "video/x-msvideo" };
+  for await (const stream of listsOf(file, chunksOf(file, RIFF, header, 4), "strl")) {
+    const bytes = await bodyOf(file, await partOf(file, stream, "strh"));
+    const field = (offset: number) => viewOf(bytes).getUint32(offset, true);
+    const unitSeconds = field(20) / field(24);
+    const [startSeconds, endSeconds] = [field(28) * unitSeconds, (field(28) + field(32)) * unitSeconds];
+    const track = { index: 0, startSeconds, endSeconds };
+    if (textAt(bytes, 0) === "auds") recording.sound ??= track;
+    if (textAt(bytes, 0) !== "vids") continue;
+    recording.picture ??= {
+      ...PLAIN_PICTURE,
+      ...track,
+      ...(await sizeOf(file, stream)),
+      fps: frameRateOf([0, unitSeconds]),
+      lastFrameSeconds: endSeconds - unitSeconds,
+      mayBeTransparent: false,
+    };
+  }
+  return recording;
+}

@@ -1,0 +1,93 @@
+// HEIC and AVIF. A file can hold many images, such as tiles, thumbnails and gain maps, and names one as primary.
+import { BOXES, type ByteSpan, bodyOf, boxAt, type Chunk, chunksOf, fieldsOf, firstOf } from "./chunks.ts";
+import { type ColourSpace, colourSpaceOf, SRGB } from "./colour.ts";
+import { type MediaFile, textAt, UnreadableError, viewOf } from "./file.ts";
+
+const AVIF_BRANDS = ["avif", "avis"];
+const HEIF_BRANDS = ["heic", "heix", "heim", "heis", "hevc", "hevx", "hevm", "hevs", "mif1", "mif2", "msf1"];
+const MAX_BRAND_BYTES = 256;
+/** An association names a property in 15 bits. */
+const MAX_PROPERTIES = 2 ** 15;
+const MAX_ASSOCIATION_BYTES = 1024 * 1024;
+
+/** Makers choose their own major brand, so the compatible ones count too. Undefined for any other file. */
+export function heifTypeOf(head: Uint8Array): "image/avif" | "image/heic" | undefined {
+  if (textAt(head, 4) !== "ftyp") return undefined;
+  const listed = textAt(head, 8, Math.min(viewOf(head).getUint32(0), MAX_BRAND_BYTES) - 8);
+  const brands: string[] = listed.match(/.{4}/gs) ?? [];
+  if (brands.some((brand) => AVIF_BRANDS.includes(brand))) return "image/avif";
+  return brands.some((brand) => HEIF_BRANDS.includes(brand)) ? "image/heic" : undefined;
+}
+
+export interface HeifImage {
+  /** As displayed, after its crop and rotation. */
+  width: number;
+  height: number;
+  colour: ColourSpace;
+  /** Where its ICC profile lies. A profile overrules `colour`. */
+  profile: ByteSpan | undefined;
+}
+
+/** The numbers, from 1, of the properties that an item has, in the order in which they apply. */
+function associationsOf(table: DataView, item: number): number[] {
+  const [idBytes, numberBytes] = [table.getUint8(0) === 0 ? 2 : 4, table.getUint8(3) & 1 ? 2 : 1];
+  for (let offset = 8; ; ) {
+    const id = idBytes === 2 ? table.getUint16(offset) : table.getUint32(offset);
+    const [count, first] = [table.getUint8(offset + idBytes), offset + idBytes + 1];
+    // The top bit marks a property as essential.
+    if (id === item)
+      return Array.from({ length: count }, (_, index) =>
+        numberBytes === 2
+          ? table.getUint16(first + 2 * index) & 0x7fff
+          : table.getUint8(first + index) & 0x7f,
+      );
+    offset = first + count * numberBytes;
+  }
+}
+
+async function sizeOf(file: MediaFile, properties: Chunk[]): Promise<{ width: number; height: number }> {
+  const stored = await fieldsOf(
+    file,
+    properties.find(({ type }) => type === "ispe"),
+  );
+  let [width, height] = [stored.getUint32(4), stored.getUint32(8)];
+  for (const property of properties) {
+    const fields = await fieldsOf(file, property);
+    const fraction = (offset: number) => Math.round(fields.getUint32(offset) / fields.getUint32(offset + 4));
+    if (property.type === "irot" && fields.getUint8(0) % 2 === 1) [width, height] = [height, width];
+    if (property.type === "clap")
+      [width, height] = [Math.min(width, fraction(0)), Math.min(height, fraction(8))];
+  }
+  return { width, height };
+}
+
+async function colourOf(file: MediaFile, boxes: Chunk[]): Promise<Pick<HeifImage, "colour" | "profile">> {
+  let [colour, profile]: [ColourSpace, ByteSpan | undefined] = [SRGB, undefined];
+  for (const box of boxes) {
+    const bytes = await bodyOf(file, box);
+    if (textAt(bytes, 0) !== "nclx") profile = { start: box.start + 4, end: box.end };
+    else colour = colourSpaceOf(viewOf(bytes).getUint16(4), viewOf(bytes).getUint16(6));
+  }
+  return { colour, profile };
+}
+
+/** Reads the primary image's header, wherever in the file it lies. */
+export async function readHeifImage(file: MediaFile): Promise<HeifImage> {
+  const meta = await boxAt(file, undefined, "meta");
+  const inMeta = async (type: string) => meta && firstOf(chunksOf(file, BOXES, meta, 4), type);
+  const [primary, tables] = [await fieldsOf(file, await inMeta("pitm")), await inMeta("iprp")];
+  const list = tables && (await boxAt(file, tables, "ipco"));
+  if (!list) throw new UnreadableError();
+
+  const all: Chunk[] = [];
+  for await (const property of chunksOf(file, BOXES, list)) if (all.push(property) === MAX_PROPERTIES) break;
+  const own = associationsOf(
+    await fieldsOf(file, await boxAt(file, tables, "ipma"), MAX_ASSOCIATION_BYTES),
+    primary.getUint8(0) === 0 ? primary.getUint16(4) : primary.getUint32(4),
+  ).flatMap((number) => all[number - 1] ?? []);
+
+  const isColour = ({ type }: Chunk) => type === "colr";
+  // A grid may leave its colour to its tiles, whose properties come first.
+  const colours = own.some(isColour) ? own.filter(isColour) : all.filter(isColour).slice(0, 1);
+  return { ...(await sizeOf(file, own)), ...(await colourOf(file, colours)) };
+}

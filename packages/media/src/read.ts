@@ -1,0 +1,50 @@
+import { readAnimatedWebp, readApng, readGif } from "./animations.ts";
+import { readAvi } from "./avi.ts";
+import { type MediaFile, parseWithinBounds, textAt, UnreadableError } from "./file.ts";
+import { heifTypeOf } from "./heif.ts";
+import { readHeifSequence } from "./heif-sequence.ts";
+import { extentOf, type Recording } from "./recording.ts";
+import { readAiff, readCaf, readCompressedWav } from "./sound-files.ts";
+import { readTracks } from "./tracks.ts";
+
+const HEAD_BYTES = 256;
+
+export const headOf = (file: MediaFile): Promise<Uint8Array> => file.read(0, HEAD_BYTES);
+
+const READERS: [signature: RegExp, read: (file: MediaFile) => Promise<Recording>][] = [
+  [/^RIFF.{4}AVI /s, readAvi],
+  [/^RIFF.{4}WAVE/s, async (file) => (await readCompressedWav(file)) ?? readTracks(file)],
+  [/^RIFF.{4}WEBP/s, readAnimatedWebp],
+  [/^FORM.{4}AIF[FC]/s, readAiff],
+  [/^caff/, readCaf],
+  [/^GIF8/, readGif],
+  [/^\x89PNG/, readApng],
+];
+
+async function readAny(file: MediaFile): Promise<Recording> {
+  const head = await headOf(file);
+  const heifType = heifTypeOf(head);
+  if (heifType) return readHeifSequence(file, heifType);
+  const [, read = readTracks] = READERS.find(([signature]) => signature.test(textAt(head, 0, 12))) ?? [];
+  return read(file);
+}
+
+const isPositive = (value: number): boolean => value > 0 && value < Infinity;
+
+/**
+ * Reads a video, a sound or an animation from its index, and decodes nothing. The gateway prices a file by
+ * this and the agent decodes it by this, so the two agree. Throws `UnreadableError` if the file is at fault.
+ */
+export function readRecording(file: MediaFile): Promise<Recording> {
+  return parseWithinBounds(file, async (bounded) => {
+    const { picture, sound, ...format } = await readAny(bounded);
+    if (!picture && format.contentType.startsWith("image/")) throw new UnreadableError("is a still image");
+    // A trim can leave nothing of the sound.
+    const isHeard = sound && isPositive(sound.endSeconds - sound.startSeconds);
+    const recording = { ...format, picture, sound: isHeard ? sound : undefined };
+    const measures = [extentOf(recording).durationSeconds, picture?.width, picture?.height, picture?.fps];
+    if (!measures.every((measure) => measure === undefined || isPositive(measure)))
+      throw new UnreadableError();
+    return recording;
+  });
+}

@@ -1,0 +1,97 @@
+import { SRGB, type VideoColour } from "./colour.ts";
+
+/** Encoders pad sound and delay pictures by up to this much, which is no part of what was recorded. */
+const PADDING_SECONDS = 0.15;
+
+export type Container =
+  | "mp4"
+  | "matroska"
+  | "mpegts"
+  | "avi"
+  | "mp3"
+  | "aac"
+  | "wav"
+  | "flac"
+  | "ogg"
+  | "aiff"
+  | "caf"
+  | "gif"
+  | "apng"
+  | "webp"
+  | "heif";
+
+/** Times are on the file's own clock, after any trim. */
+export interface Track {
+  /** Its place among the file's tracks of the same kind, from 0. */
+  index: number;
+  /** Its id, in the containers whose tracks are found by one. */
+  id?: number;
+  startSeconds: number;
+  endSeconds: number;
+}
+
+export interface Picture extends Track {
+  /** As WebCodecs names it, or null. */
+  codec: string | null;
+  /** As displayed: in square pixels, and after `rotation`. */
+  width: number;
+  height: number;
+  /** Clockwise. */
+  rotation: 0 | 90 | 180 | 270;
+  /** Left to right, after `rotation`. */
+  isMirrored: boolean;
+  /** The rate while the picture moves. Undefined for a single frame. */
+  fps: number | undefined;
+  /** When the last frame appears, which can be long before it ends. */
+  lastFrameSeconds: number;
+  colour: VideoColour;
+  mayBeTransparent: boolean;
+  /** An animated AVIF keeps its transparency in a track of its own. */
+  alphaTrackId?: number;
+}
+
+/** A video, a sound or an animation, by the tracks that a player would choose. It has at least one of them. */
+export interface Recording {
+  container: Container;
+  contentType: string;
+  picture?: Picture;
+  sound?: Track;
+}
+
+/** A picture with no tags and no rotation, from the start of the file. */
+export const PLAIN_PICTURE = {
+  index: 0,
+  startSeconds: 0,
+  codec: null,
+  rotation: 0,
+  isMirrored: false,
+  colour: { ...SRGB, matrix: undefined, range: undefined },
+  mayBeTransparent: true,
+} as const satisfies Partial<Picture>;
+
+export const soundOnly = (container: Container, contentType: string, seconds: number): Recording => ({
+  container,
+  contentType,
+  sound: { index: 0, startSeconds: 0, endSeconds: seconds },
+});
+
+export interface Extent {
+  /** Where it starts on the file's own clock. */
+  startSeconds: number;
+  durationSeconds: number;
+  /** From the same start to the end of the sound. */
+  soundSeconds: number | undefined;
+}
+
+/** What a recording plays: from its first track's start to its last track's end, without the encoders' padding. */
+export function extentOf({ picture, sound }: Recording): Extent {
+  let { startSeconds = 0, endSeconds = 0 } = picture ?? sound ?? {};
+  if (!sound) return { startSeconds, durationSeconds: endSeconds - startSeconds, soundSeconds: undefined };
+  if (sound.startSeconds < startSeconds - PADDING_SECONDS) startSeconds = sound.startSeconds;
+  if (sound.endSeconds > endSeconds + PADDING_SECONDS) endSeconds = sound.endSeconds;
+  return {
+    startSeconds,
+    durationSeconds: endSeconds - startSeconds,
+    soundSeconds: Math.max(0, Math.min(sound.endSeconds, endSeconds) - startSeconds),
+  };
+}

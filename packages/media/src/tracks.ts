@@ -1,0 +1,148 @@
+// The containers that mediabunny reads.
+import {
+  ADTS,
+  EncodedPacketSink,
+  FLAC,
+  type Input,
+  type InputFormat,
+  type InputTrack,
+  type InputVideoTrack,
+  MATROSKA,
+  MP3,
+  MP4,
+  MPEG_TS,
+  OGG,
+  QTFF,
+  WAVE,
+  WEBM,
+} from "mediabunny";
+import { asPlayersShow, isHdr, taggedColourOf } from "./colour.ts";
+import { demux, isWhole } from "./demux.ts";
+import { type Edited, readEditLists } from "./edit-lists.ts";
+import { type MediaFile, UnreadableError } from "./file.ts";
+import { frameRateOf } from "./frame-rate.ts";
+import type { Container, Picture, Recording, Track } from "./recording.ts";
+
+const CONTAINERS = new Map<InputFormat, Container>([
+  [MP4, "mp4"],
+  [QTFF, "mp4"],
+  [WEBM, "matroska"],
+  [MATROSKA, "matroska"],
+  [WAVE, "wav"],
+  [FLAC, "flac"],
+  [OGG, "ogg"],
+  [MP3, "mp3"],
+  [ADTS, "aac"],
+  [MPEG_TS, "mpegts"],
+]);
+
+const RATE_SAMPLE_FRAMES = 300;
+/** A trim can start this many frames after the key frame before it. */
+const MAX_SAMPLED_FRAMES = 5000;
+const MAX_TRACKS = 64;
+/** Less than any frame lasts, and more than a trim's time is rounded by. */
+const INSTANT_SECONDS = 0.001;
+const METADATA = { metadataOnly: true };
+
+/** An iPhone's spatial sound, which only Apple decodes. A stereo track comes with it. */
+const APPLE_SPATIAL_AUDIO = "apac";
+const DOLBY_VISION = ["dvh1", "dvhe"];
+const ENCRYPTED = ["encv", "enca"];
+
+const codecIdOf = async (track: InputTrack): Promise<string> => String(await track.getInternalCodecId());
+
+/** The first track that is marked as the default, or else the first. Tracks with no frames do not count. */
+async function chosenOf<Kind extends InputTrack>(tracks: Kind[]): Promise<Kind | undefined> {
+  if (tracks.length > MAX_TRACKS) throw new UnreadableError(`has more than ${MAX_TRACKS} tracks`);
+  const [defaults, others]: [Kind[], Kind[]] = [[], []];
+  for (const track of tracks) ((await track.getDisposition()).default ? defaults : others).push(track);
+  for (const track of [...defaults, ...others]) {
+    const codecId = await codecIdOf(track);
+    if (codecId === APPLE_SPATIAL_AUDIO || (await track.getFirstTimestampOrNull()) === null) continue;
+    if (ENCRYPTED.includes(codecId)) throw new UnreadableError("is copy-protected");
+    return track;
+  }
+  return undefined;
+}
+
+async function trackOf(track: InputTrack, container: Container, edited: Edited | undefined): Promise<Track> {
+  const stored = await track.computeDuration();
+  // With reordered frames at a varying rate, only the header knows how long the last one lasts.
+  const untrimmed = edited ? Math.max(stored, (await track.getDurationFromMetadata()) ?? 0) : stored;
+  return {
+    index: track.number - 1,
+    ...((container === "mp4" || container === "mpegts") && { id: track.id }),
+    startSeconds: Math.max(edited?.startSeconds ?? 0, await track.getFirstTimestamp()),
+    endSeconds: edited?.isSpliced ? edited.endSeconds : Math.min(edited?.endSeconds ?? Infinity, untrimmed),
+  };
+}
+
+/** The times of the first frames that can be shown, in order. */
+async function frameTimesOf(sink: EncodedPacketSink, { startSeconds, endSeconds }: Track): Promise<number[]> {
+  const key = (await sink.getKeyPacket(startSeconds, METADATA)) ?? (await sink.getFirstKeyPacket(METADATA));
+  if (!key) throw new UnreadableError();
+  const from = Math.max(startSeconds - INSTANT_SECONDS, key.timestamp);
+  const times: number[] = [];
+  let sampled = 0;
+  for await (const { timestamp } of sink.packets(key, undefined, METADATA)) {
+    if (timestamp >= from && timestamp < endSeconds + INSTANT_SECONDS) times.push(timestamp);
+    if (times.length === RATE_SAMPLE_FRAMES || ++sampled === MAX_SAMPLED_FRAMES) break;
+  }
+  return times.sort((a, b) => a - b);
+}
+
+async function pictureOf(video: InputVideoTrack, track: Track, isSpliced: boolean): Promise<Picture> {
+  const sink = new EncodedPacketSink(video);
+  const times = await frameTimesOf(sink, track);
+  const fps = frameRateOf(times);
+  const last = await sink.getPacket(Infinity, METADATA);
+  // A browser's recording does not say how long its last frame lasts.
+  const endSeconds = track.endSeconds + (last?.duration === 0 && fps && track.id === undefined ? 1 / fps : 0);
+  const lastShown = isSpliced ? null : await sink.getPacket(endSeconds - INSTANT_SECONDS, METADATA);
+
+  const codec = await video.getCodec();
+  const tagged = taggedColourOf(await video.getColorSpace());
+  if (DOLBY_VISION.includes(await codecIdOf(video)) && !isHdr(tagged))
+    throw new UnreadableError(
+      "is Dolby Vision with no standard picture in it. Export it as HLG, HDR10 or SDR",
+    );
+  return {
+    ...track,
+    startSeconds: Math.max(track.startSeconds, times[0] ?? 0),
+    endSeconds,
+    lastFrameSeconds: lastShown?.timestamp ?? endSeconds,
+    fps,
+    codec,
+    width: await video.getDisplayWidth(),
+    height: await video.getDisplayHeight(),
+    rotation: await video.getRotation(),
+    isMirrored: await video.getFlip(),
+    colour: asPlayersShow(tagged, codec, await video.getCodedHeight()),
+    // Among the codecs that mediabunny does not know are PNG and QuickTime Animation.
+    mayBeTransparent: codec === null || (await video.canBeTransparent()),
+  };
+}
+
+async function recordingOf(input: Input, file: MediaFile): Promise<Recording> {
+  const format = await input.getFormat();
+  const container = CONTAINERS.get(format);
+  const [video, audio] = [
+    await chosenOf(await input.getVideoTracks()),
+    await chosenOf(await input.getAudioTracks()),
+  ];
+  const main = video ?? audio;
+  if (!container || !main || !(await isWhole(main))) throw new UnreadableError();
+
+  const edits = container === "mp4" ? await readEditLists(file) : undefined;
+  const timed = (track: InputTrack) => trackOf(track, container, edits?.get(track.id));
+  const mimeType = format.mimeType.toLowerCase();
+  return {
+    container,
+    contentType: video ? mimeType : mimeType.replace(/^\w+/, "audio"),
+    picture: video && (await pictureOf(video, await timed(video), edits?.get(video.id)?.isSpliced ?? false)),
+    sound: audio && (await timed(audio)),
+  };
+}
+
+export const readTracks = (file: MediaFile): Promise<Recording> =>
+  demux(file, [...CONTAINERS.keys()], (input) => recordingOf(input, file));
