@@ -10,10 +10,16 @@ import { bytesAt, dataUri, imageOf } from "../support/video.ts";
 const market = useMarket();
 const PORTRAIT = imageOf(90, 160, "red");
 
+const HTML = { "Content-Type": "text/html; charset=utf-8" };
+
 const site = createServer(({ url }, response) => {
   const location = { "/moved": "/image", "/loop": "/loop", "/escape": "file:///image" }[url];
   if (location) response.writeHead(302, { Location: location }).end();
   else if (url === "/image") response.end(PORTRAIT);
+  else if (url === "/share") response.end("\ufeff<!-- shared -->\n<!DOCTYPE html><title>kite.png</title>");
+  else if (url === "/preview") response.writeHead(200, HTML).end("<div>kite.png</div>");
+  else if (url === "/private") response.writeHead(403, HTML).end("<p>Sign in</p>");
+  else if (url === "/mislabelled") response.writeHead(200, HTML).end(PORTRAIT);
   else if (url === "/broken")
     response.writeHead(200, { "Content-Length": 9999 }).write(PORTRAIT, () => response.destroy());
   else response.writeHead(404).end();
@@ -31,7 +37,12 @@ test.each([
     "a wrapped, URL-safe data URI",
     () => `data:;base64,${PORTRAIT.toString("base64url").replace(/.{76}/g, "$&\r\n")}`,
   ],
+  [
+    "a data URI with commas in its type",
+    () => `data:image/png;codecs=vp8,opus;base64,${PORTRAIT.toString("base64")}`,
+  ],
   ["a URL that redirects", () => siteUrl("/moved")],
+  ["a URL whose server calls it HTML", () => siteUrl("/mislabelled")],
 ])("an image given as %s sets the shape, and reaches the provider from the gateway", async (_, reference) => {
   const [buyer, provider] = [await market.organization(), await market.provider()];
   const input = { prompt: "a kite", image: await reference(buyer) };
@@ -50,10 +61,13 @@ test.each([
 });
 
 test.each([
-  ["text", () => dataUri(Buffer.from("hello")), "is not a JPEG, PNG, WebP, GIF, AVIF or HEIC image"],
+  ["text", () => dataUri(Buffer.from("hello")), "is not a JPEG, PNG, WebP, GIF, AVIF, HEIC or TIFF image"],
   ["broken base64", () => "data:image/png;base64,!!!", "is not a valid data URI"],
   ["a path", () => "/etc/passwd", "must be a file_ id"],
   ["a missing page", () => siteUrl("/missing"), "its server answered 404"],
+  ["a share link's page", () => siteUrl("/share"), "is a web page, not a media file. A share link"],
+  ["a page known only by its label", () => siteUrl("/preview"), "is a web page"],
+  ["a private share link", () => siteUrl("/private"), "answered 403 with a web page"],
   ["a download that breaks off", () => siteUrl("/broken"), "could not be downloaded"],
   ["a redirect loop", () => siteUrl("/loop"), "redirects more than 3 times"],
   ["a redirect to another scheme", () => siteUrl("/escape"), "redirects to a URL that must use https"],
@@ -80,7 +94,7 @@ test("a generation's video is not taken for an image", async () => {
   await deliver(await provider.take());
   const submitting = buyer.generations.create(jobFor(NOBODY, { input: { ...SMALL, image: id } }));
   await expect(submitting).rejects.toMatchObject({
-    message: "`input.image` is not a JPEG, PNG, WebP, GIF, AVIF or HEIC image.",
+    message: "`input.image` is not a JPEG, PNG, WebP, GIF, AVIF, HEIC or TIFF image.",
   });
 });
 

@@ -74,7 +74,7 @@ test.each([
   [["--output", "kept.mp4"], "kept.mp4 already exists"],
   [["--output", "missing/out.mp4"], "Cannot save into missing"],
   [["--image", "missing.png"], "There is no file missing.png"],
-  [["--image", "kept.mp4"], "is not a JPEG, PNG, WebP, GIF, AVIF or HEIC image"],
+  [["--image", "kept.mp4"], "is not a JPEG, PNG, WebP, GIF, AVIF, HEIC or TIFF image"],
   [["--size", "big"], "must be WIDTHxHEIGHT"],
   [["--size", "3840x2160", "--duration", "20"], "can cost up to $3.60, and $1.00 is available"],
 ])("with %j it fails before anything is spent", async (flags, message) => {

@@ -21,9 +21,13 @@ export interface PlanFacts {
   randomSeed: number;
   /** The first of the input's images. */
   image?: Size;
-  video?: Size & { durationSeconds: number; fps: number };
+  /** A single frame has no `fps`. */
+  video?: Size & { durationSeconds: number; fps?: number; isHdr?: boolean };
   audio?: { durationSeconds: number };
 }
+
+/** 29.97 fps is within this share of 30, and needs no warning. */
+const SAME_RATE = 0.005;
 
 function guidanceOf({ recipe }: VideoSpec, input: VideoInput, warnings: Warnings): Partial<JobInput> {
   if (recipe.name === "guided") {
@@ -38,6 +42,23 @@ function guidanceOf({ recipe }: VideoSpec, input: VideoInput, warnings: Warnings
       warnings.add(`${field} is ignored: a distilled model has a fixed recipe.`);
   }
   return {};
+}
+
+function rateOf(
+  model: VideoSpec,
+  input: VideoInput,
+  sourceFps: number | undefined,
+  warnings: Warnings,
+): number {
+  const fps = warnings.within(
+    "fps",
+    input.fps,
+    { ...model.fps, default: sourceFps ?? model.fps.default },
+    Math.round,
+  );
+  if (input.fps === undefined && sourceFps !== undefined && Math.abs(fps / sourceFps - 1) > SAME_RATE)
+    warnings.add(`source_video's ${Number(sourceFps.toFixed(2))} fps is not possible here; ${fps} is used.`);
+  return fps;
 }
 
 function keyframesOf(input: VideoInput, { frames, fps }: RenderPlan): Partial<JobInput> {
@@ -67,12 +88,9 @@ export function planVideo(model: VideoSpec, input: VideoInput, facts: PlanFacts)
   const mode = modeOf(model, input);
   const warnings = new Warnings();
   const prompt = input.prompt ?? input.segments?.[0]?.prompt ?? "";
-  const fps = warnings.within(
-    "fps",
-    input.fps,
-    { ...model.fps, default: facts.video?.fps ?? model.fps.default },
-    Math.round,
-  );
+  const fps = rateOf(model, input, facts.video?.fps, warnings);
+  if (facts.video?.isHdr)
+    warnings.add("source_video is HDR; it is tone-mapped to SDR, and the video is SDR.");
   const sourceSeconds = (facts.video ?? facts.audio)?.durationSeconds;
   const timeline = timelineOf({ model, mode, input: { ...input, prompt }, fps, sourceSeconds }, warnings);
 

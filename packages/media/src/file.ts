@@ -6,7 +6,6 @@ const MAX_READ_BYTES = 16 * 1024 * 1024;
 const MAX_READS = 300_000;
 /** Enough to go twice through the largest upload, as a WebM with no index can need. */
 const MAX_FETCHES = 600;
-const MAX_FETCHED_BYTES = 256 * 1024 * 1024;
 
 /** Returns the bytes from `start` up to but not including `end`. */
 export type ReadBytes = (start: number, end: number) => Promise<Uint8Array>;
@@ -18,10 +17,18 @@ export interface MediaFile {
 
 /** The file is at fault. The message is the end of a sentence that starts with the file's name. */
 export class UnreadableError extends Error {
-  override readonly name = "UnreadableError";
+  override readonly name: string = "UnreadableError";
 
   constructor(problem = "is damaged or cut short") {
     super(problem);
+  }
+}
+
+export class UnknownFormatError extends UnreadableError {
+  override readonly name = "UnknownFormatError";
+
+  constructor() {
+    super("is in a format that cannot be read");
   }
 }
 
@@ -58,6 +65,7 @@ export function inBlocks({ read, sizeBytes }: MediaFile): ReadBytes {
 export async function parseWithinBounds<Facts>(
   { read, sizeBytes }: MediaFile,
   parse: (file: MediaFile) => Promise<Facts>,
+  maxFetches = MAX_FETCHES,
 ): Promise<Facts> {
   const used = { reads: 0, fetches: 0, bytes: 0 };
   // Kept here, because a parser may catch it and go on with half of the file.
@@ -71,7 +79,7 @@ export async function parseWithinBounds<Facts>(
     sizeBytes,
     read(start, end) {
       used.bytes += end - start;
-      return ++used.fetches > MAX_FETCHES || used.bytes > MAX_FETCHED_BYTES
+      return ++used.fetches > maxFetches || used.bytes > maxFetches * 2 * BLOCK_BYTES
         ? tooMuch()
         : read(start, end).catch(fail);
     },

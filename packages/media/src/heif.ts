@@ -4,25 +4,29 @@ import { type ColourSpace, colourSpaceOf, SRGB } from "./colour.ts";
 import { type MediaFile, textAt, UnreadableError, viewOf } from "./file.ts";
 
 const AVIF_BRANDS = ["avif", "avis"];
-const HEIF_BRANDS = ["heic", "heix", "heim", "heis", "hevc", "hevx", "hevm", "hevs", "mif1", "mif2", "msf1"];
+const HEIC_BRANDS = ["heic", "heix", "hevc", "hevx", "mif1", "msf1"];
+const RARE_BRANDS = ["heim", "heis", "hevm", "hevs", "mif2"];
 const MAX_BRAND_BYTES = 256;
 /** An association names a property in 15 bits. */
 const MAX_PROPERTIES = 2 ** 15;
 const MAX_ASSOCIATION_BYTES = 1024 * 1024;
 
 /** Makers choose their own major brand, so the compatible ones count too. Undefined for any other file. */
-export function heifTypeOf(head: Uint8Array): "image/avif" | "image/heic" | undefined {
+export function heifTypeOf(head: Uint8Array): "image/avif" | "image/heic" | "image/heif" | undefined {
   if (textAt(head, 4) !== "ftyp") return undefined;
   const listed = textAt(head, 8, Math.min(viewOf(head).getUint32(0), MAX_BRAND_BYTES) - 8);
   const brands: string[] = listed.match(/.{4}/gs) ?? [];
   if (brands.some((brand) => AVIF_BRANDS.includes(brand))) return "image/avif";
-  return brands.some((brand) => HEIF_BRANDS.includes(brand)) ? "image/heic" : undefined;
+  if (HEIC_BRANDS.includes(brands[0] ?? "")) return "image/heic";
+  return brands.some((brand) => [...HEIC_BRANDS, ...RARE_BRANDS].includes(brand)) ? "image/heif" : undefined;
 }
 
 export interface HeifImage {
   /** As displayed, after its crop and rotation. */
   width: number;
   height: number;
+  /** Most are HEVC or AV1, and a brand does not always say which. */
+  isHevc: boolean;
   colour: ColourSpace;
   /** Where its ICC profile lies. A profile overrules `colour`. */
   profile: ByteSpan | undefined;
@@ -89,5 +93,6 @@ export async function readHeifImage(file: MediaFile): Promise<HeifImage> {
   const isColour = ({ type }: Chunk) => type === "colr";
   // A grid may leave its colour to its tiles, whose properties come first.
   const colours = own.some(isColour) ? own.filter(isColour) : all.filter(isColour).slice(0, 1);
-  return { ...(await sizeOf(file, own)), ...(await colourOf(file, colours)) };
+  const isHevc = all.some(({ type }) => type === "hvcC");
+  return { isHevc, ...(await sizeOf(file, own)), ...(await colourOf(file, colours)) };
 }

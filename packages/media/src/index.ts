@@ -7,6 +7,7 @@ export {
   type MediaFile,
   parseWithinBounds,
   type ReadBytes,
+  UnknownFormatError,
   UnreadableError,
   viewOf,
 } from "./file.ts";

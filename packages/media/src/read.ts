@@ -38,7 +38,8 @@ const isPositive = (value: number): boolean => value > 0 && value < Infinity;
 export function readRecording(file: MediaFile): Promise<Recording> {
   return parseWithinBounds(file, async (bounded) => {
     const { picture, sound, ...format } = await readAny(bounded);
-    if (!picture && format.contentType.startsWith("image/")) throw new UnreadableError("is a still image");
+    if (!picture && format.contentType.startsWith("image/"))
+      throw new UnreadableError("is a still image, not a video or an animation");
     // A trim can leave nothing of the sound.
     const isHeard = sound && isPositive(sound.endSeconds - sound.startSeconds);
     const recording = { ...format, picture, sound: isHeard ? sound : undefined };

@@ -24,7 +24,7 @@ export type Container =
 export interface Track {
   /** Its place among the file's tracks of the same kind, from 0. */
   index: number;
-  /** Its id, in the containers whose tracks are found by one. */
+  /** Its id, in an MP4. */
   id?: number;
   startSeconds: number;
   endSeconds: number;

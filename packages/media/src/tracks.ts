@@ -19,7 +19,7 @@ import {
 import { asPlayersShow, isHdr, taggedColourOf } from "./colour.ts";
 import { demux, isWhole } from "./demux.ts";
 import { type Edited, readEditLists } from "./edit-lists.ts";
-import { type MediaFile, UnreadableError } from "./file.ts";
+import { type MediaFile, UnknownFormatError, UnreadableError } from "./file.ts";
 import { frameRateOf } from "./frame-rate.ts";
 import type { Container, Picture, Recording, Track } from "./recording.ts";
 
@@ -71,7 +71,7 @@ async function trackOf(track: InputTrack, container: Container, edited: Edited |
   const untrimmed = edited ? Math.max(stored, (await track.getDurationFromMetadata()) ?? 0) : stored;
   return {
     index: track.number - 1,
-    ...((container === "mp4" || container === "mpegts") && { id: track.id }),
+    ...(container === "mp4" && { id: track.id }),
     startSeconds: Math.max(edited?.startSeconds ?? 0, await track.getFirstTimestamp()),
     endSeconds: edited?.isSpliced ? edited.endSeconds : Math.min(edited?.endSeconds ?? Infinity, untrimmed),
   };
@@ -97,7 +97,7 @@ async function pictureOf(video: InputVideoTrack, track: Track, isSpliced: boolea
   const fps = frameRateOf(times);
   const last = await sink.getPacket(Infinity, METADATA);
   // A browser's recording does not say how long its last frame lasts.
-  const endSeconds = track.endSeconds + (last?.duration === 0 && fps && track.id === undefined ? 1 / fps : 0);
+  const endSeconds = track.endSeconds + (last?.duration === 0 && fps ? 1 / fps : 0);
   const lastShown = isSpliced ? null : await sink.getPacket(endSeconds - INSTANT_SECONDS, METADATA);
 
   const codec = await video.getCodec();
@@ -124,6 +124,7 @@ async function pictureOf(video: InputVideoTrack, track: Track, isSpliced: boolea
 }
 
 async function recordingOf(input: Input, file: MediaFile): Promise<Recording> {
+  if (!(await input.canRead())) throw new UnknownFormatError();
   const format = await input.getFormat();
   const container = CONTAINERS.get(format);
   const [video, audio] = [

@@ -4,6 +4,8 @@ import { CapstanError } from "@capstan/protocol";
 export interface Incoming {
   stream: ReadableStream<Uint8Array>;
   sizeBytes: number | null;
+  /** Whether the server that it comes from calls it HTML. */
+  isLabelledHtml?: boolean;
 }
 
 /** How much of something is allowed, and how to name it in a refusal. */

@@ -1,3 +1,12 @@
+import {
+  heifTypeOf,
+  type MediaFile,
+  parseWithinBounds,
+  readHeifImage,
+  readTiffTags,
+  readWebpOrientation,
+  UnreadableError,
+} from "@capstan/media";
 import { imageSize } from "image-size";
 
 const CONTENT_TYPES = new Map([
@@ -10,8 +19,10 @@ const CONTENT_TYPES = new Map([
   ["heif", "image/heic"],
 ]);
 
-/** EXIF orientations from this one up turn the picture on its side. */
-const FIRST_SIDEWAYS_ORIENTATION = 5;
+/** The EXIF orientations that turn the picture on its side. */
+const SIDEWAYS_ORIENTATIONS = [5, 6, 7, 8];
+
+const WEBP_HEADER_BYTES = 64;
 
 export interface ImageFacts {
   type: "image";
@@ -21,20 +32,43 @@ export interface ImageFacts {
   height: number;
 }
 
+function displayed(
+  contentType: string | undefined,
+  { width = 0, height = 0, orientation = 1 }: { width?: number; height?: number; orientation?: number },
+): ImageFacts | undefined {
+  if (!contentType || !(width > 0 && height > 0)) return undefined;
+  const sideways = SIDEWAYS_ORIENTATIONS.includes(orientation);
+  return { type: "image", contentType, width: sideways ? height : width, height: sideways ? width : height };
+}
+
 /** Recognises an image by its first bytes, whatever it was labelled as. */
 export function inspectImage(head: Uint8Array): ImageFacts | undefined {
   try {
-    const { type = "", width, height, orientation = 1 } = imageSize(head);
-    const contentType = CONTENT_TYPES.get(type);
-    if (!contentType || !(width > 0 && height > 0)) return undefined;
-    const sideways = orientation >= FIRST_SIDEWAYS_ORIENTATION;
-    return {
-      type: "image",
-      contentType,
-      width: sideways ? height : width,
-      height: sideways ? width : height,
-    };
+    const found = imageSize(head);
+    return displayed(CONTENT_TYPES.get(found.type ?? ""), found);
   } catch {
     return undefined;
   }
+}
+
+/** The formats whose size or rotation can lie anywhere in the file, and so is not known from the first bytes. */
+export const SCATTERED_TYPES = ["image/heic", "image/heif", "image/avif", "image/tiff", "image/webp"];
+
+export const scatteredTypeOf = (head: Uint8Array, sniffedType: string | undefined): string | undefined =>
+  heifTypeOf(head) ?? SCATTERED_TYPES.find((type) => type === sniffedType);
+
+export function inspectScattered(stored: MediaFile, contentType: string): Promise<ImageFacts> {
+  async function sizeOf(file: MediaFile): Promise<Parameters<typeof displayed>[1]> {
+    if (contentType === "image/tiff") return readTiffTags(file);
+    if (contentType !== "image/webp") return readHeifImage(file);
+    return {
+      ...imageSize(await file.read(0, WEBP_HEADER_BYTES)),
+      orientation: await readWebpOrientation(file),
+    };
+  }
+  return parseWithinBounds(stored, async (file) => {
+    const image = displayed(contentType, await sizeOf(file));
+    if (!image) throw new UnreadableError();
+    return image;
+  });
 }

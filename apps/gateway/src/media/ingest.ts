@@ -1,42 +1,28 @@
-import { CapstanError, LIMITS } from "@capstan/protocol";
+import { LIMITS } from "@capstan/protocol";
 import { fileTypeFromBuffer } from "file-type";
 import { checkSize, type Incoming, PieceReader } from "./bytes.ts";
-import { readerOf } from "./container.ts";
-import { type ImageFacts, inspectImage } from "./image.ts";
+import { storedFile } from "./container.ts";
+import { type ImageFacts, inspectImage, inspectScattered, scatteredTypeOf } from "./image.ts";
 import type { StoredMedia } from "./keys.ts";
 import { inspectRecording, type RecordingFacts } from "./recording.ts";
+import { accepted, checkPixels, type MediaType, notA, refusal } from "./refusals.ts";
 import { store } from "./store.ts";
+import { DIRECT_LINK, isWebPage } from "./web-page.ts";
 
 /** A JPEG states its size after its EXIF, colour profile and previews, which can be long. */
 const HEAD_BYTES = 2 * 1024 * 1024;
 
-export type MediaType = "image" | "video" | "audio";
-export type KnownMedia = StoredMedia & (ImageFacts | RecordingFacts);
+/** Raise it when files are read differently. A stored file with older facts is read again when it is used. */
+export const FACTS_VERSION = 2;
 
-const DESCRIPTIONS: Record<MediaType, string> = {
-  image: "a JPEG, PNG, WebP, GIF, AVIF or HEIC image",
-  video: "an MP4, MOV or WebM video",
-  audio: "an MP3, WAV, M4A, FLAC or Ogg sound",
-};
+export type KnownMedia = StoredMedia & (ImageFacts | RecordingFacts) & { factsVersion?: number };
 
-const refusal = (param: string, problem: string) =>
-  new CapstanError("invalid_input", `\`${param}\` ${problem}.`, { param });
+const RECORDING_TYPES = /^(video|audio)\/|\/ogg$/;
 
-const notA = (param: string, wanted: MediaType | undefined) =>
-  refusal(param, `is not ${wanted ? DESCRIPTIONS[wanted] : Object.values(DESCRIPTIONS).join(", or ")}`);
-
-/** A video's sound track will do where a sound is wanted. */
-export function checkType(media: KnownMedia, wanted: MediaType, param: string): void {
-  if (media.type !== wanted && !(wanted === "audio" && media.type === "video" && media.hasAudio))
-    throw notA(param, wanted);
-}
-
-function checkPixels(media: ImageFacts | RecordingFacts, param: string): void {
-  if (media.type === "audio" || media.width * media.height <= LIMITS.imagePixels) return;
-  throw refusal(
-    param,
-    `is ${media.width}x${media.height}; the limit is ${LIMITS.imagePixels / 1e6} megapixels`,
-  );
+async function sniff(head: Uint8Array): Promise<string | undefined> {
+  // file-type does not know Apple's CAF.
+  if (new TextDecoder().decode(head.subarray(0, 4)) === "caff") return "audio/x-caf";
+  return (await fileTypeFromBuffer(head).catch(() => undefined))?.mime;
 }
 
 /**
@@ -54,24 +40,31 @@ export async function ingest(
   checkSize(incoming.sizeBytes, anyInput);
   const reader = new PieceReader(incoming.stream);
   const head = await reader.read(HEAD_BYTES);
+  const sniffed = await sniff(head);
+  const scatteredType = scatteredTypeOf(head, sniffed);
+  const image = scatteredType ? undefined : inspectImage(head);
+  const isImage = Boolean(scatteredType ?? image);
+  const isRecording = !isImage && RECORDING_TYPES.test(sniffed ?? "");
+
+  if (!isImage && !isRecording && (incoming.isLabelledHtml || isWebPage(head)))
+    throw refusal(param, `is a web page, not a media file. ${DIRECT_LINK}`);
+  if (isImage ? wanted === "audio" : !isRecording || wanted === "image") throw refusal(param, notA(wanted));
+  const allowance = isImage ? { maxBytes: LIMITS.imageBytes, what: "An image", param } : anyInput;
+  checkSize(incoming.sizeBytes, allowance);
+  if (image) checkPixels(image, param);
+
   // A stream made here has no length that R2 would recognise.
-  const body = { stream: reader.rest(head), sizeBytes: null };
-
-  const image = inspectImage(head);
-  if (image) {
-    if (wanted && wanted !== "image") throw notA(param, wanted);
-    const allowance = { maxBytes: LIMITS.imageBytes, what: "An image", param };
-    checkSize(incoming.sizeBytes, allowance);
-    checkPixels(image, param);
-    return { ...image, key, sizeBytes: (await store(bucket, key, body, allowance)).size };
-  }
-
-  const sniffed = await fileTypeFromBuffer(head).catch(() => undefined);
-  if (wanted === "image" || !/^(video|audio)\/|\/ogg$/.test(sniffed?.mime ?? "")) throw notA(param, wanted);
-  const { size: sizeBytes } = await store(bucket, key, body, anyInput);
-  const recording = await inspectRecording(readerOf(bucket, { key, sizeBytes }), sizeBytes);
-  if (!recording)
-    throw refusal(param, `is damaged or cut short, or is not ${DESCRIPTIONS.video} or ${DESCRIPTIONS.audio}`);
-  checkPixels(recording, param);
-  return { ...recording, key, sizeBytes };
+  const { size: sizeBytes } = await store(
+    bucket,
+    key,
+    { stream: reader.rest(head), sizeBytes: null },
+    allowance,
+  );
+  const file = storedFile(bucket, { key, sizeBytes }, head);
+  const facts =
+    image ??
+    (scatteredType
+      ? await accepted(inspectScattered(file, scatteredType), param)
+      : await accepted(inspectRecording(file), param, wanted));
+  return { ...facts, key, sizeBytes, factsVersion: FACTS_VERSION };
 }

@@ -1,9 +1,11 @@
+import { demux, isWhole, parseWithinBounds, type ReadBytes, UnreadableError } from "@capstan/media";
 import { type Input, MP4 } from "mediabunny";
-import { examine, isWhole, type ReadBytes } from "./container.ts";
 
 /** Far more than the index of the longest video needs, and far less than an isolate's memory. */
 const MAX_INDEX_BYTES = 4 * 1024 * 1024;
 const MAX_BOXES = 512;
+/** The fragments are gone through once to count the frames, and again to find the last. */
+const MAX_FETCHES = 2 * MAX_BOXES;
 const BOX_HEADER_BYTES = 16;
 /** Counting stops here, so an index that claims billions of frames costs nothing. */
 const MAX_FRAMES = 100_000;
@@ -57,7 +59,12 @@ async function readFacts(input: Input): Promise<VideoFacts | Unreadable> {
 
 /** Reads an MP4's index and its last frame. */
 export async function inspectMp4(read: ReadBytes, sizeBytes: number): Promise<VideoFacts | Unreadable> {
-  const facts =
-    (await checkBoxes(read, sizeBytes)) ?? (await examine({ read, sizeBytes, formats: [MP4] }, readFacts));
-  return facts ?? { problem: "is not a readable MP4 file" };
+  const misfit = await checkBoxes(read, sizeBytes);
+  if (misfit) return misfit;
+  try {
+    return await parseWithinBounds({ read, sizeBytes }, (file) => demux(file, [MP4], readFacts), MAX_FETCHES);
+  } catch (error) {
+    if (error instanceof UnreadableError) return { problem: "is not a readable MP4 file" };
+    throw error;
+  }
 }

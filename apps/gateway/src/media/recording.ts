@@ -1,38 +1,39 @@
-import { FLAC, type Input, MATROSKA, MP3, MP4, OGG, QTFF, WAVE, WEBM } from "mediabunny";
-import { examine, isWhole, type ReadBytes } from "./container.ts";
-
-const FORMATS = [MP4, QTFF, WEBM, MATROSKA, WAVE, FLAC, OGG, MP3];
-/** Enough frames to average a rate that varies. */
-const RATE_SAMPLE_FRAMES = 600;
+import { extentOf, isHdr, type MediaFile, readRecording } from "@capstan/media";
 
 export type RecordingFacts = { contentType: string; durationSeconds: number } & (
-  | { type: "video"; width: number; height: number; fps: number; hasAudio: boolean }
+  | {
+      type: "video";
+      /** As displayed, after any rotation. */
+      width: number;
+      height: number;
+      /** A single frame has none. */
+      fps?: number;
+      hasAudio: boolean;
+      /** What it lasts when only its sound is used. Defaults to `durationSeconds`. */
+      soundSeconds?: number;
+      /** What its picture lasts, which is less than `durationSeconds` if its sound goes on. */
+      pictureSeconds?: number;
+      isHdr?: boolean;
+    }
   | { type: "audio" }
 );
 
-async function factsOf(input: Input): Promise<RecordingFacts | undefined> {
-  const [video, audio] = [await input.getPrimaryVideoTrack(), await input.getPrimaryAudioTrack()];
-  const track = video ?? audio;
-  if (!track || !(await isWhole(track))) return undefined;
-  const durationSeconds = (await track.computeDuration()) - Math.max(0, await track.getFirstTimestamp());
-  const { mimeType } = await input.getFormat();
-  if (!(durationSeconds > 0)) return undefined;
-  if (!video) return { type: "audio", contentType: mimeType.replace(/^\w+/, "audio"), durationSeconds };
-
-  const [width, height] = [await video.getDisplayWidth(), await video.getDisplayHeight()];
-  const { averagePacketRate: fps } = await video.computePacketStats(RATE_SAMPLE_FRAMES);
-  if (!(width > 0 && height > 0 && fps > 0)) return undefined;
+/** Reads a video, a sound or an animation from its index. Throws `UnreadableError` if the file is at fault. */
+export async function inspectRecording(file: MediaFile): Promise<RecordingFacts> {
+  const recording = await readRecording(file);
+  const { contentType, picture } = recording;
+  const { startSeconds, durationSeconds, soundSeconds } = extentOf(recording);
+  if (!picture) return { type: "audio", contentType, durationSeconds };
   return {
     type: "video",
-    contentType: mimeType,
+    contentType,
     durationSeconds,
-    width,
-    height,
-    fps,
-    hasAudio: audio !== null,
+    width: picture.width,
+    height: picture.height,
+    fps: picture.fps,
+    hasAudio: Boolean(soundSeconds),
+    soundSeconds,
+    pictureSeconds: picture.endSeconds - startSeconds,
+    isHdr: isHdr(picture.colour),
   };
 }
-
-/** Reads a video or a sound from its index. A video's size is as displayed, after any rotation. */
-export const inspectRecording = (read: ReadBytes, sizeBytes: number): Promise<RecordingFacts | undefined> =>
-  examine({ read, sizeBytes, formats: FORMATS }, factsOf);

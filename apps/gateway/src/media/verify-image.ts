@@ -1,14 +1,12 @@
+import { type ReadBytes, viewOf } from "@capstan/media";
 import { type ImageWork, LIMITS } from "@capstan/protocol";
 import { formatBytes } from "./bytes.ts";
-import type { ReadBytes } from "./container.ts";
 import { inspectImage } from "./image.ts";
 
 /** Enough for any header that an encoder writes. */
 const HEAD_BYTES = 256 * 1024;
 
 const END_MARKS: Record<string, string> = { png: "IEND\xaeB`\x82", jpeg: "\xff\xd9", gif: "\0;" };
-
-const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** An AVIF file is boxes, each of which starts with its length. Its picture is in the last. */
 function boxesEndAt(head: Uint8Array, sizeBytes: number): boolean {

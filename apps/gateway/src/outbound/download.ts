@@ -1,9 +1,13 @@
 import { CapstanError } from "@capstan/protocol";
 import type { Incoming } from "../media/bytes.ts";
+import { DIRECT_LINK } from "../media/web-page.ts";
 import { type GuardSettings, objectionTo } from "./guard.ts";
 
 const MAX_REDIRECTS = 3;
 const TIMEOUT_SECONDS = 20;
+const HTML = /^(text\/html|application\/xhtml\+xml)/i;
+/** What a private share link answers. */
+const SIGN_IN = [401, 403];
 
 /** Opens a URL that a buyer gave as `param`. Every redirect is checked, and every failure is the input's fault. */
 export async function download(address: string, param: string, settings: GuardSettings): Promise<Incoming> {
@@ -23,14 +27,20 @@ export async function download(address: string, param: string, settings: GuardSe
     }).catch(() => {
       throw broken();
     });
+    const isLabelledHtml = HTML.test(response.headers.get("Content-Type") ?? "");
     if (response.ok && response.body) {
       const length = response.headers.has("Content-Encoding") ? null : response.headers.get("Content-Length");
-      return { stream: failingAs(response.body, broken), sizeBytes: length === null ? null : Number(length) };
+      const sizeBytes = length === null ? null : Number(length);
+      return { stream: failingAs(response.body, broken), sizeBytes, isLabelledHtml };
     }
 
     await response.body?.cancel();
     const location = response.status >= 300 && response.status < 400 && response.headers.get("Location");
-    if (!location) throw refusal(`could not be downloaded: its server answered ${response.status}`);
+    if (!location) {
+      const page =
+        isLabelledHtml && SIGN_IN.includes(response.status) ? ` with a web page. ${DIRECT_LINK}` : "";
+      throw refusal(`could not be downloaded: its server answered ${response.status}${page}`);
+    }
     url = URL.parse(location, url)?.href ?? location;
   }
   throw refusal(`redirects more than ${MAX_REDIRECTS} times`);

@@ -1,9 +1,11 @@
 import type { PlanFacts } from "@capstan/catalog";
-import { CapstanError, type InputName, type VideoInput } from "@capstan/protocol";
+import type { InputName, VideoInput } from "@capstan/protocol";
 import { incomingBytes } from "../../media/bytes.ts";
 import { decodeDataUri } from "../../media/data-uri.ts";
-import { checkType, ingest, type KnownMedia, type MediaType } from "../../media/ingest.ts";
-import { erased, readPieces } from "../../media/read.ts";
+import { ingest, type KnownMedia } from "../../media/ingest.ts";
+import { readPieces } from "../../media/read.ts";
+import type { MediaType } from "../../media/refusals.ts";
+import { checkStillStored, usedAs, withCurrentFacts } from "../../media/use.ts";
 import { download } from "../../outbound/download.ts";
 import type { KeyCaller } from "../access.ts";
 import type { Exchange } from "../route.ts";
@@ -63,17 +65,17 @@ export async function receive(
     isDataUri(reference)
       ? incomingBytes(upload ?? decodeDataUri(reference, param))
       : download(reference, param, settings);
-  const media = isStored(field)
+  let media = isStored(field)
     ? await caller.account.locateMedia(caller.key, reference.slice(0, 64), param)
     : await ingest(env.MEDIA, key, await open(), param, type);
-  checkType(media, type, param);
-  return { ...field, media };
+  if (/^file_/i.test(reference)) media = await withCurrentFacts(env.MEDIA, media, param);
+  return { ...field, media: await usedAs(env.MEDIA, media, type, param) };
 }
 
 /** Gives a job a copy of its own, which neither the original's expiry nor its deletion can touch. */
 export async function copyTo(bucket: R2Bucket, { media, param }: Received, key: string): Promise<void> {
   if (media.key === key) return;
-  if (!(await bucket.head(media.key))) throw new CapstanError("gone", erased().message, { param });
+  await checkStillStored(bucket, media.key, param);
   await bucket.put(key, await readPieces(bucket, media.key, [{ offset: 0, length: media.sizeBytes }]));
 }
 
@@ -81,8 +83,9 @@ export function factsOf(received: Received[]): Omit<PlanFacts, "randomSeed"> {
   const facts: Omit<PlanFacts, "randomSeed"> = {};
   for (const { type, media } of received) {
     if (media.type === "image") facts.image ??= media;
-    else if (media.type === "video" && type === "video") facts.video = media;
-    else facts.audio = media;
+    else if (media.type === "audio") facts.audio = media;
+    else if (type === "video") facts.video = media;
+    else facts.audio = { durationSeconds: media.soundSeconds ?? media.durationSeconds };
   }
   return facts;
 }
