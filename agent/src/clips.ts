@@ -2,6 +2,7 @@ import { mkdtemp } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { frameTokens, GRID_FRAMES, maxClipFrames, OVERLAP_FRAMES } from "@capstan/catalog";
 import { MAX_SEED } from "@capstan/protocol";
+import { BT709_TAGS, scaleFrom, toBt709 } from "./colour/filters.ts";
 import { ffmpeg, NEAR_LOSSLESS } from "./ffmpeg.ts";
 import type { Order, Prepared } from "./inputs/prepare.ts";
 import { soundOf } from "./inputs/recording.ts";
@@ -67,20 +68,23 @@ async function continuation(
   const tail = (frames: number) =>
     `[0:v:0]trim=start_frame=${last.frames - frames}:end_frame=${last.frames},setpts=N/${plan.fps}/TB,` +
     // A runtime may have rendered more than was asked, or only the part that is delivered.
-    `crop=${Math.min(found.width, plan.render_width)}:${Math.min(found.height, plan.render_height)},` +
-    `scale=${plan.render_width}:${plan.render_height}`;
+    `crop=${Math.min(found.width, plan.render_width)}:${Math.min(found.height, plan.render_height)}`;
+  const size = `${plan.render_width}:${plan.render_height}`;
   const cut = (filters: string, ...output: string[]) =>
     ffmpeg(["-i", `file:${last.path}`, "-filter_complex", filters, ...output], { folder, signal });
 
   if (!capability.modes.includes("extend")) {
-    await cut(tail(1), "-an", "-frames:v", "1", "-pix_fmt", "rgb24", "tail.png");
+    // ffmpeg's usual writer of images does not notice a full disk.
+    const png = ["-an", "-frames:v", "1", "-c:v", "png", "-f", "image2pipe", "tail.png"];
+    await cut(`${tail(1)},${scaleFrom(found.encoding, size)},format=rgb24`, ...png);
     return { mode: "image_to_video", images: [{ path: join(folder, "tail.png"), frame: 0, strength: 1 }] };
   }
   const bounds = { maxFrames: capability.max_frames, maxLatentTokens: capability.max_latent_tokens };
   const room = Math.min(OVERLAP_FRAMES, last.frames, maxClipFrames(bounds, frameTokens(plan)) - next.frames);
   const frames = Math.floor((room - 1) / GRID_FRAMES) * GRID_FRAMES + 1;
   const sound = `${soundOf(found.hasSound, last.frames / plan.fps)},atrim=start=${(last.frames - frames) / plan.fps},asetpts=PTS-STARTPTS`;
-  await cut(`${tail(frames)};${sound}`, "-r", String(plan.fps), ...NEAR_LOSSLESS, "tail.mp4");
+  const picture = `${tail(frames)},${toBt709(found.encoding, size)}`;
+  await cut(`${picture};${sound}`, "-r", String(plan.fps), ...NEAR_LOSSLESS, ...BT709_TAGS, "tail.mp4");
   return { mode: "extend", images: [], sourceVideo: { path: join(folder, "tail.mp4"), frames } };
 }
 

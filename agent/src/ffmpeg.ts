@@ -1,6 +1,9 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
+import type { Writable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { diskFull, saysDiskIsFull } from "./disk.ts";
 import { inheritedEnv } from "./environment.ts";
 
 const ERROR_TAIL_CHARACTERS = 1000;
@@ -10,6 +13,8 @@ export interface FfmpegOptions {
   folder: string;
   signal: AbortSignal;
   onFrames?: (frames: number) => void;
+  /** What `pipe:0` reads. */
+  stdin?: AsyncIterable<Uint8Array>;
 }
 
 /** For a picture that will be encoded again. */
@@ -64,8 +69,25 @@ export const ffmpegPath = async (): Promise<string> => (await installed()).path;
 /** Whether it is 4.4 or later. The bundled one dates from 2018, and must never decode a buyer's file. */
 export const hasCurrentFfmpeg = async (): Promise<boolean> => (await installed()).isCurrent;
 
+/** Gives back a failure of `bytes`. A broken pipe is none: ffmpeg stops reading when it has enough, or fails by itself. */
+async function feed(pipe: Writable, bytes: AsyncIterable<Uint8Array>): Promise<unknown> {
+  let failure: unknown;
+  async function* guarded(): AsyncGenerator<Uint8Array> {
+    try {
+      yield* bytes;
+    } catch (error) {
+      failure = error;
+    }
+  }
+  await pipeline(guarded(), pipe).catch(() => {});
+  return failure;
+}
+
 /** Runs ffmpeg without a shell. On abort it kills the process and waits for it to go. */
-export async function ffmpeg(args: string[], { folder, signal, onFrames }: FfmpegOptions): Promise<void> {
+export async function ffmpeg(
+  args: string[],
+  { folder, signal, onFrames, stdin }: FfmpegOptions,
+): Promise<void> {
   const program = await ffmpegPath();
   signal.throwIfAborted();
   // In a process group of its own, so that the Ctrl-C which lets a job finish does not kill its encoder.
@@ -79,14 +101,22 @@ export async function ffmpeg(args: string[], { folder, signal, onFrames }: Ffmpe
   signal.addEventListener("abort", kill);
 
   let errors = "";
+  let isDiskFull = false;
   child.stderr.setEncoding("utf8").on("data", (text) => {
+    isDiskFull ||= saysDiskIsFull(errors + text);
     errors = (errors + text).slice(-ERROR_TAIL_CHARACTERS);
   });
   createInterface(child.stdout).on("line", (line) => {
     if (line.startsWith("frame=")) onFrames?.(Number(line.slice("frame=".length)));
   });
 
+  const fed = stdin && feed(child.stdin, stdin);
+
   const [code] = await once(child, "close").finally(() => signal.removeEventListener("abort", kill));
   signal.throwIfAborted();
+  // ffmpeg exits with 0 when only its last write fails.
+  if (isDiskFull) throw diskFull(errors.trim());
+  const failure = await fed;
+  if (failure) throw failure;
   if (code !== 0) throw new FfmpegError(errors.trim() || `exit code ${code}`, code === null);
 }

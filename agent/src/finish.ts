@@ -2,6 +2,7 @@ import { join } from "node:path";
 import type { RenderPlan } from "@capstan/protocol";
 import { isLit, refuseBlack, SAMPLING } from "./blackness.ts";
 import type { Piece } from "./clips.ts";
+import { BT709, BT709_TAGS, toBt709, toJpeg } from "./colour/filters.ts";
 import { ffmpeg } from "./ffmpeg.ts";
 import type { Order } from "./inputs/prepare.ts";
 import { SAMPLE_RATE, soundOf } from "./inputs/recording.ts";
@@ -24,6 +25,7 @@ type Probed = Piece & { found: Probe };
 const isExact = ({ found, intermediate }: Probed, plan: RenderPlan): boolean =>
   !intermediate &&
   found.playable &&
+  found.isTaggedBt709 &&
   found.width === plan.width &&
   found.height === plan.height &&
   found.frames === plan.frames &&
@@ -32,8 +34,8 @@ const isExact = ({ found, intermediate }: Probed, plan: RenderPlan): boolean =>
 /** Timing comes from the frame count alone, so a runtime's idea of the rate drops and repeats nothing. */
 function pictureFilters(pieces: Probed[], { width, height, fps }: RenderPlan): string[] {
   const cut = pieces.map(
-    ({ overlap, frames }, index) =>
-      `[${index}:v:0]trim=start_frame=${overlap}:end_frame=${frames},setpts=N/${fps}/TB,crop=${width}:${height},setsar=1[v${index}]`,
+    ({ overlap, frames, found }, index) =>
+      `[${index}:v:0]trim=start_frame=${overlap}:end_frame=${frames},setpts=N/${fps}/TB,crop=${width}:${height},${toBt709(found.encoding)},setsar=1[v${index}]`,
   );
   const labels = pieces.map((_, index) => `[v${index}]`).join("");
   return [...cut, `${labels}concat=n=${pieces.length},setpts=N/${fps}/TB[picture]`];
@@ -86,18 +88,19 @@ function stills(
   const opening = (piece: number) => `[${firstInput + piece}:v:0]trim=end_frame=1,setpts=0`;
   return {
     filters: [
-      `${opening(0)},crop=${plan.width}:${plan.height},scale=${Object.values(thumbnailSizeOf(plan)).join(":")},setsar=1,format=yuvj420p[thumbnail]`,
+      `${opening(0)},crop=${plan.width}:${plan.height},${toJpeg(pieces[0]?.found.encoding ?? BT709, Object.values(thumbnailSizeOf(plan)).join(":"))},setsar=1[thumbnail]`,
       ...pieces.map((_, index) => `${opening(index)},${SAMPLING}[sample${index}]`),
     ],
     outputs: [
-      ...["-map", "[thumbnail]", "-frames:v", "1", "-q:v", "4", THUMBNAIL],
+      // ffmpeg's usual writer of images does not notice a full disk.
+      ...["-map", "[thumbnail]", "-frames:v", "1", "-q:v", "4", "-f", "mjpeg", THUMBNAIL],
       ...pieces.flatMap((_, index) => ["-map", `[sample${index}]`, "-f", "rawvideo", sampleOf(index)]),
     ],
   };
 }
 
 /**
- * Turns any runtime's renders into exactly what was asked for: one faststart MP4, and a thumbnail. One run of
+ * Turns any runtime's renders into exactly what was asked for: one faststart MP4 in BT.709, and a thumbnail. One run of
  * ffmpeg makes everything, since starting it can cost more than the work.
  */
 export async function finish(
@@ -127,7 +130,7 @@ export async function finish(
       ...["-filter_complex", filters.join(";")],
       ...(copies
         ? ["-map", "0:v:0", "-c:v", "copy"]
-        : ["-map", "[picture]", "-r", String(plan.fps), ...QUALITY]),
+        : ["-map", "[picture]", "-r", String(plan.fps), ...QUALITY, ...BT709_TAGS]),
       ...(sounds ? ["-map", "[sound]", "-c:a", "aac", "-b:a", "192k"] : []),
       ...[...tags(model, pieces.length - 1), "-movflags", "+faststart+use_metadata_tags", VIDEO],
       ...still.outputs,

@@ -1,6 +1,7 @@
 import { mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { diskFull, isDiskFull } from "./disk.ts";
 
 const PREFIX = "capstan-job-";
 
@@ -9,11 +10,14 @@ const remove = (folder: string): Promise<void> => rm(folder, { recursive: true, 
 /** Gives `work` a private folder, and deletes it with all in it afterwards. */
 export async function inJobFolder<Result>(work: (folder: string) => Promise<Result>): Promise<Result> {
   await removeLeftovers();
-  const folder = await mkdtemp(join(tmpdir(), `${PREFIX}${process.pid}-`));
+  let folder: string | undefined;
   try {
+    folder = await mkdtemp(join(tmpdir(), `${PREFIX}${process.pid}-`));
     return await work(folder);
+  } catch (error) {
+    throw isDiskFull(error) ? diskFull(error) : error;
   } finally {
-    await remove(folder);
+    if (folder) await remove(folder);
   }
 }
 

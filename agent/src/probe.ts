@@ -1,9 +1,17 @@
+import { taggedColourOf } from "@capstan/media";
 import type { RenderPlan } from "@capstan/protocol";
 import { FilePathSource, Input, MATROSKA, MP4, QTFF, WEBM } from "mediabunny";
+import { type Encoding, isBt709 } from "./colour/filters.ts";
 import { RenderError } from "./failure.ts";
 
 /** The Baseline, Main and High profiles of H.264, which are 8-bit 4:2:0 and play everywhere. */
 const PLAYABLE_CODEC = /^avc1\.(42|4d|64)/i;
+
+/**
+ * What a runtime wrote if it does not say, at any size. ffmpeg, PyAV, ComfyUI and diffusers all convert RGB with
+ * BT.601 unless they are told otherwise, and those that choose BT.709, such as Lightricks' own code, also tag it.
+ */
+const UNTAGGED_MATRIX = "bt601";
 
 export interface Probe {
   width: number;
@@ -12,6 +20,9 @@ export interface Probe {
   fps: number;
   playable: boolean;
   hasSound: boolean;
+  encoding: Encoding;
+  /** Whether its matrix, range, primaries and transfer are all tagged as BT.709. */
+  isTaggedBt709: boolean;
 }
 
 const open = (path: string) =>
@@ -23,7 +34,11 @@ export async function probe(path: string): Promise<Probe> {
   const track = await input.getPrimaryVideoTrack();
   if (!track) throw new Error("it has no video track");
   const { packetCount, averagePacketRate } = await track.computePacketStats();
+  const tags = await track.getColorSpace();
+  const { matrix = UNTAGGED_MATRIX, range } = taggedColourOf(tags);
   return {
+    encoding: { matrix, range },
+    isTaggedBt709: isBt709({ matrix, range }) && tags.primaries === "bt709" && tags.transfer === "bt709",
     width: await track.getDisplayWidth(),
     height: await track.getDisplayHeight(),
     frames: packetCount,
@@ -31,12 +46,6 @@ export async function probe(path: string): Promise<Probe> {
     playable: PLAYABLE_CODEC.test((await track.getCodecParameterString()) ?? ""),
     hasSound: (await input.getPrimaryAudioTrack()) !== null,
   };
-}
-
-/** False for a file that cannot be read, which its decoder is left to report. */
-export async function hasSound(path: string): Promise<boolean> {
-  using input = open(path);
-  return Boolean(await input.getPrimaryAudioTrack().catch(() => null));
 }
 
 /** Throws the provider's fault unless a runtime's output is a video with at least what was wanted. */

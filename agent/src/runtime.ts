@@ -53,8 +53,8 @@ export interface RenderJob {
   /** In the order of their frames. `image_to_video` has exactly one, at frame 0. */
   images: Keyframe[];
   /**
-   * H.264 at the render size and the plan's rate, with AAC sound. For `video_to_video` and `retake` it has the
-   * plan's frames. For `extend` it is a tail of 8k+1 frames, which the render must start with.
+   * H.264 in tagged BT.709, at the render size and the plan's rate, with AAC sound. For `video_to_video` and `retake`
+   * it has the plan's frames. For `extend` it is a tail of 8k+1 frames, which the render must start with.
    */
   sourceVideo?: { path: string; frames: number };
   /** For `audio_to_video`: a 48 kHz stereo WAV of exactly the video's length. */
@@ -101,7 +101,10 @@ export interface RenderContext {
 }
 
 export interface Render {
-  /** An MP4 of at least `plan.width` x `plan.height` and `plan.frames` frames. The agent crops and trims it. */
+  /**
+   * An MP4 of at least `plan.width` x `plan.height` and `plan.frames` frames. The agent crops and trims it, and
+   * converts it to BT.709. Without a tag its matrix is taken to be BT.601, which is ffmpeg's default.
+   */
   path: string;
   /** Whether it is encoded for quality alone, and so must be compressed even if it needs no cropping. */
   intermediate?: boolean;

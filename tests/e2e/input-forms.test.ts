@@ -4,11 +4,14 @@ import { join } from "node:path";
 import { hasCurrentFfmpeg } from "@capstan/agent";
 import sharp from "sharp";
 import { describe, expect, test } from "vitest";
+import { trimmed, turned } from "../support/footage/boxes.ts";
+import { beepGraph, made, patchesGraph } from "../support/footage/clip.ts";
+import { MODEL, SMALL, SMALL_USD } from "../support/market.ts";
 import { ROOT, scratchFolder } from "../support/process.ts";
 import { COLOURS, distance, orientedJpeg, quadrants, quartersOf } from "../support/quadrants.ts";
 import { startRecordingAgent } from "../support/recording-agent.ts";
 import { useMarket } from "../support/suite.ts";
-import { bytesAt, dataUri, ffmpeg, play } from "../support/video.ts";
+import { bytesAt, dataUri, play } from "../support/video.ts";
 
 const market = useMarket();
 const BRIEF = { duration: 0.25, resolution: "360p" };
@@ -127,12 +130,6 @@ test("the first frame, the keyframes and the last frame arrive in order, each wi
   );
 });
 
-async function made(name: string, ...args: string[]) {
-  const path = join(scratchFolder(), name);
-  await ffmpeg(...args, path);
-  return readFileSync(path);
-}
-
 describe.runIf(await hasCurrentFfmpeg())("a recording", () => {
   const restyle = { loras: ["test"] };
   const sine = ["-f", "lavfi", "-i", "sine=frequency=500:sample_rate=44100:duration=1"];
@@ -159,17 +156,7 @@ describe.runIf(await hasCurrentFfmpeg())("a recording", () => {
       "-pix_fmt",
       "yuv420p",
     );
-    // The quarter turn that a phone writes into the track's matrix.
-    const matrix = video.indexOf("tkhd") + 44;
-    for (const [index, value] of [
-      [0, 0],
-      [1, 65_536],
-      [3, -65_536],
-      [4, 0],
-    ])
-      video.writeInt32BE(value, matrix + 4 * index);
-
-    await run({ ...restyle, source_video: await upload(video) });
+    await run({ ...restyle, source_video: await upload(turned(video, 90)) });
     expect(jobs[0]).toMatchObject({
       mode: "video_to_video",
       plan: { width: 192, height: 256, fps: 30, frames: 33 },
@@ -215,6 +202,31 @@ describe.runIf(await hasCurrentFfmpeg())("a recording", () => {
     },
   );
 
+  test("that is trimmed is charged for the part that plays", async () => {
+    const { run, upload } = await startRecordingAgent(market);
+    const graph = `${patchesGraph({ seconds: 4 })},format=yuv420p;${beepGraph(4, 2.5)}`;
+    const whole = await made("whole.mp4", "-filter_complex", graph, "-movflags", "+faststart");
+    const { input, usage } = await run({
+      size: SMALL.size,
+      source_audio: await upload(trimmed(whole, [2, 1])),
+    });
+    expect([input.duration, usage.cost_usd]).toEqual([1, SMALL_USD]);
+  });
+
+  test("that is a GIF stays an image as a file, is extended as a video, and warns of its changed rate", async () => {
+    const { run, buyer } = await startRecordingAgent(market);
+    const gif = await made("slow.gif", "-filter_complex", patchesGraph({ fps: 5 }));
+    const file = await buyer.files.upload(new Blob([gif]));
+    const input = { prompt: "a kite", source_video: file.id, duration: 1 };
+    const warnings = ["source_video's 5 fps is not possible here; 8 is used."];
+    expect(file).toMatchObject({ type: "image", content_type: "image/gif" });
+    expect(await buyer.generations.dryRun({ model: MODEL, input })).toMatchObject({
+      warnings,
+      plan: { source_frames: 8 },
+    });
+    expect(await run(input)).toMatchObject({ mode: "extend", warnings });
+  });
+
   test("that is unusable is refused at submit where the gateway can tell", async () => {
     const { submit, upload, buyer } = await startRecordingAgent(market);
     const silent = await made(
@@ -232,9 +244,13 @@ describe.runIf(await hasCurrentFfmpeg())("a recording", () => {
       [{ source_video: dataUri(silent.subarray(0, -200)) }, "is damaged or cut short"],
       [
         { source_video: dataUri(Buffer.from("#EXTM3U\n#EXTINF:1,\nother.ts\n")) },
-        "is not an MP4, MOV or WebM video",
+        "is not an MP4, MOV, WebM, MKV, AVI or MPEG-TS video",
       ],
-      [{ source_video: await upload(await made("sound.wav", ...sine)) }, "is not an MP4, MOV or WebM video"],
+      [
+        { source_video: await upload(await made("sound.wav", ...sine)) },
+        "is not an MP4, MOV, WebM, MKV, AVI or MPEG-TS video",
+      ],
+      [{ source_video: dataUri(await quadrants(8, 8).png().toBuffer()) }, "is a still image"],
       [{ source_audio: await upload(silent) }, "is not an MP3, WAV"],
       [
         { image: dataUri(Buffer.from('<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>')) },

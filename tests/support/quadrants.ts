@@ -1,4 +1,4 @@
-import sharp from "sharp";
+import sharp, { type Sharp } from "sharp";
 
 /**
  * Top left, top right, bottom left, bottom right. No turn or mirror of this is the same as another, and all four
@@ -12,8 +12,8 @@ export const COLOURS = [
 ];
 
 /** A picture of the four colours, for sharp to save in any form. */
-export const quadrants = (width: number, height: number) =>
-  sharp(Buffer.from(COLOURS.flat()), { raw: { width: 2, height: 2, channels: 3 } }).resize(width, height, {
+export const quadrants = (width: number, height: number, colours = COLOURS) =>
+  sharp(Buffer.from(colours.flat()), { raw: { width: 2, height: 2, channels: 3 } }).resize(width, height, {
     fit: "fill",
     kernel: "nearest",
   });
@@ -45,7 +45,10 @@ const STORED_AS = {
   8: (image) => image.rotate(90),
 };
 
-export async function orientedJpeg(width: number, height: number, orientation: number) {
-  const upright = sharp(await quadrants(width, height).png({ compressionLevel: 1 }).toBuffer());
-  return STORED_AS[orientation](upright).withMetadata({ orientation }).jpeg().toBuffer();
+export async function oriented(picture: Sharp, orientation: number) {
+  const upright = sharp(await picture.png({ compressionLevel: 1 }).toBuffer());
+  return STORED_AS[orientation](upright).withMetadata({ orientation });
 }
+
+export const orientedJpeg = async (width: number, height: number, orientation: number) =>
+  (await oriented(quadrants(width, height), orientation)).jpeg().toBuffer();

@@ -75,7 +75,16 @@ export async function play(bytes: Buffer) {
   const track = await input.getPrimaryVideoTrack();
   const [width, height] = [await track.getDisplayWidth(), await track.getDisplayHeight()];
   const decode = (...output: string[]) => ffmpeg("-xerror", "-i", path, ...output, "-");
-  const pixels = await decode("-vsync", "0", "-f", "rawvideo", "-pix_fmt", "rgb24");
+  const pixels = await decode(
+    "-vsync",
+    "0",
+    "-sws_flags",
+    "accurate_rnd+full_chroma_int",
+    "-f",
+    "rawvideo",
+    "-pix_fmt",
+    "rgb24",
+  );
   const pcm =
     (await input.getPrimaryAudioTrack()) && (await decode("-vn", "-f", "s16le", "-ac", "1", "-ar", "8000"));
   const samples = pcm ? Array.from({ length: pcm.length / 2 }, (_, index) => pcm.readInt16LE(index * 2)) : [];
@@ -89,7 +98,9 @@ export async function play(bytes: Buffer) {
     peak: samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), 0),
     pixels,
     samples,
-    /** Of the first frame. */
-    pixelAt: (x: number, y: number) => [...pixels.subarray((y * width + x) * 3, (y * width + x + 1) * 3)],
+    pixelAt(x: number, y: number, frame = 0) {
+      const offset = ((frame * height + y) * width + x) * 3;
+      return [...pixels.subarray(offset, offset + 3)];
+    },
   };
 }

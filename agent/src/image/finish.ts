@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { ImageWork } from "@capstan/protocol";
 import { BLACK_OUTPUT, hasLight } from "../blackness.ts";
@@ -64,7 +64,8 @@ export async function finishImage(
       : { quality: Math.max(1, compression), ...(format === "avif" && { effort: AVIF_EFFORT }) };
 
   const finished = { path: join(folder, `finished.${format}`), thumbnailPath: join(folder, "thumbnail.jpg") };
-  await picture().withXmp(XMP).toFormat(format, options).toFile(finished.path);
-  await picture().resize(thumbnailSizeOf(plan)).jpeg().toFile(finished.thumbnailPath);
+  // Written by Node, since not every encoder says why a write failed.
+  await writeFile(finished.path, await picture().withXmp(XMP).toFormat(format, options).toBuffer());
+  await writeFile(finished.thumbnailPath, await picture().resize(thumbnailSizeOf(plan)).jpeg().toBuffer());
   return finished;
 }

@@ -1,17 +1,59 @@
 import { readFile, writeFile } from "node:fs/promises";
+import { type ColourSpace, fileOf, heifTypeOf, isSrgb, readHeifImage, readImageColour } from "@capstan/media";
 import { LIMITS } from "@capstan/protocol";
-import decodeHeic from "heic-decode";
 import type { Sharp } from "sharp";
+import { converterToSrgb } from "../colour/to-srgb.ts";
+import { diskFull, isDiskFull } from "../disk.ts";
 import { RenderError } from "../failure.ts";
 import { sharp } from "../image/sharp.ts";
+import { openHeic } from "./heic.ts";
 import { type Framing, marginsOf } from "./margins.ts";
 
-/** The libvips that ships with sharp reads a HEIC's header but has no decoder for its pixels. */
-async function open(bytes: Buffer): Promise<Sharp> {
-  const image = sharp(bytes, { autoOrient: true, failOn: "error", limitInputPixels: LIMITS.imagePixels });
-  if ((await image.metadata()).compression !== "hevc") return image;
-  const { data, width, height } = await decodeHeic({ buffer: bytes });
-  return sharp(data, { raw: { width, height, channels: 4 } });
+const TOP_16_BIT = 65_535;
+const BRAND_OFFSET = 8;
+
+/** libvips writes a temporary file for some large images, so its failure may be the disk's. */
+export const undecodable = (field: string, cause: unknown): RenderError =>
+  isDiskFull(cause)
+    ? diskFull(cause)
+    : new RenderError("input", `The image in \`${field}\` could not be decoded.`, { cause });
+
+async function open(bytes: Buffer, cover: (image: Sharp) => Sharp, ignoreIcc: boolean): Promise<Sharp> {
+  if (heifTypeOf(bytes)) {
+    const { isHevc } = await readHeifImage(fileOf(bytes));
+    // The decoders know only the commonest major brands.
+    bytes.write(isHevc ? "heic" : "avif", BRAND_OFFSET);
+    if (isHevc) return openHeic(bytes, cover);
+  }
+  return cover(
+    sharp(bytes, { autoOrient: true, failOn: "error", limitInputPixels: LIMITS.imagePixels, ignoreIcc }),
+  );
+}
+
+/** For an image that names its colour space by number, which libvips ignores. */
+async function converted(image: Sharp, space: ColourSpace): Promise<Sharp> {
+  const { data, info } = await image
+    .toColourspace("rgb16")
+    .ensureAlpha()
+    .raw({ depth: "ushort" })
+    .toBuffer({ resolveWithObject: true });
+  const convert = converterToSrgb(space, TOP_16_BIT);
+  const pixels = new Uint8ClampedArray(data.length / 2);
+  const at = (index: number) => data.readUInt16LE(2 * index);
+  for (let index = 0; index < pixels.length; index += 4) {
+    const [red = 0, green = 0, blue = 0] = convert(at(index), at(index + 1), at(index + 2));
+    pixels.set([255 * red, 255 * green, 255 * blue, (255 * at(index + 3)) / TOP_16_BIT], index);
+  }
+  return sharp(pixels, { raw: { width: info.width, height: info.height, channels: 4 } });
+}
+
+async function inSrgb(bytes: Buffer, { width, height }: Framing): Promise<Sharp> {
+  const { colour, profile } = await readImageColour(fileOf(bytes));
+  const isNumbered = !profile && !isSrgb(colour);
+  const image = await open(bytes, (whole) => whole.resize(width, height, { fit: "cover" }), isNumbered);
+  if (isNumbered) return converted(image, colour);
+  // Left at 16 bits, an image with a profile is converted to Display P3 and not to sRGB.
+  return (await image.metadata()).space === "rgb16" ? image.pipelineColourspace("srgb") : image;
 }
 
 /**
@@ -22,15 +64,14 @@ export async function prepareImage(from: string, to: string, plan: Framing, fiel
   const bytes = await readFile(from);
   let png: Buffer;
   try {
-    png = await (await open(bytes))
+    png = await (await inSrgb(bytes, plan))
       .flatten({ background: "white" })
-      .resize(plan.width, plan.height, { fit: "cover" })
       .extend({ ...marginsOf(plan), extendWith: "mirror" })
       .toColourspace("srgb")
       .png({ compressionLevel: 1 })
       .toBuffer();
   } catch (cause) {
-    throw new RenderError("input", `The image in \`${field}\` could not be decoded.`, { cause });
+    throw undecodable(field, cause);
   }
   await writeFile(to, png);
 }

@@ -1,33 +1,59 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { extentOf, isSrgb, type Picture, type Track } from "@capstan/media";
 import type { RenderPlan } from "@capstan/protocol";
+import { BT709_TAGS } from "../colour/filters.ts";
+import { lookupTableOf } from "../colour/lookup-table.ts";
 import { RenderError } from "../failure.ts";
-import { FfmpegError, type FfmpegOptions, ffmpeg, hasCurrentFfmpeg, NEAR_LOSSLESS } from "../ffmpeg.ts";
-import { hasSound, probe } from "../probe.ts";
-import { marginsOf } from "./margins.ts";
-
-/** Named outright, because ffmpeg would otherwise also take playlists, which point it at other files and hosts. */
-const DEMUXERS = "mov,mp4,m4a,matroska,webm,mp3,wav,flac,ogg";
-const OWN_TROUBLE = /No space left|Cannot allocate memory|Permission denied/;
+import { type FfmpegOptions, NEAR_LOSSLESS } from "../ffmpeg.ts";
+import { probe } from "../probe.ts";
+import { LOOKUP_TABLE, pictureFilters } from "./picture-filters.ts";
+import { decode, inputArguments, labelOf, openSource, type Source } from "./source.ts";
 
 export const SAMPLE_RATE = 48_000;
 
-/** The stereo sound of an input, silent wherever it has none, for exactly `seconds`. */
-export const soundOf = (present: boolean, seconds: number, input = 0): string =>
-  `${present ? `[${input}:a:0]aresample=${SAMPLE_RATE}:async=1:first_pts=0` : `anullsrc=r=${SAMPLE_RATE}`},` +
+/** The grid may ask for a few frames more than there are. A video that ends sooner than this is damaged. */
+const SPARE_SECONDS = 1;
+const NO_METADATA = ["-map_metadata", "-1", "-map_chapters", "-1"];
+
+const RESAMPLING = `aresample=${SAMPLE_RATE}:async=1:first_pts=0`;
+const SILENCE = `anullsrc=r=${SAMPLE_RATE}`;
+
+const stereoFor = (seconds: number): string =>
   `aformat=sample_rates=${SAMPLE_RATE}:channel_layouts=stereo,apad,atrim=end_sample=${Math.round(seconds * SAMPLE_RATE)}`;
 
-async function decode(from: string, output: string[], field: string, options: FfmpegOptions): Promise<void> {
-  if (!(await hasCurrentFfmpeg()))
-    throw new RenderError("provider", "The provider's ffmpeg is too old to decode this input.");
-  const input = ["-protocol_whitelist", "file", "-format_whitelist", DEMUXERS, "-i", `file:${from}`];
-  try {
-    await ffmpeg([...input, "-map_metadata", "-1", ...output], options);
-  } catch (cause) {
-    if (!(cause instanceof FfmpegError) || cause.wasKilled || OWN_TROUBLE.test(cause.message)) throw cause;
-    throw new RenderError("input", `The media in \`${field}\` could not be decoded.`, { cause });
-  }
+/** The stereo sound of an input, silent wherever it has none, for exactly `seconds`. */
+export const soundOf = (present: boolean, seconds: number, input = 0): string =>
+  `${present ? `[${input}:a:0]${RESAMPLING}` : SILENCE},${stereoFor(seconds)}`;
+
+/** Puts a track where the gateway found it. ffmpeg's own start depends on its version, and on tracks that are not used. */
+const placed = (track: Track, source: Source): string =>
+  `PTS-STARTPTS+(${(track.startSeconds - extentOf(source).startSeconds).toFixed(6)})/TB`;
+
+function sourceSound(source: Source, seconds: number): string {
+  const { sound, container } = source;
+  if (!sound) return soundOf(false, seconds);
+  // ffmpeg keeps the whole of the packet in which a trim ends.
+  const trimmed = container === "mp4" ? `atrim=end=${extentOf(source).soundSeconds?.toFixed(6)},` : "";
+  return `${labelOf(sound, "a")}asetpts=${placed(sound, source)},${RESAMPLING},${trimmed}${stereoFor(seconds)}`;
 }
 
-/** Writes a buyer's video upright, at a constant rate, with exactly `frames` frames, framed as `prepareImage` frames. */
+async function inputOf(
+  source: Source,
+  picture: Picture,
+  wanted: { fps: number; frames: number },
+): Promise<{ args: string[]; stdin?: AsyncIterable<Uint8Array> }> {
+  if (source.container !== "webp") return { args: inputArguments(source, picture) };
+  // Loaded on first use, since the decoders are large.
+  const { webpFrames } = await import("./webp-frames.ts");
+  const shape = ["-pixel_format", "rgb24", "-video_size", `${picture.width}x${picture.height}`];
+  return {
+    args: ["-f", "rawvideo", ...shape, "-framerate", String(wanted.fps), "-i", "pipe:0"],
+    stdin: webpFrames(source, picture, wanted),
+  };
+}
+
+/** Writes a buyer's video as players show it, in BT.709 at a constant rate, with exactly `frames` frames. */
 export async function prepareVideo(
   from: string,
   to: string,
@@ -35,24 +61,46 @@ export async function prepareVideo(
   frames: number,
   options: FfmpegOptions,
 ): Promise<void> {
-  const { width, height, fps, render_width, render_height } = plan;
-  const { left, right, top, bottom } = marginsOf(plan);
-  const picture = [
-    `[0:v:0]fps=${fps}:start_time=0`,
-    // Pixels that are not square are made so first, or the shape would be stretched.
-    `scale=iw*sar:ih,scale=${width}:${height}:force_original_aspect_ratio=increase:out_color_matrix=bt709:out_range=tv`,
-    `crop=${width}:${height},setsar=1,format=yuv420p`,
-    `pad=${render_width}:${render_height}:${left}:${top},fillborders=${left}:${right}:${top}:${bottom}:mirror`,
-    // The grid may ask for a few frames more than there are. A video that ends much too soon is damaged.
-    `tpad=stop_mode=clone:stop=${fps},trim=end_frame=${frames}`,
+  const source = await openSource(from, "source_video");
+  const { picture } = source;
+  if (!picture) throw new RenderError("input", "`source_video` has no picture.");
+  if (!isSrgb(picture.colour))
+    await writeFile(join(options.folder, LOOKUP_TABLE), lookupTableOf(picture.colour));
+
+  const { fps } = plan;
+  const { startSeconds, durationSeconds } = extentOf(source);
+  const heldSeconds = startSeconds + durationSeconds - picture.lastFrameSeconds + SPARE_SECONDS;
+  // Without `eof_action`, a last frame that has no known length would be dropped.
+  const timed = (id: number | undefined) =>
+    `${labelOf({ ...picture, id }, "V")}setpts=${placed(picture, source)},fps=${fps}:start_time=0:eof_action=pass`;
+  const pictureGraph = [
+    timed(picture.id),
+    ...pictureFilters(
+      picture,
+      plan,
+      picture.alphaTrackId === undefined ? undefined : timed(picture.alphaTrackId),
+    ),
+    `tpad=stop_mode=clone:stop=${Math.min(frames, Math.ceil(heldSeconds * fps))},trim=end_frame=${frames},setpts=N/${fps}/TB`,
   ].join(",");
-  const filters = `${picture};${soundOf(await hasSound(from), frames / fps)}`;
-  const colours = ["-colorspace", "bt709", "-color_primaries", "bt709", "-color_trc", "bt709"];
+
+  // Given a graph with only one input, ffmpeg 5 copies that track's rotation to frames that are already upright.
+  const secondInput = `${labelOf(picture, "V")}nullsink`;
+
+  const { args, stdin } = await inputOf(source, picture, { fps, frames });
   await decode(
-    from,
-    ["-filter_complex", filters, "-r", String(fps), ...NEAR_LOSSLESS, ...colours, `file:${to}`],
-    "source_video",
-    options,
+    source,
+    [
+      ...args,
+      // Two graphs, so that a change of format in the sound does not start the picture's filters again.
+      ...[
+        "-filter_complex",
+        `${pictureGraph};${secondInput}`,
+        "-filter_complex",
+        sourceSound(source, frames / fps),
+      ],
+      ...[...NO_METADATA, "-r", String(fps), ...NEAR_LOSSLESS, ...BT709_TAGS, "-sn", "-dn", `file:${to}`],
+    ],
+    { ...options, stdin },
   );
   if ((await probe(to).catch(() => undefined))?.frames !== frames) {
     throw new RenderError("input", "The video in `source_video` breaks off before its end.");
@@ -65,10 +113,12 @@ export async function prepareAudio(
   { frames, fps }: RenderPlan,
   options: FfmpegOptions,
 ): Promise<void> {
+  const source = await openSource(from, "source_audio");
+  if (!source.sound) throw new RenderError("input", "`source_audio` has no sound.");
+  const output = [...NO_METADATA, "-vn", "-c:a", "pcm_s16le", `file:${to}`];
   await decode(
-    from,
-    ["-filter_complex", soundOf(true, frames / fps), "-vn", "-c:a", "pcm_s16le", `file:${to}`],
-    "source_audio",
+    source,
+    [...inputArguments(source), "-filter_complex", sourceSound(source, frames / fps), ...output],
     options,
   );
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { TEST_IMAGE_MODEL, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import { ImageMode, VideoMode } from "@capstan/protocol";
 import { z } from "zod";
+import { AS_BT709, BT709_TAGS } from "../../colour/filters.ts";
 import { ffmpeg, NEAR_LOSSLESS_PICTURE } from "../../ffmpeg.ts";
 import {
   type Description,
@@ -22,11 +23,15 @@ const HUE_DEGREES_PER_SEED = 137.5;
 /** An image is shown for this long either side of its frame. */
 const IMAGE_SECONDS = 0.4;
 
+const IMAGE_TO_BT709 = `scale=out_color_matrix=bt709:out_range=tv,format=yuva420p,${AS_BT709}`;
+
 const hueOf = (seed: number): number => (seed * HUE_DEGREES_PER_SEED) % 360;
+
+const isImage = (path: string): boolean => path.endsWith(".png");
 
 /** ffmpeg's usual reader of images would take a `%d` in the path for a numbered sequence. */
 const readArguments = (path: string): string[] => [
-  ...(path.endsWith(".png") ? ["-f", "png_pipe"] : []),
+  ...(isImage(path) ? ["-f", "png_pipe"] : []),
   "-i",
   `file:${path}`,
 ];
@@ -79,16 +84,27 @@ export class TestRuntime implements Runtime {
     const layers = [...layersOf(job), { path: CAPTION, shown: "1" }];
     const hue = hueOf(input.seed);
     const picture = layers.reduce(
-      (below, { shown }, index) =>
-        `${below}[v${index}];[v${index}][${index}:v]overlay=(W-w)/2:(H-h)/2:enable='${shown}'`,
-      `testsrc2=size=${plan.render_width}x${plan.render_height}:rate=${plan.fps},trim=end_frame=${plan.frames},hue=h=${hue}`,
+      (below, { path, shown }, index) =>
+        `${below}[v${index}];[${index}:v]${isImage(path) ? IMAGE_TO_BT709 : "null"}[layer${index}];` +
+        `[v${index}][layer${index}]overlay=(W-w)/2:(H-h)/2:enable='${shown}'`,
+      `testsrc2=size=${plan.render_width}x${plan.render_height}:rate=${plan.fps},trim=end_frame=${plan.frames},hue=h=${hue},${AS_BT709}`,
     );
     const tone = `sine=frequency=${220 + hue}:sample_rate=48000:duration=${plan.frames / plan.fps}`;
     await ffmpeg(
       [
         ...[...layers, ...(sourceAudio ? [sourceAudio] : [])].flatMap(({ path }) => readArguments(path)),
         ...["-filter_complex", `${picture};${sourceAudio ? `[${layers.length}:a]anull` : tone}`],
-        ...["-r", String(plan.fps), ...NEAR_LOSSLESS_PICTURE, "-c:a", "pcm_s16le", "-ac", "2", RENDER],
+        ...[
+          "-r",
+          String(plan.fps),
+          ...NEAR_LOSSLESS_PICTURE,
+          ...BT709_TAGS,
+          "-c:a",
+          "pcm_s16le",
+          "-ac",
+          "2",
+          RENDER,
+        ],
       ],
       {
         folder,

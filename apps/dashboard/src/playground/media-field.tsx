@@ -1,4 +1,4 @@
-import { LIMITS } from "@capstan/protocol";
+import { LIMITS, type StoredFile } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
 import { useMutation } from "@tanstack/react-query";
 import { Paperclip, Upload, X } from "lucide-react";
@@ -11,6 +11,24 @@ import { Problem } from "../ui/states.tsx";
 
 const NOUNS = { image: "an image", video: "a video", audio: "a sound" };
 
+const ANIMATIONS = ["image/gif", "image/png", "image/webp", "image/avif"];
+/** Most browsers cannot show a HEIC or a TIFF. */
+const SHOWN = [...ANIMATIONS, "image/jpeg"];
+const VIDEOS = "video/*,.mkv,.avi,.ts,.mts,.m2ts";
+
+/** Extensions are listed where a system may not know their type, and would grey the file out. */
+const ACCEPTED = {
+  image: "image/*,.heic,.heif,.hif,.avif,.tif,.tiff",
+  video: `${VIDEOS},${ANIMATIONS},.apng`,
+  audio: `audio/*,.aac,.aif,.aiff,.aifc,.caf,.opus,${VIDEOS}`,
+};
+
+/** A video's sound does for a sound, and an animation for a video. The quote says if the file has none. */
+const mayServeAs = (wanted: StoredFile["type"], { type, content_type }: StoredFile): boolean =>
+  type === wanted ||
+  (wanted === "audio" && type === "video") ||
+  (wanted === "video" && ANIMATIONS.includes(content_type));
+
 interface Preview {
   name: string;
   picture: string | null | undefined;
@@ -18,8 +36,8 @@ interface Preview {
 
 async function previewOf(api: Capstan, reference: string): Promise<Preview> {
   if (reference.startsWith("file_")) {
-    const { filename, type, url } = await api.files.get(reference);
-    return { name: filename ?? reference, picture: type === "image" ? url : null };
+    const { filename, content_type, url } = await api.files.get(reference);
+    return { name: filename ?? reference, picture: SHOWN.includes(content_type) ? url : null };
   }
   if (!reference.startsWith("gen_")) return { name: reference, picture: null };
   return { name: reference, picture: (await api.generations.get(reference)).output?.media[0]?.thumbnail_url };
@@ -55,7 +73,7 @@ export function MediaField({ type, value, onChange, ...labelled }: MediaFieldPro
       if (file.size > LIMITS.uploadBytes)
         throw new Error(`${file.name} is ${bytes(file.size)}, and the most is ${bytes(LIMITS.uploadBytes)}.`);
       const stored = await api.files.upload(file, { filename: file.name });
-      if (stored.type !== type)
+      if (!mayServeAs(type, stored))
         throw new Error(`${file.name} is ${NOUNS[stored.type]}, and this takes ${NOUNS[type]}.`);
       return stored.id;
     },
@@ -83,7 +101,7 @@ export function MediaField({ type, value, onChange, ...labelled }: MediaFieldPro
             <input
               {...wiring}
               type="file"
-              accept={`${type}/*`}
+              accept={ACCEPTED[type]}
               onDragOver={drag}
               onDragLeave={drag}
               onDrop={drag}

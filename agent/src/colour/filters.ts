@@ -1,0 +1,38 @@
+// Every video that the agent writes is BT.709 in limited range, and says so. Left alone, ffmpeg assumes BT.601.
+import type { VideoColour } from "@capstan/media";
+
+export type Encoding = Pick<VideoColour, "matrix" | "range">;
+
+export const BT709: Encoding = { matrix: "bt709", range: "limited" };
+
+export const isBt709 = ({ matrix, range }: Encoding): boolean => matrix === "bt709" && range !== "full";
+
+/** Without these, each conversion darkens the picture by a level or two. */
+const EXACT = "flags=bicubic+accurate_rnd+full_chroma_int";
+const RANGES = { limited: "tv", full: "pc" };
+
+/** Scales to `size` and reads the colours as `from` says. A `format` filter must follow it, to say into what. */
+export function scaleFrom({ matrix, range }: Encoding, size = "iw:ih"): string {
+  const inMatrix = matrix && matrix !== "rgb" ? matrix : "auto";
+  return `scale=${size}:${EXACT}:in_color_matrix=${inMatrix}:in_range=${range ? RANGES[range] : "auto"}`;
+}
+
+/** Marks frames. ffmpeg 7 tags a file by its frames, and earlier ones by `BT709_TAGS`. */
+export const AS_BT709 = "setparams=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv";
+
+export const BT709_TAGS = [
+  ...["-colorspace", "bt709", "-color_primaries", "bt709"],
+  ...["-color_trc", "bt709", "-color_range", "tv"],
+];
+
+/** The filters from any pixel format to 8-bit 4:2:0 BT.709. */
+export function toBt709(from: Encoding, size?: string): string {
+  const direct = (encoding: Encoding, to?: string) =>
+    `${scaleFrom(encoding, to)}:out_color_matrix=bt709:out_range=tv,format=yuv420p,${AS_BT709}`;
+  if (from.matrix === "bt709") return direct(from, size);
+  return `${scaleFrom(from, size)},format=gbrp,${direct({ matrix: "rgb", range: undefined })}`;
+}
+
+/** JPEG's colours are always BT.601 in full range. */
+export const toJpeg = (from: Encoding, size: string): string =>
+  `${scaleFrom(from, size)},format=rgb24,scale=${EXACT}:out_color_matrix=bt601:out_range=pc,format=yuvj420p`;

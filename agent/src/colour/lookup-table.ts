@@ -1,0 +1,20 @@
+import type { ColourSpace } from "@capstan/media";
+import { converterToSrgb } from "./to-srgb.ts";
+
+/** Steps along each channel. With half as many, saturated HDR colours are visibly off. */
+const STEPS = 64;
+
+/** The conversion as a .cube file for ffmpeg's `lut3d`, which every build has. `zscale` needs a library that many lack. */
+export function lookupTableOf(space: ColourSpace): string {
+  const convert = converterToSrgb(space, STEPS);
+  const lines = [`LUT_3D_SIZE ${STEPS + 1}`];
+  for (let blue = 0; blue <= STEPS; blue++)
+    for (let green = 0; green <= STEPS; green++)
+      for (let red = 0; red <= STEPS; red++)
+        lines.push(
+          convert(red, green, blue)
+            .map((level) => level.toFixed(4))
+            .join(" "),
+        );
+  return `${lines.join("\n")}\n`;
+}

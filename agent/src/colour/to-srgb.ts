@@ -1,0 +1,77 @@
+// Brings wide-gamut and HDR colours to what the models were trained on. Videos and stills share this one rule.
+import { type ColourSpace, isHdr } from "@capstan/media";
+
+export type Rgb = [red: number, green: number, blue: number];
+
+/** ITU-R BT.2408: in HDR, a sheet of white paper is this bright, and HLG is shown on a display of this peak. */
+const WHITE_NITS = 203;
+const HLG_PEAK_NITS = 1000;
+const HLG_SYSTEM_GAMMA = 1.2;
+/** Light up to this share of white is kept as it is. All that is brighter is fitted into the rest. */
+const KNEE = 0.7;
+/** ITU-R BT.1886, by which SDR video is shown. */
+const VIDEO_GAMMA = 2.4;
+
+/** From linear light in each set of primaries to linear BT.709. All have the same white. */
+const TO_BT709: Record<ColourSpace["primaries"], [Rgb, Rgb, Rgb]> = {
+  bt709: [
+    [1, 0, 0],
+    [0, 1, 0],
+    [0, 0, 1],
+  ],
+  bt470bg: [
+    [1.044, -0.044, 0],
+    [0, 1, 0],
+    [0, 0.0118, 0.9882],
+  ],
+  bt2020: [
+    [1.6605, -0.5876, -0.0729],
+    [-0.1246, 1.1329, -0.0083],
+    [-0.0182, -0.1006, 1.1188],
+  ],
+  p3: [
+    [1.2249, -0.2249, 0],
+    [-0.0421, 1.0421, 0],
+    [-0.0196, -0.0786, 1.0982],
+  ],
+};
+
+/** From a level of 0 to 1 to light, where white is 1. The HDR curves are those of ITU-R BT.2100. */
+const TO_LIGHT: Record<ColourSpace["transfer"], (level: number) => number> = {
+  sdr: (level) => (level <= 0.04045 ? level / 12.92 : ((level + 0.055) / 1.055) ** 2.4),
+  hlg(level) {
+    const scene =
+      level <= 0.5 ? level ** 2 / 3 : (Math.exp((level - 0.55991073) / 0.17883277) + 0.28466892) / 12;
+    // The gamma is applied to each channel, as zimg applies it, and not to the luminance.
+    return (scene ** HLG_SYSTEM_GAMMA * HLG_PEAK_NITS) / WHITE_NITS;
+  },
+  pq(level) {
+    const root = level ** (1 / 78.84375);
+    const share = (Math.max(0, root - 0.8359375) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125);
+    return (share * 10_000) / WHITE_NITS;
+  },
+};
+
+const srgbLevelOf = (light: number): number =>
+  light <= 0.0031308 ? 12.92 * light : 1.055 * light ** (1 / 2.4) - 0.055;
+
+const videoLevelOf = (light: number): number => light ** (1 / VIDEO_GAMMA);
+
+/** The factor that fits a colour under white. All three channels take the same one, so that the hue stays. */
+function dimmingOf(brightest: number): number {
+  if (brightest <= KNEE) return 1;
+  const excess = (brightest - KNEE) / (1 - KNEE);
+  return (KNEE + ((1 - KNEE) * excess) / (1 + excess)) / brightest;
+}
+
+/** Converts colours whose channels are whole numbers from 0 to `top`, and gives levels from 0 to 1. */
+export function converterToSrgb(space: ColourSpace, top: number): (...colour: Rgb) => number[] {
+  const lights = Array.from({ length: top + 1 }, (_, step) => TO_LIGHT[space.transfer](step / top));
+  const levelOf = isHdr(space) ? videoLevelOf : srgbLevelOf;
+  return (red, green, blue) => {
+    const [r, g, b] = [lights[red] ?? 0, lights[green] ?? 0, lights[blue] ?? 0];
+    const mixed = TO_BT709[space.primaries].map((row) => Math.max(0, row[0] * r + row[1] * g + row[2] * b));
+    const dimming = isHdr(space) ? dimmingOf(Math.max(...mixed)) : 1;
+    return mixed.map((light) => levelOf(Math.min(1, light * dimming)));
+  };
+}

@@ -1,0 +1,44 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { findVideoModel, planVideo } from "@capstan/catalog";
+import { extentOf, fileOf, readRecording } from "@capstan/media";
+import { prepareVideo } from "../../../agent/src/inputs/recording.ts";
+import { inspectRecording } from "../../../apps/gateway/src/media/recording.ts";
+import { MODEL } from "../market.ts";
+import { scratchFolder } from "../process.ts";
+import { play } from "../video.ts";
+import { beepSecondsOf, flashFrameOf } from "./clip.ts";
+
+/** What the gateway finds in a video that is to be extended, and what the agent then hands to its runtime. */
+export async function readByBoth(bytes: Buffer) {
+  const facts = await inspectRecording(fileOf(bytes));
+  const input = { prompt: "a kite", source_video: "file_", duration: 1 };
+  const { plan, warnings } = planVideo(findVideoModel(MODEL), input, { randomSeed: 0, video: facts });
+
+  const folder = scratchFolder();
+  const [from, to] = [join(folder, "input"), join(folder, "source.mp4")];
+  writeFileSync(from, bytes);
+  await prepareVideo(from, to, plan, plan.source_frames, { folder, signal: new AbortController().signal });
+  const prepared = readFileSync(to);
+  const played = await play(prepared);
+  /** The colour in the middle of each quarter of the part that is delivered. */
+  const patchesAt = (frame: number) =>
+    [0, 1, 2, 3].map((quarter) =>
+      played.pixelAt(
+        Math.round(played.width / 2 + (plan.width * (quarter % 2 ? 1 : -1)) / 4),
+        Math.round(played.height / 2 + (plan.height * (quarter < 2 ? -1 : 1)) / 4),
+        frame,
+      ),
+    );
+  return {
+    facts,
+    startSeconds: extentOf(await readRecording(fileOf(bytes))).startSeconds,
+    plan,
+    warnings,
+    prepared,
+    played,
+    patchesAt,
+    flashSeconds: flashFrameOf(played.pixels, played.width, played.height) / plan.fps,
+    beepSeconds: beepSecondsOf(played.samples),
+  };
+}
