@@ -77,7 +77,7 @@ describe.runIf(existsSync("/dev/full"))("a full disk is the provider's fault, an
       pathname.endsWith("/image")
         ? new Response(`input ${++requests}`)
         : Response.json({ lease: "token", files: [{ name: "image" }] });
-    const { job, lease } = await new Capstan({ url: "http://127.0.0.1:1", fetch }).queue.poll({ wait: 0 });
+    const { job, lease } = await new Capstan({ url: "http://127.0.0.1:1", fetch }).queue.next({ wait: 0 });
     const desk = { lease, patiently: () => ({ retries: 2 }) };
     const fetching = withFull("input-0", (folder) => fetchInputs(job, folder, desk));
     await expect(fetching).rejects.toMatchObject(FULL);

@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { extentOf, isSrgb, type Picture, type Track } from "@capstan/media";
+import { extentOf, isSrgb, type Picture } from "@capstan/media";
 import type { RenderPlan } from "@capstan/protocol";
 import { BT709_TAGS } from "../colour/filters.ts";
 import { lookupTableOf } from "../colour/lookup-table.ts";
@@ -27,15 +27,15 @@ export const soundOf = (present: boolean, seconds: number, input = 0): string =>
   `${present ? `[${input}:a:0]${RESAMPLING}` : SILENCE},${stereoFor(seconds)}`;
 
 /** Puts a track where the gateway found it. ffmpeg's own start depends on its version, and on tracks that are not used. */
-const placed = (track: Track, source: Source): string =>
-  `PTS-STARTPTS+(${(track.startSeconds - extentOf(source).startSeconds).toFixed(6)})/TB`;
+const placed = (seconds: number, source: Source): string =>
+  `PTS-STARTPTS+(${(seconds - extentOf(source).startSeconds).toFixed(6)})/TB`;
 
 function sourceSound(source: Source, seconds: number): string {
   const { sound, container } = source;
   if (!sound) return soundOf(false, seconds);
   // ffmpeg keeps the whole of the packet in which a trim ends.
   const trimmed = container === "mp4" ? `atrim=end=${extentOf(source).soundSeconds?.toFixed(6)},` : "";
-  return `${labelOf(sound, "a")}asetpts=${placed(sound, source)},${RESAMPLING},${trimmed}${stereoFor(seconds)}`;
+  return `${labelOf(sound, "a")}asetpts=${placed(sound.startSeconds, source)},${RESAMPLING},${trimmed}${stereoFor(seconds)}`;
 }
 
 async function inputOf(
@@ -72,7 +72,7 @@ export async function prepareVideo(
   const heldSeconds = startSeconds + durationSeconds - picture.lastFrameSeconds + SPARE_SECONDS;
   // Without `eof_action`, a last frame that has no known length would be dropped.
   const timed = (id: number | undefined) =>
-    `${labelOf({ ...picture, id }, "V")}setpts=${placed(picture, source)},fps=${fps}:start_time=0:eof_action=pass`;
+    `${labelOf({ ...picture, id }, "V")}setpts=${placed(picture.firstFrameSeconds, source)},fps=${fps}:start_time=0:eof_action=pass`;
   const pictureGraph = [
     timed(picture.id),
     ...pictureFilters(

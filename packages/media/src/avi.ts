@@ -41,6 +41,7 @@ export async function readAvi(file: MediaFile): Promise<Recording> {
       ...track,
       ...(await sizeOf(file, stream)),
       fps: frameRateOf([0, unitSeconds]),
+      firstFrameSeconds: startSeconds,
       lastFrameSeconds: endSeconds - unitSeconds,
       mayBeTransparent: false,
     };

@@ -62,7 +62,7 @@ test("a failure of the storage is not taken for the file's fault", async () => {
 });
 
 const timesOf = (gapsMs: number[]) =>
-  gapsMs.reduce((times, gap) => [...times, times.at(-1) + gap / 1000], [0]);
+  [0, ...gapsMs].map((_, index) => gapsMs.slice(0, index).reduce((total, gap) => total + gap / 1000, 0));
 
 test.each([
   ["a browser's uneven recording", [15, 33, 33, 38, 55, 15, 43, 14, 66, 32, 34, 33, 32, 33, 28, 33], 30],

@@ -42,6 +42,8 @@ export interface Picture extends Track {
   isMirrored: boolean;
   /** The rate while the picture moves. Undefined for a single frame. */
   fps: number | undefined;
+  /** When the first frame that can be decoded appears. A trim can start between two frames. */
+  firstFrameSeconds: number;
   /** When the last frame appears, which can be long before it ends. */
   lastFrameSeconds: number;
   colour: VideoColour;
@@ -62,6 +64,7 @@ export interface Recording {
 export const PLAIN_PICTURE = {
   index: 0,
   startSeconds: 0,
+  firstFrameSeconds: 0,
   codec: null,
   rotation: 0,
   isMirrored: false,

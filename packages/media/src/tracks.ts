@@ -108,7 +108,7 @@ async function pictureOf(video: InputVideoTrack, track: Track, isSpliced: boolea
     );
   return {
     ...track,
-    startSeconds: Math.max(track.startSeconds, times[0] ?? 0),
+    firstFrameSeconds: Math.max(track.startSeconds, times[0] ?? 0),
     endSeconds,
     lastFrameSeconds: lastShown?.timestamp ?? endSeconds,
     fps,
