@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
+import { BT709_TAGS } from "../../agent/src/colour/filters.ts";
 import { scratchFolder } from "./process.ts";
 import { ffmpeg } from "./video.ts";
 
 export const LARGE_INPUT = { prompt: "noise", size: "1280x720", duration: 9, audio: false };
 
-/** Noise hardly compresses, so nine seconds of it come to over 300 MB. */
+/** Noise hardly compresses, so nine seconds of it come to over 300 MB. It is tagged, so that the agent copies it. */
 export async function makeLargeVideo() {
   const path = join(scratchFolder(), "large.mp4");
   const source = "color=gray:size=1280x720:rate=24,trim=end_frame=217,noise=alls=100:allf=t";
@@ -22,6 +23,7 @@ export async function makeLargeVideo() {
     "12",
     "-pix_fmt",
     "yuv420p",
+    ...BT709_TAGS,
     path,
   );
   return path;
