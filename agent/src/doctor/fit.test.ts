@@ -15,6 +15,7 @@ test.each([
   [{ max_latent_tokens: 3839 }, 1152, 25],
   [{ max_frames: 20 }, 1280, 17],
   [{ max_pixels: 640 * 360 }, 640, 121],
+  [{ max_side: 960 }, 960, 121],
 ])("within %j the sample is %i wide, with %i frames", (bounds, width, frames) => {
   expect(planWithin(bounds)).toMatchObject({ width, frames });
 });

@@ -23,9 +23,15 @@ export interface Sample extends Size {
   seed: number;
 }
 
-/** Sizes of the sample's shape, from the largest within `maxPixels` down to the model's smallest. */
-function* sizesOf({ width, height }: Size, minSide: number, maxPixels = Infinity): Generator<string> {
-  for (let scale = Math.min(1, Math.sqrt(maxPixels / (width * height))); ; scale *= SHRINK) {
+/** The factor by which a picture could grow and stay within the bounds. It is below 1 if the picture is too large. */
+const headroom = (
+  { width, height }: Size,
+  { max_pixels = Infinity, max_side = Infinity }: Capability,
+): number => Math.min(Math.sqrt(max_pixels / (width * height)), max_side / Math.max(width, height));
+
+/** Sizes of the sample's shape, from the largest within the bounds down to the model's smallest. */
+function* sizesOf({ width, height }: Size, minSide: number, capability: Capability): Generator<string> {
+  for (let scale = Math.min(1, headroom({ width, height }, capability)); ; scale *= SHRINK) {
     const sides = [width, height].map((side) => Math.max(minSide, 2 * Math.floor((side * scale) / 2)));
     yield sides.join("x");
     if (Math.max(...sides) === minSide) return;
@@ -37,12 +43,7 @@ const nothingFits = (model: string) =>
 
 /** The sample as one clip, made shorter and then smaller until it is within the runtime's bounds. */
 export function fitVideo(model: VideoSpec, capability: Capability, sample: Sample) {
-  const {
-    modes,
-    max_pixels = Infinity,
-    max_frames: maxFrames,
-    max_latent_tokens: maxLatentTokens,
-  } = capability;
+  const { modes, max_frames: maxFrames, max_latent_tokens: maxLatentTokens } = capability;
   const image = modes.includes("text_to_video") ? undefined : "file_test";
   const planOf = (size: string, frames: number) => {
     const input = parseInput(VideoInput, {
@@ -56,20 +57,20 @@ export function fitVideo(model: VideoSpec, capability: Capability, sample: Sampl
   };
 
   const longest = Math.min(sample.frames, maxClipFrames({ maxFrames }, 1));
-  const fitting = [...sizesOf(sample, model.size.minSide, max_pixels)].flatMap((size) => {
+  const fitting = [...sizesOf(sample, model.size.minSide, capability)].flatMap((size) => {
     const { plan } = planOf(size, sample.frames);
     const frames = Math.min(longest, maxClipFrames({ maxLatentTokens }, frameTokens(plan)));
-    return frames > 1 && plan.width * plan.height <= max_pixels ? [{ size, frames }] : [];
+    return frames > 1 && headroom(plan, capability) >= 1 ? [{ size, frames }] : [];
   });
   const chosen = fitting.find(({ frames }) => frames >= Math.min(longest, SHORT_FRAMES)) ?? fitting.at(-1);
   if (!chosen) throw nothingFits(model.id);
   return planOf(chosen.size, chosen.frames);
 }
 
-export function fitImage(model: ImageSpec, { max_pixels = Infinity }: Capability, sample: Sample) {
-  for (const size of sizesOf(sample, model.size.minSide, max_pixels)) {
+export function fitImage(model: ImageSpec, capability: Capability, sample: Sample) {
+  for (const size of sizesOf(sample, model.size.minSide, capability)) {
     const { work } = planImage(model, { prompt: sample.prompt, size }, 1, { randomSeed: sample.seed });
-    if (work.plan.width * work.plan.height <= max_pixels) return work;
+    if (headroom(work.plan, capability) >= 1) return work;
   }
   throw nothingFits(model.id);
 }
