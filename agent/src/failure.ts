@@ -30,7 +30,7 @@ export class OptionError extends Error {
 }
 
 /** As PyTorch, ComfyUI and mold word it. */
-const OUT_OF_MEMORY = /out[ _]?of[ _]?memory|INSUFFICIENT_MEMORY|Allocation on device/i;
+const OUT_OF_MEMORY = /out[ _]?of[ _]?memory|INSUFFICIENT_MEMORY|Allocation on device|enough effective VRAM/i;
 
 /**
  * A runtime's own account of a failure, as an error. That text may name the owner's paths, so the buyer gets

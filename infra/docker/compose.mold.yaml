@@ -18,6 +18,9 @@ services:
       CAPSTAN_MAX_LATENT_TOKENS: ${CAPSTAN_MAX_LATENT_TOKENS:-}
       CAPSTAN_MAX_PIXELS: ${CAPSTAN_MAX_PIXELS:-}
       CAPSTAN_MAX_FRAMES: ${CAPSTAN_MAX_FRAMES:-}
+      HTTPS_PROXY: ${HTTPS_PROXY:-}
+      HTTP_PROXY: ${HTTP_PROXY:-}
+      NO_PROXY: ${NO_PROXY:-}
       CAPSTAN_RUNTIME: mold
       CAPSTAN_RUNTIME_URL: http://mold:7680
     # This also keeps mold up until the agent has finished its last job.
