@@ -8,6 +8,7 @@ COPY package.json package-lock.json .npmrc LICENSE ./
 COPY agent/package.json agent/
 COPY apps/cli/package.json apps/cli/
 COPY packages/catalog/package.json packages/catalog/
+COPY packages/media/package.json packages/media/
 COPY packages/protocol/package.json packages/protocol/
 COPY packages/sdk/package.json packages/sdk/
 # Only `capstan serve` and `deploy` need the gateway, and the system's ffmpeg replaces the bundled one.
@@ -18,6 +19,7 @@ COPY agent/src agent/src
 COPY apps/cli/bin apps/cli/bin
 COPY apps/cli/src apps/cli/src
 COPY packages/catalog/src packages/catalog/src
+COPY packages/media/src packages/media/src
 COPY packages/protocol/src packages/protocol/src
 COPY packages/sdk/src packages/sdk/src
 

@@ -18,6 +18,11 @@ services:
       CAPSTAN_MODEL: ${CAPSTAN_MODEL:-lightricks/ltx-2.3-distilled}
       CAPSTAN_REVISION: ${CAPSTAN_REVISION:-}
       CAPSTAN_MAX_LATENT_TOKENS: ${CAPSTAN_MAX_LATENT_TOKENS:-}
+      CAPSTAN_MAX_PIXELS: ${CAPSTAN_MAX_PIXELS:-}
+      CAPSTAN_MAX_FRAMES: ${CAPSTAN_MAX_FRAMES:-}
+      HTTPS_PROXY: ${HTTPS_PROXY:-}
+      HTTP_PROXY: ${HTTP_PROXY:-}
+      NO_PROXY: ${NO_PROXY:-}
       HF_TOKEN: ${HF_TOKEN:-}
     volumes:
       - weights:/weights
