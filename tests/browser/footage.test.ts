@@ -3,7 +3,8 @@ import type { Page } from "@playwright/test";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { launchChromium } from "../support/browser.ts";
 import { readByBoth } from "../support/footage/both-sides.ts";
-import { CAN_MAKE_FOOTAGE, FLASH_SECONDS } from "../support/footage/clip.ts";
+import { CAN_MAKE_FOOTAGE } from "../support/footage/clip.ts";
+import { nearIn } from "../support/footage/near.ts";
 import { fileOf, recipeOf, seedsOr } from "../support/footage/random.ts";
 import { cleanUp } from "../support/process.ts";
 import { distance } from "../support/quadrants.ts";
@@ -25,7 +26,7 @@ afterAll(async () => {
   await cleanUp();
 });
 
-/** Runs in the page. Gives a file's size and end, and at each of `times` its four patches and its middle. */
+/** Runs in the page. Gives a file's size and end, and the frames that it shows at `times`. */
 async function watch([base64, times]: [string, number[]]) {
   const video = document.createElement("video");
   const event = (name: string) =>
@@ -33,10 +34,6 @@ async function watch([base64, times]: [string, number[]]) {
       video.addEventListener(name, resolve, { once: true });
       video.onerror = () => reject(new Error(video.error.message));
     });
-  const seek = (time: number) => {
-    video.currentTime = time;
-    return event("seeked");
-  };
   video.src = URL.createObjectURL(
     new Blob([Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))]),
   );
@@ -45,48 +42,49 @@ async function watch([base64, times]: [string, number[]]) {
   const canvas = new OffscreenCanvas(64, 64).getContext("2d");
   const at = (x: number, y: number) => [...canvas.getImageData(x, y, 1, 1).data.subarray(0, 3)];
   const views = [];
-  for (const time of times) {
-    await seek(time);
+  // A recording that states no length gets one by a seek past its end.
+  for (const time of [...times, 1e6]) {
+    video.currentTime = time;
+    await event("seeked");
     canvas.drawImage(video, 0, 0, 64, 64);
-    views.push({
-      patches: [at(16, 16), at(48, 16), at(16, 48), at(48, 48)],
-      isFlashing: at(32, 32)[1] > 128,
-    });
+    // A seek in a fragmented file can land on a later frame, so each frame is asked for its own time.
+    const frame = new VideoFrame(video);
+    const patches = [at(16, 16), at(48, 16), at(16, 48), at(48, 48)];
+    views.push({ seconds: frame.timestamp / 1e6, patches, isFlashing: at(32, 32)[1] > 128 });
+    frame.close();
   }
-  // A recording that states no length gets one when it is played to its end.
-  if (video.duration === Infinity) await seek(1e6);
   URL.revokeObjectURL(video.src);
   return { width: video.videoWidth, height: video.videoHeight, endSeconds: video.duration, views };
 }
 
-test.runIf(CAN_MAKE_FOOTAGE).each(seedsOr("1-30"))(
+test.runIf(CAN_MAKE_FOOTAGE).each(seedsOr("1-40"))(
   "the gateway and the agent read a file as Chromium does, with FOOTAGE_SEEDS=%i",
   async (seed) => {
     const recipe = recipeOf(seed, PLAYED);
+    // In Matroska, Chromium plays the first tracks whichever are the default. The test against ffprobe covers those.
+    if (/mkv|webm/.test(recipe.container)) Object.assign(recipe, { otherPicture: false, otherSound: false });
     const bytes = await fileOf(recipe);
     const { facts, plan, patchesAt, flashSeconds, startSeconds } = await readByBoth(bytes);
     const flash = startSeconds + flashSeconds;
-    const times = [flash - 1.5 / plan.fps, flash + FLASH_SECONDS / 2];
+    const end = startSeconds + facts.durationSeconds;
+    const times = [-4, -3, -2, -1, 0, 1, 2]
+      .map((frames) => flash + frames / facts.fps)
+      .concat(end - 0.1, end + 0.2);
     const { width, height, endSeconds, views } = await page.evaluate(watch, [
       bytes.toString("base64"),
       times,
     ]);
 
-    const about = JSON.stringify(recipe);
-    expect(
-      distance([[facts.width, facts.height]], [[width, height]]),
-      `the size in ${about}`,
-    ).toBeLessThanOrEqual(1);
-    const error = startSeconds + facts.durationSeconds - endSeconds;
-    expect(Math.abs(error), `the length is off by ${error} in ${about}`).toBeLessThanOrEqual(PADDING_SECONDS);
-    expect(
-      views.map(({ isFlashing }) => isFlashing),
-      `the flash's time in ${about}`,
-    ).toEqual([false, true]);
-    const patches = JSON.stringify([patchesAt(0), views[0].patches]);
-    expect(
-      distance(patchesAt(0), views[0].patches),
-      `the colours ${patches} in ${about}`,
-    ).toBeLessThanOrEqual(8);
+    const near = nearIn(recipe);
+    near("the width", facts.width, width, 1);
+    near("the height", facts.height, height, 1);
+    // Chromium's `duration` grows as it reads the frames after a trim, though it shows none of them.
+    const shownEnd = recipe.trim
+      ? Math.max(...views.map(({ seconds }) => seconds)) + 1 / facts.fps
+      : endSeconds;
+    near("the end", end, shownEnd, PADDING_SECONDS);
+    expect(views[0].isFlashing).toBe(false);
+    near("the flash's time", flash, views.find(({ isFlashing }) => isFlashing)?.seconds, 1.51 / plan.fps);
+    near("the colours' error", distance(patchesAt(0), views[0].patches), 0, 8);
   },
 );

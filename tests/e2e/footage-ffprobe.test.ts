@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import { afterAll, expect, test } from "vitest";
 import { readByBoth } from "../support/footage/both-sides.ts";
 import { beepSecondsOf, CAN_MAKE_FOOTAGE, flashFrameOf } from "../support/footage/clip.ts";
+import { nearIn } from "../support/footage/near.ts";
 import { fileOf, recipeOf, seedsOr, shownPatchesOf } from "../support/footage/random.ts";
 import { cleanUp, scratchFolder } from "../support/process.ts";
 import { distance } from "../support/quadrants.ts";
@@ -77,12 +78,8 @@ test.runIf(CAN_MAKE_FOOTAGE).each(seedsOr("1-8"))(
       probed(bytes, 1 / fps),
       readByBoth(bytes),
     ]);
-    const near = (what: string, actual: number, wanted: number, tolerance: number) =>
-      expect(
-        Math.abs(actual - wanted),
-        `${what} is ${actual}, not ${wanted}, in ${JSON.stringify(recipe)}`,
-      ).toBeLessThanOrEqual(tolerance);
 
+    const near = nearIn(recipe);
     near("the width", facts.width, found.size[0], 1);
     near("the height", facts.height, found.size[1], 1);
     near("the rate", facts.fps, Math.round(fps), 0);

@@ -136,6 +136,17 @@ describe.runIf(CAN_MAKE_FOOTAGE)("a source video", () => {
     expect([facts.durationSeconds, flashSeconds, beepSeconds]).toEqual([1.5, 1, expect.closeTo(1, 1)]);
   });
 
+  test("that is trimmed starts at its trim in AV1, whose decoder also gives the frames before it", async () => {
+    const graph = `${patchesGraph({ seconds: 2, flashAt: 1 })},${IN_BT601}`;
+    const whole = await clip(
+      "av1.mp4",
+      graph,
+      "-c:v libaom-av1 -usage realtime -cpu-used 8 -movflags +faststart",
+    );
+    const { played, flashSeconds } = await readByBoth(trimmed(whole, [0.5, 1]));
+    expect([played.frames, flashSeconds]).toEqual([24, 0.5]);
+  });
+
   test("that changes size part way, as a browser's recording can, keeps every frame", async () => {
     const part = (width: number, height: number, flashAt: number, offset: number) =>
       clip(

@@ -70,9 +70,10 @@ export async function prepareVideo(
   const { fps } = plan;
   const { startSeconds, durationSeconds } = extentOf(source);
   const heldSeconds = startSeconds + durationSeconds - picture.lastFrameSeconds + SPARE_SECONDS;
+  // The AV1 decoder also gives the frames from before a trim, at negative times.
   // Without `eof_action`, a last frame that has no known length would be dropped.
   const timed = (id: number | undefined) =>
-    `${labelOf({ ...picture, id }, "V")}setpts=${placed(picture.firstFrameSeconds, source)},fps=${fps}:start_time=0:eof_action=pass`;
+    `${labelOf({ ...picture, id }, "V")}trim=start=0,setpts=${placed(picture.firstFrameSeconds, source)},fps=${fps}:start_time=0:eof_action=pass`;
   const pictureGraph = [
     timed(picture.id),
     ...pictureFilters(

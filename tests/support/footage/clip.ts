@@ -13,7 +13,7 @@ export const PATCHES = [
   [224, 172, 140],
 ];
 
-export const FLASH_SECONDS = 0.2;
+const FLASH_SECONDS = 0.2;
 
 /** A filter graph that draws the patches in RGB, with a square in the middle that is white during the flash. */
 export function patchesGraph({
