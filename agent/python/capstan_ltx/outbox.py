@@ -4,10 +4,13 @@ import json
 import os
 import threading
 from collections.abc import Iterable, Mapping
-from typing import BinaryIO, Literal, Self
+from typing import TYPE_CHECKING, BinaryIO, Literal, Self
 
 from capstan_ltx.errors import RenderError
-from capstan_ltx.memory import Profile
+
+# It imports torch, which must wait until there is an outbox to report a failure to.
+if TYPE_CHECKING:
+    from capstan_ltx.memory import Profile
 
 Stage = Literal["encoding", "denoising", "upsampling", "refining", "decoding"]
 
@@ -33,7 +36,7 @@ class Outbox:
         self._send(event="notice", message=message)
 
     def ready(
-        self, gpu: str | None, profile: Profile, loras: Iterable[str], unusable: Mapping[str, str]
+        self, gpu: str | None, profile: "Profile", loras: Iterable[str], unusable: Mapping[str, str]
     ) -> None:
         self._send(
             event="ready", gpu=gpu, profile=vars(profile), loras=[*loras], unusable_loras=unusable
