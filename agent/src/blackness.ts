@@ -18,7 +18,8 @@ export const isLit = async (samplesPath: string): Promise<boolean> => hasLight(a
 
 /** A runtime whose numbers overflowed reports success, and delivers nothing but black. */
 export async function refuseBlack(path: string, options: FfmpegOptions): Promise<void> {
-  const samples = ["-an", "-vf", SAMPLING, "-vsync", "0", "-f", "rawvideo", SAMPLES];
+  // Numbering the frames keeps ffmpeg from repeating them. No one flag does that in both ffmpeg 4 and ffmpeg 9.
+  const samples = ["-an", "-vf", `${SAMPLING},setpts=N/25/TB`, "-r", "25", "-f", "rawvideo", SAMPLES];
   // Key frames are nearly free to decode, and nearly always settle it.
   for (const skipped of ["nokey", "default"]) {
     await ffmpeg(["-skip_frame", skipped, "-i", `file:${path}`, ...samples], options);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import sharp from "sharp";
 import { expect, test } from "vitest";
 import { encode, mp4Of, produceWith } from "../test/studio.ts";
-import { BT709, BT709_TAGS } from "./colour/filters.ts";
+import { BT709 } from "./colour/filters.ts";
 import { probe } from "./probe.ts";
 
 /** A runtime that hands back these bytes, whatever it is asked for. */
@@ -15,12 +15,13 @@ const delivering = (bytes: Buffer) => ({
   },
 });
 
+const TAGGED = ["-x264-params", "colorprim=bt709:transfer=bt709:colormatrix=bt709"];
 const EXACT = { width: 200, height: 120, frames: 25, fps: 24 };
 
 test.each([
   ["larger, longer and at another rate", { width: 256, height: 128, frames: 33, fps: 30 }, []],
   ["right, but in a profile that browsers cannot play", EXACT, ["-pix_fmt", "yuv444p"]],
-  ["already exact", EXACT, BT709_TAGS],
+  ["already exact", EXACT, TAGGED],
 ])("a render that is %s becomes exactly the plan", async (_, shape, extra) => {
   const { videoPath } = await produceWith(delivering(await mp4Of(shape, { extra })));
   expect(await probe(videoPath)).toEqual({
@@ -34,7 +35,7 @@ test.each([
 });
 
 test("a render that is exact and tagged BT.709 is not encoded again", async () => {
-  const render = await mp4Of(EXACT, { sound: false, extra: BT709_TAGS });
+  const render = await mp4Of(EXACT, { sound: false, extra: TAGGED });
   const frames = render.subarray(render.indexOf("mdat") + 4, render.indexOf("moov") - 4);
   expect(readFileSync((await produceWith(delivering(render))).videoPath).includes(frames)).toBe(true);
 });
@@ -53,9 +54,7 @@ test.each([
   ["copied", EXACT],
   ["cropped", { ...EXACT, width: 256, height: 128 }],
 ])("the thumbnail of a render that is %s shows the first frame that is delivered", async (_, shape) => {
-  const { videoPath, thumbnailPath } = await produceWith(
-    delivering(await mp4Of(shape, { extra: BT709_TAGS })),
-  );
+  const { videoPath, thumbnailPath } = await produceWith(delivering(await mp4Of(shape, { extra: TAGGED })));
   const frame = await encode("first.rgb", "-i", `file:${videoPath}`, "-frames:v", "1", "-pix_fmt", "rgb24");
   const thumbnail = await sharp(thumbnailPath).raw().toBuffer();
   const difference = frame.reduce((sum, level, index) => sum + Math.abs(level - thumbnail[index]), 0);

@@ -34,6 +34,10 @@ async function watch([base64, times]: [string, number[]]) {
       video.addEventListener(name, resolve, { once: true });
       video.onerror = () => reject(new Error(video.error.message));
     });
+  const seek = (time: number) => {
+    video.currentTime = time;
+    return event("seeked");
+  };
   video.src = URL.createObjectURL(
     new Blob([Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))]),
   );
@@ -42,10 +46,10 @@ async function watch([base64, times]: [string, number[]]) {
   const canvas = new OffscreenCanvas(64, 64).getContext("2d");
   const at = (x: number, y: number) => [...canvas.getImageData(x, y, 1, 1).data.subarray(0, 3)];
   const views = [];
-  // A recording that states no length gets one by a seek past its end.
-  for (const time of [...times, 1e6]) {
-    video.currentTime = time;
-    await event("seeked");
+  for (const time of times) {
+    await seek(time);
+    // A seek can end before its frame is ready.
+    while (video.readyState < video.HAVE_CURRENT_DATA) await new Promise(requestAnimationFrame);
     canvas.drawImage(video, 0, 0, 64, 64);
     // A seek in a fragmented file can land on a later frame, so each frame is asked for its own time.
     const frame = new VideoFrame(video);
@@ -53,6 +57,8 @@ async function watch([base64, times]: [string, number[]]) {
     views.push({ seconds: frame.timestamp / 1e6, patches, isFlashing: at(32, 32)[1] > 128 });
     frame.close();
   }
+  // A recording that states no length gets one by a seek past its end.
+  await seek(1e6);
   URL.revokeObjectURL(video.src);
   return { width: video.videoWidth, height: video.videoHeight, endSeconds: video.duration, views };
 }

@@ -1,11 +1,10 @@
 import { isSrgb, type Picture } from "@capstan/media";
-import { type Encoding, scaleFrom, toBt709 } from "../colour/filters.ts";
+import { type Encoding, RGB, scaleFrom, toBt709 } from "../colour/filters.ts";
 import { type Framing, marginsOf } from "./margins.ts";
 
 /** The file that `lookupTableOf` must be written to, for a picture that is not sRGB. */
 export const LOOKUP_TABLE = "source.cube";
 
-const RGB: Encoding = { matrix: "rgb", range: undefined };
 const TURNS = { 0: [], 90: ["transpose=clock"], 180: ["hflip", "vflip"], 270: ["transpose=cclock"] };
 const ON_WHITE =
   "split[over][under];[under]lutrgb=r=maxval:g=maxval:b=maxval:a=maxval[white];[white][over]overlay=format=gbrp";

@@ -2,7 +2,7 @@
 const BLOCK_BYTES = 256 * 1024;
 /** More than any real index or frame, and far less than a Worker's memory. */
 const MAX_READ_BYTES = 16 * 1024 * 1024;
-/** A file with no index is read a frame at a time. This is two hours of MP3. */
+/** A real file has far fewer boxes, chunks or fragments than this. */
 const MAX_READS = 300_000;
 /** Enough to go twice through the largest upload, as a WebM with no index can need. */
 const MAX_FETCHES = 600;

@@ -42,16 +42,16 @@ test.each([
 });
 
 test.each([
-  ["chunks", Buffer.from("FORM\0\0\0\0AIFF"), Buffer.from("JUNK\0\0\0\0")],
-  ["AAC frames", Buffer.alloc(0), hex("fff1 5040 011f fc 00")],
-])("a file of millions of tiny %s is refused long before its end", async (_, head, part) => {
+  ["chunks", Buffer.from("FORM\0\0\0\0AIFF"), Buffer.from("JUNK\0\0\0\0"), "too many parts"],
+  ["AAC frames", Buffer.alloc(0), hex("fff1 5040 011f fc 00"), "more than 300000 frames"],
+])("a file of millions of tiny %s is refused long before its end", async (_, head, part, problem) => {
   const file = fileOf(Buffer.concat([head, repeated(part, 2_000_000)]));
   let furthest = 0;
   const read = (start: number, end: number) => {
     furthest = Math.max(furthest, end);
     return file.read(start, end);
   };
-  await expect(readRecording({ ...file, read })).rejects.toThrow("too many parts");
+  await expect(readRecording({ ...file, read })).rejects.toThrow(problem);
   expect(furthest).toBeLessThan(file.sizeBytes / 4);
 });
 

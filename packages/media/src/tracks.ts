@@ -36,6 +36,12 @@ const CONTAINERS = new Map<InputFormat, Container>([
   [MPEG_TS, "mpegts"],
 ]);
 
+/** These are read a frame at a time, which is many times quicker from larger reads. */
+const UNINDEXED: InputFormat[] = [MP3, ADTS, MPEG_TS];
+/** Every frame of an MP3 or AAC file is listed in memory. This is two hours of MP3. */
+const MAX_LISTED_FRAMES = 300_000;
+const COUNTING_STEP_SECONDS = 300;
+
 const RATE_SAMPLE_FRAMES = 300;
 /** A trim can start this many frames after the key frame before it. */
 const MAX_SAMPLED_FRAMES = 5000;
@@ -63,6 +69,16 @@ async function chosenOf<Kind extends InputTrack>(tracks: Kind[]): Promise<Kind |
     return track;
   }
   return undefined;
+}
+
+async function checkFrameCount(track: InputTrack): Promise<void> {
+  const sink = new EncodedPacketSink(track);
+  for (let seconds = COUNTING_STEP_SECONDS; ; seconds += COUNTING_STEP_SECONDS) {
+    const packet = await sink.getPacket(seconds, METADATA);
+    if (packet && packet.sequenceNumber > MAX_LISTED_FRAMES)
+      throw new UnreadableError(`has more than ${MAX_LISTED_FRAMES} frames of sound`);
+    if (!packet || packet.timestamp < seconds - 1) return;
+  }
 }
 
 async function trackOf(track: InputTrack, container: Container, edited: Edited | undefined): Promise<Track> {
@@ -124,7 +140,6 @@ async function pictureOf(video: InputVideoTrack, track: Track, isSpliced: boolea
 }
 
 async function recordingOf(input: Input, file: MediaFile): Promise<Recording> {
-  if (!(await input.canRead())) throw new UnknownFormatError();
   const format = await input.getFormat();
   const container = CONTAINERS.get(format);
   const [video, audio] = [
@@ -132,6 +147,7 @@ async function recordingOf(input: Input, file: MediaFile): Promise<Recording> {
     await chosenOf(await input.getAudioTracks()),
   ];
   const main = video ?? audio;
+  if (main && (format === MP3 || format === ADTS)) await checkFrameCount(main);
   if (!container || !main || !(await isWhole(main))) throw new UnreadableError();
 
   const edits = container === "mp4" ? await readEditLists(file) : undefined;
@@ -145,5 +161,15 @@ async function recordingOf(input: Input, file: MediaFile): Promise<Recording> {
   };
 }
 
-export const readTracks = (file: MediaFile): Promise<Recording> =>
-  demux(file, [...CONTAINERS.keys()], (input) => recordingOf(input, file));
+export async function readTracks(file: MediaFile): Promise<Recording> {
+  const format = await demux(file, [...CONTAINERS.keys()], async (input) => {
+    if (!(await input.canRead())) throw new UnknownFormatError();
+    return input.getFormat();
+  });
+  return demux(
+    file,
+    [format],
+    (input) => recordingOf(input, file),
+    UNINDEXED.includes(format) ? "fileSystem" : "none",
+  );
+}

@@ -1,0 +1,27 @@
+import { expect, test } from "vitest";
+import { testFolder } from "../../test/studio.ts";
+import { decode } from "./source.ts";
+
+const failureOf = (...args: string[]) =>
+  decode({ field: "source_video" }, [...args, "-f", "null", "-"], {
+    folder: testFolder(),
+    signal: new AbortController().signal,
+  }).catch((error) => error);
+
+const PICTURE = ["-f", "lavfi", "-i", "color=size=16x16:duration=0.1"];
+
+test.each([
+  ["filter", [...PICTURE, "-vf", "absent"]],
+  ["decoder", ["-c:v", "absent", ...PICTURE]],
+])("an ffmpeg that lacks a %s is the provider's fault", async (_, args) => {
+  expect(await failureOf(...args)).toMatchObject({
+    fault: "provider",
+    message: expect.stringContaining("lacks"),
+  });
+});
+
+test("a file that does not decode is the input's fault", async () => {
+  expect(await failureOf("-f", "mov", "-i", `file:${import.meta.filename}`)).toMatchObject({
+    fault: "input",
+  });
+});
