@@ -7,10 +7,10 @@ from typing import get_args
 
 from bench.cards import CARDS
 from bench.trace import Figures, TracedWorker, traced_worker
-from capstan_ltx.memory import GIB
+from capstan_ltx.gpu.memory import GIB
 from capstan_ltx.options import Overrides, RecipeName
-from capstan_ltx.ram import GPU_PROCESS_BYTES
 from capstan_ltx.request import FRAMES_PER_LATENT, PIXELS_PER_LATENT
+from capstan_ltx.weights.ram import GPU_PROCESS_BYTES
 from make_tiny_checkpoint import Version
 
 # 5 s of 720p, as the gateway plans it.

@@ -14,8 +14,8 @@ from torch import nn
 from torch.utils._python_dispatch import _disable_current_modes
 from transformers import Gemma3Config
 
-from capstan_ltx.components import UPSAMPLER, Components
-from capstan_ltx.fp8 import is_rounded
+from capstan_ltx.gpu.fp8 import is_rounded
+from capstan_ltx.weights.components import UPSAMPLER, Components
 from make_tiny_checkpoint import Version, tokenizer
 
 DISTILLED_LORA_RANKS = {"2": 384, "2.3": 384, "2.5": 450}

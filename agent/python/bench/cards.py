@@ -8,8 +8,8 @@ from typing import get_args
 import torch
 
 from bench.architecture import EmptyComponents, write_configurations
-from capstan_ltx.hardware import Gpu
-from capstan_ltx.memory import GIB, choose_profile
+from capstan_ltx.gpu.hardware import Gpu
+from capstan_ltx.gpu.memory import GIB, choose_profile
 from capstan_ltx.options import Overrides
 from make_tiny_checkpoint import Version
 

@@ -19,8 +19,8 @@ from bench.architecture import DISTILLED_LORA_RANKS, lora_weights
 from bench.cards import full_size
 from bench.tracer import GPU, Tracer
 from capstan_ltx.checkpoint import Checkpoint, assemble
-from capstan_ltx.hardware import Gpu, Hardware
-from capstan_ltx.loras import Lora
+from capstan_ltx.gpu.hardware import Gpu, Hardware
+from capstan_ltx.lora.files import Lora
 from capstan_ltx.options import Options, Overrides, RecipeName, Speedups
 from capstan_ltx.progress import Progress
 from capstan_ltx.render import render
@@ -65,8 +65,8 @@ class TracedWorker:
             return np.zeros((2, round(frames / request.fps * rate_hz)), np.float32)
 
         with (
-            patch("capstan_ltx.conditions.read_frames", read_frames),
-            patch("capstan_ltx.sound.read_samples", read_samples),
+            patch("capstan_ltx.sampling.conditions.read_frames", read_frames),
+            patch("capstan_ltx.sampling.sound.read_samples", read_samples),
             patch("capstan_ltx.render.write_mp4", lambda _, clip: deque(clip.frames, maxlen=0)),
         ):
             render(self.checkpoint, request, Mock(Progress))
@@ -94,7 +94,7 @@ def traced_worker(
                 outline, JOB_LORA_RANK if is_job_lora else DISTILLED_LORA_RANKS[version]
             )
 
-        stack.enter_context(patch("capstan_ltx.loras.load_file", load_file))
+        stack.enter_context(patch("capstan_ltx.lora.files.load_file", load_file))
         for module in ("loras", "checkpoint"):
             stack.enter_context(
                 patch(f"capstan_ltx.{module}.inspect_lora", lambda at, _: Lora(at, 1))

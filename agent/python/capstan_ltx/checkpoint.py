@@ -5,16 +5,16 @@ from pathlib import Path
 
 import torch
 
-from capstan_ltx.adapter import Adapter
-from capstan_ltx.components import UPSAMPLER, Components
-from capstan_ltx.hardware import Gpu, Hardware, detect_hardware
-from capstan_ltx.loras import Library, inspect_lora, scan_loras
-from capstan_ltx.memory import choose_profile
+from capstan_ltx.gpu.hardware import Gpu, Hardware, detect_hardware
+from capstan_ltx.gpu.memory import choose_profile
+from capstan_ltx.gpu.placement import Placement, release_memory
+from capstan_ltx.lora.adapter import Adapter
+from capstan_ltx.lora.files import Library, inspect_lora, scan_loras
 from capstan_ltx.models import Models
 from capstan_ltx.options import Options, RecipeName
-from capstan_ltx.placement import Placement, release_memory
-from capstan_ltx.prompt import PromptEncoder
-from capstan_ltx.weights import announce_one_stage, obtain_weights
+from capstan_ltx.sampling.prompt import PromptEncoder
+from capstan_ltx.weights.components import UPSAMPLER, Components
+from capstan_ltx.weights.obtain import announce_one_stage, obtain_weights
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from capstan_ltx.errors import RenderError
 
 # It imports torch, which must wait until there is an outbox to report a failure to.
 if TYPE_CHECKING:
-    from capstan_ltx.memory import Profile
+    from capstan_ltx.gpu.memory import Profile
 
 Stage = Literal["encoding", "denoising", "upsampling", "refining", "decoding"]
 

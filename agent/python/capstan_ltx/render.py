@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 import torch
 
 from capstan_ltx.checkpoint import Checkpoint
-from capstan_ltx.decode import decode_frames, decode_sound
-from capstan_ltx.mp4 import Clip, Frame, Sound, write_mp4
+from capstan_ltx.media.decode import decode_frames, decode_sound
+from capstan_ltx.media.mp4 import Clip, Frame, Sound, write_mp4
+from capstan_ltx.media.recording import read_samples
 from capstan_ltx.notices import notices
 from capstan_ltx.progress import DECODING_SHARE, Progress
-from capstan_ltx.recipe import TWO_STAGE_GRID, Pass, distilled, family_of, guided, halves
-from capstan_ltx.recording import read_samples
 from capstan_ltx.request import RenderRequest
 from capstan_ltx.sample import sample
+from capstan_ltx.sampling.recipe import TWO_STAGE_GRID, Pass, distilled, family_of, guided, halves
 
 SOURCE_RATE_HZ = 48_000
 

@@ -8,17 +8,17 @@ from functools import partial
 
 import torch
 
-from capstan_ltx.adapter import Adapter
 from capstan_ltx.checkpoint import Checkpoint
-from capstan_ltx.conditions import picture_latents, picture_tokens, with_reference
-from capstan_ltx.denoise import Prompts, denoise
+from capstan_ltx.gpu.streaming import streamed
+from capstan_ltx.gpu.tiles import Shape, set_tiles, vae_tokens
+from capstan_ltx.lora.adapter import Adapter
 from capstan_ltx.outbox import Stage
 from capstan_ltx.progress import ENCODING_SHARE, SAMPLING_SHARE, Progress
-from capstan_ltx.recipe import Pass
 from capstan_ltx.request import RenderRequest
-from capstan_ltx.sound import sound_latents, sound_tokens
-from capstan_ltx.streaming import streamed
-from capstan_ltx.tiles import Shape, set_tiles, vae_tokens
+from capstan_ltx.sampling.conditions import picture_latents, picture_tokens, with_reference
+from capstan_ltx.sampling.denoise import Prompts, denoise
+from capstan_ltx.sampling.recipe import Pass
+from capstan_ltx.sampling.sound import sound_latents, sound_tokens
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import torch
 
 from capstan_ltx.checkpoint import Checkpoint
 from capstan_ltx.errors import CancelledError, RenderError
+from capstan_ltx.gpu.placement import release_memory
 from capstan_ltx.inbox import Inbox, Job
 from capstan_ltx.notices import notices
 from capstan_ltx.outbox import Outbox
-from capstan_ltx.placement import release_memory
 from capstan_ltx.progress import Progress
 from capstan_ltx.render import render
 

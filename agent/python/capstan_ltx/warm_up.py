@@ -7,18 +7,18 @@ from pathlib import Path
 import torch
 
 from capstan_ltx.checkpoint import Checkpoint
-from capstan_ltx.conditions import picture_latents, picture_tokens
-from capstan_ltx.decode import decode_frames, decode_sound
 from capstan_ltx.errors import LoadError
+from capstan_ltx.gpu.speedups import Speedup, choose_speedups
+from capstan_ltx.gpu.streaming import streamed
+from capstan_ltx.gpu.tiles import set_tiles
+from capstan_ltx.media.decode import decode_frames, decode_sound
 from capstan_ltx.notices import notices
 from capstan_ltx.options import Speedups
-from capstan_ltx.predict import predict
-from capstan_ltx.recipe import Pass
 from capstan_ltx.request import RenderRequest
-from capstan_ltx.sound import sound_latents, sound_tokens
-from capstan_ltx.speedups import Speedup, choose_speedups
-from capstan_ltx.streaming import streamed
-from capstan_ltx.tiles import set_tiles
+from capstan_ltx.sampling.conditions import picture_latents, picture_tokens
+from capstan_ltx.sampling.predict import predict
+from capstan_ltx.sampling.recipe import Pass
+from capstan_ltx.sampling.sound import sound_latents, sound_tokens
 
 # It fits any budget, and is large enough for the compiler to tune for real clips. Its counts of
 # tokens match no other size in the model, which the compiler would take for a rule.

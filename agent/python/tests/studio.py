@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from capstan_ltx.checkpoint import load_checkpoint
-from capstan_ltx.mp4 import Clip, Sound, write_mp4
+from capstan_ltx.media.mp4 import Clip, Sound, write_mp4
 from capstan_ltx.options import Options, RecipeName
 from capstan_ltx.progress import Progress
 from capstan_ltx.render import render

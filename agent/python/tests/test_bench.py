@@ -8,7 +8,7 @@ from bench.cards import CARDS
 from bench.trace import traced_worker
 from bench.tracer import GPU, Tracer
 from capstan_ltx.options import Overrides
-from capstan_ltx.ram import GPU_PROCESS_BYTES
+from capstan_ltx.weights.ram import GPU_PROCESS_BYTES
 
 MIB = 2**20
 

@@ -11,8 +11,8 @@ import torch
 from capstan_ltx.__main__ import explain
 from capstan_ltx.checkpoint import load_checkpoint
 from capstan_ltx.errors import LoadError
-from capstan_ltx.machine import Ram
 from capstan_ltx.options import Options
+from capstan_ltx.weights.machine import Ram
 from stand_in_hub import StandInHub
 from worker import Worker
 
@@ -90,7 +90,9 @@ def test_a_gated_upsampler_is_refused_before_the_checkpoint_is_fetched(
 def test_too_little_ram_is_refused_before_anything_is_fetched(
     hub: StandInHub, options: Options, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr("capstan_ltx.weights.read_ram", lambda: Ram(2**20, 2**20, limited=False))
+    monkeypatch.setattr(
+        "capstan_ltx.weights.obtain.read_ram", lambda: Ram(2**20, 2**20, limited=False)
+    )
 
     with pytest.raises(LoadError, match=r"Not enough RAM: .* Add RAM"):
         load_checkpoint(replace(options, checkpoint=REPO))

@@ -6,7 +6,7 @@ import torch
 from transformers.audio_utils import mel_filter_bank, spectrogram, window_function
 
 from capstan_ltx.errors import RenderError
-from capstan_ltx.sound import log_mel
+from capstan_ltx.sampling.sound import log_mel
 from studio import FPS, Studio, tone
 
 # At 128x64 a latent frame is 4x2 tokens.

@@ -15,9 +15,9 @@ from huggingface_hub.utils import WeakFileLock  # type: ignore[attr-defined]
 from huggingface_hub.utils._xet_progress_reporting import XetDownloadProgressReporter
 from safetensors.numpy import save
 
-from capstan_ltx.download import SPARE_DISK_BYTES, PartSource, PipelineSource, plan_download
 from capstan_ltx.errors import LoadError
-from capstan_ltx.hub import byte_counter
+from capstan_ltx.weights.download import SPARE_DISK_BYTES, PartSource, PipelineSource, plan_download
+from capstan_ltx.weights.hub import byte_counter
 from stand_in_hub import StandInHub
 
 REPO = "acme/ltx"

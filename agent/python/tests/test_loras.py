@@ -7,9 +7,9 @@ import pytest
 import torch
 from safetensors.torch import load_file, save_file
 
-from capstan_ltx.adapter import Adapter
 from capstan_ltx.errors import RenderError
-from capstan_ltx.loras import Library, Lora, scan_loras
+from capstan_ltx.lora.adapter import Adapter
+from capstan_ltx.lora.files import Library, Lora, scan_loras
 from capstan_ltx.request import LoraChoice
 from studio import Studio
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from capstan_ltx.machine import Ram, read_ram
+from capstan_ltx.weights.machine import Ram, read_ram
 
 GIB = 2**30
 V2_MOUNT = "35 24 0:30 / /sys/fs/cgroup rw,nosuid shared:9 - cgroup2 cgroup2 rw,nsdelegate\n"

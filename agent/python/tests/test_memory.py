@@ -6,11 +6,11 @@ import pytest
 
 from bench.cards import CARDS, full_size
 from capstan_ltx.errors import LoadError
-from capstan_ltx.hardware import Gpu
-from capstan_ltx.machine import Ram
-from capstan_ltx.memory import GIB, PROMPT_TOKENS, Demand, choose_profile
+from capstan_ltx.gpu.hardware import Gpu
+from capstan_ltx.gpu.memory import GIB, PROMPT_TOKENS, Demand, choose_profile
 from capstan_ltx.options import Overrides
-from capstan_ltx.ram import RamNeed, check_ram, ram_need
+from capstan_ltx.weights.machine import Ram
+from capstan_ltx.weights.ram import RamNeed, check_ram, ram_need
 
 DISTILLED_LORA_BYTES = 7_610_000_000
 # What the kernel reports on a machine that was sold as having 64 GB.

@@ -6,8 +6,8 @@ import av
 import numpy as np
 import pytest
 
-from capstan_ltx.mp4 import Clip, Sound, write_mp4
-from capstan_ltx.recording import read_frames
+from capstan_ltx.media.mp4 import Clip, Sound, write_mp4
+from capstan_ltx.media.recording import read_frames
 from video import read_video
 
 

@@ -14,16 +14,16 @@ import torch
 from torch import nn
 
 from capstan_ltx.checkpoint import assemble
-from capstan_ltx.components import Components
-from capstan_ltx.fp8 import FP8, Fp8Linear
-from capstan_ltx.hardware import Gpu, Hardware
+from capstan_ltx.gpu.fp8 import FP8, Fp8Linear
+from capstan_ltx.gpu.hardware import Gpu, Hardware
+from capstan_ltx.gpu.memory import GIB, Profile, fixed_bytes, working_bytes
+from capstan_ltx.gpu.streaming import Movable, streamed
+from capstan_ltx.gpu.tiles import set_tiles, vae_tokens
 from capstan_ltx.inbox import Job
-from capstan_ltx.memory import GIB, Profile, fixed_bytes, working_bytes
 from capstan_ltx.options import Options, Overrides, RecipeName
 from capstan_ltx.outbox import Outbox
 from capstan_ltx.serve import run_job
-from capstan_ltx.streaming import Movable, streamed
-from capstan_ltx.tiles import set_tiles, vae_tokens
+from capstan_ltx.weights.components import Components
 from studio import Studio
 
 CPU = torch.device("cpu")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from capstan_ltx.memory import Profile
+from capstan_ltx.gpu.memory import Profile
 from studio import Studio
 from worker import ROOT, Worker
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 from safetensors.torch import save_file
 
-from capstan_ltx.prompt import MAX_CACHED_PROMPTS
+from capstan_ltx.sampling.prompt import MAX_CACHED_PROMPTS
 from make_tiny_checkpoint import TEXT_LAYERS, WIDTH
 from studio import Studio
 

@@ -10,11 +10,11 @@ import torch
 from diffusers import FlowMatchEulerDiscreteScheduler, LTX2InContextPipeline
 from diffusers.pipelines.ltx2.utils import DEFAULT_NEGATIVE_PROMPT
 
-from capstan_ltx.denoise import ancestral_step
 from capstan_ltx.progress import Progress
-from capstan_ltx.recipe import guided_sigmas
 from capstan_ltx.render import passes_for
 from capstan_ltx.sample import sample
+from capstan_ltx.sampling.denoise import ancestral_step
+from capstan_ltx.sampling.recipe import guided_sigmas
 from make_tiny_checkpoint import Version, build
 from studio import Studio
 

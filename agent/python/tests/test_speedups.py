@@ -7,8 +7,8 @@ from typing import Any
 import pytest
 import torch
 
-from capstan_ltx import speedups
-from capstan_ltx.hardware import Gpu
+from capstan_ltx.gpu import speedups
+from capstan_ltx.gpu.hardware import Gpu
 from capstan_ltx.options import Overrides, Speedups
 from capstan_ltx.warm_up import warm_up
 from studio import Studio

@@ -15,8 +15,8 @@ from diffusers.pipelines import ltx2
 from torch import nn
 
 from capstan_ltx.errors import LoadError
-from capstan_ltx.fp8 import is_rounded
-from capstan_ltx.memory import Demand
+from capstan_ltx.gpu.fp8 import is_rounded
+from capstan_ltx.gpu.memory import Demand
 
 CHECKPOINT_CURE = (
     "Give the hub id or folder of an LTX-2 checkpoint in the diffusers layout, with a "

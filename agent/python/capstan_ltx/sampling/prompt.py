@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import torch
 from diffusers.pipelines.ltx2.utils import DEFAULT_NEGATIVE_PROMPT
 
-from capstan_ltx.adapter import Adapter
 from capstan_ltx.errors import RenderError
+from capstan_ltx.gpu.placement import Placement
+from capstan_ltx.gpu.streaming import streamed
+from capstan_ltx.lora.adapter import Adapter
 from capstan_ltx.models import Models
-from capstan_ltx.placement import Placement
-from capstan_ltx.streaming import streamed
 
 MAX_PROMPT_TOKENS = 1024
 # Each takes up to 15 MiB of the GPU.

@@ -23,9 +23,9 @@ from pathlib import Path
 
 from huggingface_hub.errors import HFValidationError, RevisionNotFoundError
 
-from capstan_ltx import hub
 from capstan_ltx.errors import LoadError
-from capstan_ltx.sources import (
+from capstan_ltx.weights import hub
+from capstan_ltx.weights.sources import (
     WEIGHT_SUFFIXES,
     PartSource,
     PipelineSource,

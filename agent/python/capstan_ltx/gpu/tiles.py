@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from capstan_ltx.memory import BYTES_PER_TOKEN, Profile
+from capstan_ltx.gpu.memory import BYTES_PER_TOKEN, Profile
 from capstan_ltx.request import PIXELS_PER_LATENT
 
 TILE_PIXELS, SMALL_TILE_PIXELS, OVERLAP_PIXELS = 512, 256, 64

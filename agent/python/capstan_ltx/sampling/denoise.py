@@ -13,10 +13,10 @@ from typing import Any
 
 import torch
 
-from capstan_ltx.predict import predict
-from capstan_ltx.prompt import Embeddings
-from capstan_ltx.recipe import Guidance, Pass
-from capstan_ltx.tokens import Tokens
+from capstan_ltx.sampling.predict import predict
+from capstan_ltx.sampling.prompt import Embeddings
+from capstan_ltx.sampling.recipe import Guidance, Pass
+from capstan_ltx.sampling.tokens import Tokens
 
 
 @dataclass(frozen=True)

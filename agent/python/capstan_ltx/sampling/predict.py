@@ -5,8 +5,8 @@ from typing import Any
 
 import torch
 
-from capstan_ltx.prompt import Embeddings
-from capstan_ltx.tokens import Tokens
+from capstan_ltx.sampling.prompt import Embeddings
+from capstan_ltx.sampling.tokens import Tokens
 
 
 def predict(

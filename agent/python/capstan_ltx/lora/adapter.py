@@ -11,11 +11,11 @@ from typing import Literal
 import torch
 from torch import nn
 
-from capstan_ltx.fp8 import Fp8Linear
-from capstan_ltx.loras import Lora, Patch, read_patches
+from capstan_ltx.gpu.fp8 import Fp8Linear
+from capstan_ltx.gpu.placement import Placement
+from capstan_ltx.gpu.streaming import Movable, streamed
+from capstan_ltx.lora.files import Lora, Patch, read_patches
 from capstan_ltx.models import Models
-from capstan_ltx.placement import Placement
-from capstan_ltx.streaming import Movable, streamed
 
 Part = Literal["transformer", "connectors"]
 

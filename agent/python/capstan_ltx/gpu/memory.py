@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from capstan_ltx.hardware import Gpu
+from capstan_ltx.gpu.hardware import Gpu
 from capstan_ltx.options import Offload, Overrides, Quantization
 
 GIB = 2**30

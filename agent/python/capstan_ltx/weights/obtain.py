@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from capstan_ltx.components import CHECKPOINT_CURE, UPSAMPLER, UPSAMPLER_CURE, Components
-from capstan_ltx.download import PartSource, PipelineSource, Plan, plan_download
 from capstan_ltx.errors import LoadError
-from capstan_ltx.hardware import Hardware
-from capstan_ltx.machine import read_ram
-from capstan_ltx.memory import GIB, choose_profile
+from capstan_ltx.gpu.hardware import Hardware
+from capstan_ltx.gpu.memory import GIB, choose_profile
 from capstan_ltx.notices import notices
 from capstan_ltx.options import Options
-from capstan_ltx.ram import check_ram, ram_need
+from capstan_ltx.weights.components import CHECKPOINT_CURE, UPSAMPLER, UPSAMPLER_CURE, Components
+from capstan_ltx.weights.download import PartSource, PipelineSource, Plan, plan_download
+from capstan_ltx.weights.machine import read_ram
+from capstan_ltx.weights.ram import check_ram, ram_need
 
 LOADED = ("tokenizer", "text_encoder", "connectors", "transformer", "vae", "audio_vae", "vocoder")
 DISTILLED_LORA = "distilled LoRA"

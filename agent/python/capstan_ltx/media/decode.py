@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import torch
 
 from capstan_ltx.errors import RenderError
+from capstan_ltx.media.mp4 import Frame, Sound
 from capstan_ltx.models import Models
-from capstan_ltx.mp4 import Frame, Sound
 
 
 def decode_frames(models: Models, latents: torch.Tensor) -> Iterator[Frame]:

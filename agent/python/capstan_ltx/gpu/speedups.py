@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from diffusers import attention_backend
 
-from capstan_ltx.fp8 import Fp8Linear
-from capstan_ltx.hardware import Gpu
+from capstan_ltx.gpu.fp8 import Fp8Linear
+from capstan_ltx.gpu.hardware import Gpu
 from capstan_ltx.options import Speedups
 
 # The first generations with fp8 hardware, and with cuDNN attention that beats PyTorch's default.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import torch
 from transformers.audio_utils import mel_filter_bank
 
+from capstan_ltx.media.recording import read_samples
 from capstan_ltx.models import Models
-from capstan_ltx.recording import read_samples
 from capstan_ltx.request import RenderRequest
-from capstan_ltx.tokens import Tokens
+from capstan_ltx.sampling.tokens import Tokens
 
 # The audio VAE was trained on spectrograms made with these, which its configuration omits.
 WINDOW_SAMPLES = 1024

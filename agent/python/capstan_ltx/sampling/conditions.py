@@ -10,11 +10,11 @@ from PIL import Image
 from torch.nn.functional import interpolate
 
 from capstan_ltx.errors import RenderError
+from capstan_ltx.media.recording import read_frames
 from capstan_ltx.models import Models
-from capstan_ltx.recipe import Pass, family_of
-from capstan_ltx.recording import read_frames
 from capstan_ltx.request import PIXELS_PER_LATENT, RenderRequest
-from capstan_ltx.tokens import Tokens
+from capstan_ltx.sampling.recipe import Pass, family_of
+from capstan_ltx.sampling.tokens import Tokens
 
 MID_LEVEL = 127.5
 

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from capstan_ltx.errors import LoadError
-from capstan_ltx.machine import Ram
-from capstan_ltx.memory import GIB, Demand, Profile, block_bytes
+from capstan_ltx.gpu.memory import GIB, Demand, Profile, block_bytes
 from capstan_ltx.notices import notices
+from capstan_ltx.weights.machine import Ram
 
 # An estimate for Python, CUDA's libraries, the compiler and a clip's frames.
 GPU_PROCESS_BYTES = 4 * GIB

@@ -8,11 +8,11 @@ from typing import Any
 import torch
 from torch import nn
 
-from capstan_ltx.fp8 import is_rounded, round_block
-from capstan_ltx.hardware import Hardware
-from capstan_ltx.memory import GIB, Demand, Profile, fixed_bytes, working_bytes
+from capstan_ltx.gpu.fp8 import is_rounded, round_block
+from capstan_ltx.gpu.hardware import Hardware
+from capstan_ltx.gpu.memory import GIB, Demand, Profile, fixed_bytes, working_bytes
+from capstan_ltx.gpu.streaming import Movable
 from capstan_ltx.notices import notices
-from capstan_ltx.streaming import Movable
 
 # How much more of the GPU is left free after each time that it has run out.
 EXTRA_MARGIN_BYTES = 2 * GIB

@@ -1,0 +1,1 @@
+"""Fits the model into the GPU, and speeds it up there."""

@@ -1,0 +1,1 @@
+"""LoRA files, and how they are applied."""

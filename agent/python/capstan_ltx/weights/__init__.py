@@ -1,0 +1,1 @@
+"""Finds, checks, downloads and reads a checkpoint's files."""
