@@ -45,6 +45,7 @@ class Options:
     revision: str | None = None
     upsampler_revision: str | None = None
     distilled_lora_revision: str | None = None
+    fallback_upsampler: str | None = None
 
 
 def parse_options() -> Options:
@@ -74,6 +75,9 @@ def parse_options() -> Options:
         metavar="FILE",
         help="a path, or OWNER/REPOSITORY/FILE on the hub, for the guided recipe's second stage "
         "(default: the one in the checkpoint)",
+    )
+    parser.add_argument(
+        "--fallback-upsampler", metavar="HUB_ID", help="used if --upsampler cannot be had"
     )
     for flag in ("--revision", "--upsampler-revision", "--distilled-lora-revision"):
         parser.add_argument(flag, metavar="COMMIT", help="a commit, tag or branch (default: main)")

@@ -76,6 +76,15 @@ def test_the_upsampler_and_the_distilled_lora_have_their_own_revisions(
     assert weights_sent(hub) == {"latent_upsampler", LORA}
 
 
+def test_the_older_upsampler_is_used_when_the_default_cannot_be_had(
+    hub: StandInHub, options: Options, caplog: pytest.LogCaptureFixture
+) -> None:
+    load_checkpoint(replace(options, upsampler="capstan/missing", fallback_upsampler=REPO))
+
+    assert weights_sent(hub) == {"latent_upsampler"}
+    assert f"Trying the older upsampler {REPO}" in caplog.text
+
+
 def test_a_gated_upsampler_is_refused_before_the_checkpoint_is_fetched(
     hub: StandInHub, options: Options, checkpoint: Path
 ) -> None:

@@ -26,6 +26,8 @@ export interface DiffusersWeights {
   transformerSubfolder?: string;
   /** For a two-stage model whose checkpoint has no latent upsampler. */
   upsampler?: string;
+  /** Used if `upsampler` cannot be had. An earlier release fetched it, so a machine that is offline has only this one. */
+  fallbackUpsampler?: string;
   /** For a guided model's second stage, as owner/repository/file. */
   distilledLora?: string;
 }

@@ -89,6 +89,7 @@ export const VIDEO_MODELS: readonly VideoSpec[] = [
     diffusers: {
       checkpoint: "diffusers/LTX-2.3-Distilled-Diffusers",
       upsampler: LTX_2_3_UPSAMPLER,
+      fallbackUpsampler: "dg845/LTX-2.3-Spatial-Upsampler-Diffusers",
     },
   },
   {

@@ -64,7 +64,7 @@ def _plan(options: Options) -> Plan:
         options, options.upsampler or options.checkpoint, UPSAMPLER, options.upsampler_revision
     )
     if options.recipe == "distilled":
-        rest = _planned({"upsampler": upsampler}, UPSAMPLER_CURE)
+        rest = _plan_upsampler(upsampler, options.fallback_upsampler)
     else:
         try:
             rest = plan_download({DISTILLED_LORA: _distilled_lora(options), "upsampler": upsampler})
@@ -72,6 +72,16 @@ def _plan(options: Options) -> Plan:
             announce_one_stage(str(error))
             return plan
     return replace(plan, sources={**plan.sources, **rest.sources})
+
+
+def _plan_upsampler(wanted: PartSource, fallback: str | None) -> Plan:
+    try:
+        return _planned({"upsampler": wanted}, UPSAMPLER_CURE)
+    except LoadError as error:
+        if fallback is None:
+            raise
+        notices.warning(f"{error} Trying the older upsampler {fallback} instead.")
+        return _planned({"upsampler": PartSource(fallback, UPSAMPLER)}, UPSAMPLER_CURE)
 
 
 def _planned(sources: dict[str, PipelineSource | PartSource], cure: str) -> Plan:

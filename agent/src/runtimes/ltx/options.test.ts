@@ -35,6 +35,14 @@ test("the distilled LoRA is the owner's, or else comes from where the checkpoint
   expect(loraFor({ distilled_lora: "me/loras/a/b.safetensors" })).toBe("me/loras/a/b.safetensors");
 });
 
+test("only the default upsampler has a fallback", () => {
+  const hasFallback = (options) =>
+    launchFor("ltx-2.3-distilled", options).flags.join().includes("--fallback-upsampler=");
+  expect(
+    [{}, { upsampler: "a/b" }, { checkpoint: "a/b" }, { upsampler_revision: "v1" }].map(hasFallback),
+  ).toEqual([true, false, false, false]);
+});
+
 test("an owner's checkpoint brings no download of an upsampler", () => {
   expect(launchFor("ltx-2.3-distilled").flags.join()).toContain("--upsampler=");
   expect(launchFor("ltx-2.3-distilled", { checkpoint: "/weights" }).flags).toEqual([

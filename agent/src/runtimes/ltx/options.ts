@@ -101,6 +101,7 @@ export function launchOf(options: LtxOptions, baseFolder: string): Launch {
     const message = `The ltx runtime cannot serve ${options.model}. Choose from: ${served.join(", ")}.`;
     throw new OptionError(["model"], message);
   }
+  const choseUpsampler = options.checkpoint ?? options.upsampler ?? options.upsampler_revision;
   const flags = {
     checkpoint: weightsSource(options.checkpoint, baseFolder) ?? model.diffusers.checkpoint,
     recipe: model.recipe.name,
@@ -110,6 +111,7 @@ export function launchOf(options: LtxOptions, baseFolder: string): Launch {
     upsampler:
       weightsSource(options.upsampler, baseFolder) ??
       (options.checkpoint === undefined ? model.diffusers.upsampler : undefined),
+    "fallback-upsampler": choseUpsampler ? undefined : model.diffusers.fallbackUpsampler,
     "distilled-lora": distilledLora(options, model.diffusers, baseFolder),
     revision: options.revision,
     "upsampler-revision": options.upsampler_revision,
