@@ -95,7 +95,7 @@ describe.runIf(CAN_MAKE_FOOTAGE)("a photo", () => {
 
   test("that is a HEIC in HLG is tone-mapped", async () => {
     const options = { brand: "heix", pixelFormat: "yuv420p10", properties: [numberedColour(9, 18)] };
-    // The decoder gives only 8 bits, which blurs the darkest channel of a saturated colour. Unmapped, it is off by 75.
+    // The decoder gives only 8 bits, which blurs the darkest channel of a saturated colour.
     await expectUpright(await heicOf(await recoloured("p=bt2020:t=arib-std-b67"), options), "image/heic", 32);
   });
 

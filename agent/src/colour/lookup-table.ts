@@ -1,7 +1,7 @@
 import type { ColourSpace } from "@capstan/media";
 import { converterToSrgb } from "./to-srgb.ts";
 
-/** Steps along each channel. With half as many, saturated HDR colours are visibly off. */
+/** Steps along each channel. ffmpeg interpolates between them. */
 const STEPS = 64;
 
 /** The conversion as a .cube file for ffmpeg's `lut3d`, which every build has. `zscale` needs a library that many lack. */

@@ -6,7 +6,7 @@ import { encode, pngOf, produceWith } from "../../test/studio.ts";
 import { probe } from "../probe.ts";
 import { TestRuntime } from "../runtimes/test-pattern/runtime.ts";
 
-/** Read with the wrong matrix, its green is off by 24. */
+/** Read with the wrong matrix, its green is off by over 20. */
 const GREEN = [30, 180, 60];
 
 const offBy = (pixel: Uint8Array) => Math.max(...GREEN.map((level, index) => Math.abs(level - pixel[index])));

@@ -32,10 +32,34 @@ const placed = (seconds: number, source: Source): string =>
 
 function sourceSound(source: Source, seconds: number): string {
   const { sound, container } = source;
-  if (!sound) return soundOf(false, seconds);
+  // ffmpeg would hold all the silence before a late sound in memory.
+  if (!sound || sound.startSeconds - extentOf(source).startSeconds >= seconds) return soundOf(false, seconds);
   // ffmpeg keeps the whole of the packet in which a trim ends.
   const trimmed = container === "mp4" ? `atrim=end=${extentOf(source).soundSeconds?.toFixed(6)},` : "";
   return `${labelOf(sound, "a")}asetpts=${placed(sound.startSeconds, source)},${RESAMPLING},${trimmed}${stereoFor(seconds)}`;
+}
+
+function sourcePicture(source: Source, picture: Picture, plan: RenderPlan, frames: number): string {
+  const { fps } = plan;
+  const timed = (id: number | undefined) =>
+    [
+      // The AV1 decoder also gives the frames from before a trim, at negative times.
+      `${labelOf({ ...picture, id }, "V")}trim=start=0`,
+      `setpts=${placed(picture.firstFrameSeconds, source)}`,
+      // Without `eof_action`, a last frame that has no known length would be dropped.
+      `fps=${fps}:start_time=0:eof_action=pass`,
+    ].join(",");
+  const alpha = picture.alphaTrackId === undefined ? undefined : timed(picture.alphaTrackId);
+  const { startSeconds, durationSeconds } = extentOf(source);
+  const heldSeconds = startSeconds + durationSeconds - picture.lastFrameSeconds + SPARE_SECONDS;
+  const steps = [
+    timed(picture.id),
+    ...pictureFilters(picture, plan, alpha),
+    `tpad=stop_mode=clone:stop=${Math.min(frames, Math.ceil(heldSeconds * fps))}`,
+    `trim=end_frame=${frames},setpts=N/${fps}/TB`,
+  ];
+  // Given a graph with only one input, ffmpeg 5 copies that track's rotation to frames that are already upright.
+  return `${steps.join(",")};${labelOf(picture, "V")}nullsink`;
 }
 
 async function inputOf(
@@ -68,25 +92,6 @@ export async function prepareVideo(
     await writeFile(join(options.folder, LOOKUP_TABLE), lookupTableOf(picture.colour));
 
   const { fps } = plan;
-  const { startSeconds, durationSeconds } = extentOf(source);
-  const heldSeconds = startSeconds + durationSeconds - picture.lastFrameSeconds + SPARE_SECONDS;
-  // The AV1 decoder also gives the frames from before a trim, at negative times.
-  // Without `eof_action`, a last frame that has no known length would be dropped.
-  const timed = (id: number | undefined) =>
-    `${labelOf({ ...picture, id }, "V")}trim=start=0,setpts=${placed(picture.firstFrameSeconds, source)},fps=${fps}:start_time=0:eof_action=pass`;
-  const pictureGraph = [
-    timed(picture.id),
-    ...pictureFilters(
-      picture,
-      plan,
-      picture.alphaTrackId === undefined ? undefined : timed(picture.alphaTrackId),
-    ),
-    `tpad=stop_mode=clone:stop=${Math.min(frames, Math.ceil(heldSeconds * fps))},trim=end_frame=${frames},setpts=N/${fps}/TB`,
-  ].join(",");
-
-  // Given a graph with only one input, ffmpeg 5 copies that track's rotation to frames that are already upright.
-  const secondInput = `${labelOf(picture, "V")}nullsink`;
-
   const { args, stdin } = await inputOf(source, picture, { fps, frames });
   await decode(
     source,
@@ -95,7 +100,7 @@ export async function prepareVideo(
       // Two graphs, so that a change of format in the sound does not start the picture's filters again.
       ...[
         "-filter_complex",
-        `${pictureGraph};${secondInput}`,
+        sourcePicture(source, picture, plan, frames),
         "-filter_complex",
         sourceSound(source, frames / fps),
       ],
