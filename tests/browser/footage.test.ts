@@ -38,6 +38,14 @@ async function watch([base64, times]: [string, number[]]) {
     video.currentTime = time;
     return event("seeked");
   };
+  /** A seek can end before its frame is ready. */
+  const shownFrame = async (): Promise<VideoFrame> => {
+    try {
+      return new VideoFrame(video);
+    } catch {
+      return new Promise(requestAnimationFrame).then(shownFrame);
+    }
+  };
   video.src = URL.createObjectURL(
     new Blob([Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))]),
   );
@@ -48,11 +56,9 @@ async function watch([base64, times]: [string, number[]]) {
   const views = [];
   for (const time of times) {
     await seek(time);
-    // A seek can end before its frame is ready.
-    while (video.readyState < video.HAVE_CURRENT_DATA) await new Promise(requestAnimationFrame);
-    canvas.drawImage(video, 0, 0, 64, 64);
     // A seek in a fragmented file can land on a later frame, so each frame is asked for its own time.
-    const frame = new VideoFrame(video);
+    const frame = await shownFrame();
+    canvas.drawImage(frame, 0, 0, 64, 64);
     const patches = [at(16, 16), at(48, 16), at(16, 48), at(48, 48)];
     views.push({ seconds: frame.timestamp / 1e6, patches, isFlashing: at(32, 32)[1] > 128 });
     frame.close();

@@ -29,7 +29,7 @@ function timeOfSound({ frames, times, sample_rate }, seconds: number) {
   return times[index] + left;
 }
 
-async function probed(bytes: Buffer, frameSeconds: number) {
+async function probed(bytes: Buffer, frameSeconds: number, isTrimmed: boolean) {
   const path = join(scratchFolder(), "probed");
   writeFileSync(path, bytes);
   const args = ["-v", "error", "-of", "json", "-show_streams", "-show_frames", path];
@@ -48,7 +48,9 @@ async function probed(bytes: Buffer, frameSeconds: number) {
         ? times[index - 1] + frameSeconds
         : times[index] - (isAvi ? (stream.has_b_frames ?? 0) * frameSeconds : 0);
     const lastSeconds = type === "video" ? frameSeconds : own.at(-1)?.nb_samples / stream?.sample_rate;
-    return stream && { ...stream, frames: own, times, start: times[0], end: times.at(-1) + lastSeconds };
+    // The AV1 decoder also gives the frames outside a trim.
+    const shown = times.filter((time) => !isTrimmed || (time >= 0 && time < Number(stream.duration)));
+    return stream && { ...stream, frames: own, times, start: shown[0], end: shown.at(-1) + lastSeconds };
   });
 
   const decode = ({ index }, ...output: string[]) => ffmpeg("-i", path, "-map", `0:${index}`, ...output, "-");
@@ -75,7 +77,7 @@ test.runIf(CAN_MAKE_FOOTAGE).each(seedsOr("1-8"))(
     const fps = Number(ratio(recipe.fps));
     const bytes = await fileOf(recipe);
     const [found, { facts, plan, played, patchesAt, ...heard }] = await Promise.all([
-      probed(bytes, 1 / fps),
+      probed(bytes, 1 / fps, Boolean(recipe.trim)),
       readByBoth(bytes),
     ]);
 
