@@ -1,4 +1,4 @@
-// Ordinary files are in tests/e2e/footage*.test.ts. These are the ones that no recorder writes.
+// Ordinary files are in the footage tests under tests/. These are the ones that no recorder writes.
 import { expect, test } from "vitest";
 import { fileOf, UnreadableError } from "./file.ts";
 import { frameRateOf } from "./frame-rate.ts";
