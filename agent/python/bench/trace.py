@@ -95,7 +95,7 @@ def traced_worker(
             )
 
         stack.enter_context(patch("capstan_ltx.lora.files.load_file", load_file))
-        for module in ("loras", "checkpoint"):
+        for module in ("lora.files", "checkpoint"):
             stack.enter_context(
                 patch(f"capstan_ltx.{module}.inspect_lora", lambda at, _: Lora(at, 1))
             )
