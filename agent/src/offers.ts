@@ -1,4 +1,12 @@
-import { LIMITS, LoraName, type Mode, type Offer, type UnitPrice, VideoMode } from "@capstan/protocol";
+import {
+  INPUT_VERSION,
+  LIMITS,
+  LoraName,
+  type Mode,
+  type Offer,
+  type UnitPrice,
+  VideoMode,
+} from "@capstan/protocol";
 import type { Capability } from "./runtime.ts";
 
 /** The modes in which ffmpeg decodes a buyer's recording. */
@@ -50,6 +58,7 @@ export function offersOf(capabilities: Capability[], terms: Terms, decodesRecord
         modes: [...all].filter((mode) => decodesRecordings || !RECORDING_MODES.includes(mode)),
         price_usd: terms.pricesUsd?.[model] ?? terms.priceUsd,
         max_clips: continues || !modes.some((mode) => VideoMode.safeParse(mode).success) ? undefined : 1,
+        input_version: INPUT_VERSION,
         warm,
         max_pixels,
         max_side,

@@ -20,7 +20,9 @@ import type { z } from "zod";
  * A model that a runtime can serve, and within what bounds. List only the modes that `run` itself does:
  * the agent adds long videos, and `extend`, to any runtime that can start from an image.
  */
-export type Capability = Omit<Offer, "price_usd" | "modes" | "max_clips"> & { modes: Mode[] };
+export type Capability = Omit<Offer, "price_usd" | "modes" | "max_clips" | "input_version"> & {
+  modes: Mode[];
+};
 
 export interface Description {
   capabilities: Capability[];

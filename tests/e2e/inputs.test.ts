@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import sharp from "sharp";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { jobFor, MODEL, NOBODY, SMALL } from "../support/market.ts";
 import { deliver } from "../support/provider.ts";
@@ -86,6 +87,22 @@ test.each([
     message: expect.stringContaining(message),
   });
   expect((await buyer.generations.list()).data).toEqual([]);
+});
+
+const animated = (format) =>
+  sharp([PORTRAIT, imageOf(90, 160, "blue")], { join: { animated: true } }).toFormat(format);
+
+test.each([
+  ["a TIFF", "image", () => sharp(PORTRAIT).tiff()],
+  ["an animation as a video", "source_video", () => animated("gif")],
+])("a job with %s goes only to an agent that says it can decode it", async (_, field, make) => {
+  const [buyer, provider] = [await market.organization(), await market.provider()];
+  const job = jobFor([provider], { input: { ...SMALL, [field]: dataUri(await make().toBuffer()) } });
+  const { id } = await buyer.generations.create(job);
+  expect((await provider.poll({ wait: 0.3 })).skipped).toEqual({ formats: 1 });
+  expect((await buyer.generations.dryRun(job)).estimate.reason).toContain("too old for this file");
+  expect((await provider.take({ offer: { input_version: 2 } })).job.id).toBe(id);
+  await buyer.generations.cancel(id);
 });
 
 test("a generation's video is not taken for an image", async () => {

@@ -29,7 +29,7 @@ const VideoMethods = Methods.extend({ run: functionOf() });
 const BuiltInId = z.enum(MODELS.map(({ id }) => id));
 
 /** Only a text model may have a name of its own. */
-const Capability = Offer.omit({ price_usd: true, max_clips: true })
+const Capability = Offer.omit({ price_usd: true, max_clips: true, input_version: true })
   .extend({ modes: z.array(Mode), loras: z.array(z.string()).optional() })
   .refine(
     ({ model, modes }) =>

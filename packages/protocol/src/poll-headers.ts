@@ -4,7 +4,17 @@ import type { Restriction } from "./standing.ts";
 export const SKIPPED_HEADER = "Capstan-Skipped";
 
 export type SkipReason =
-  "model" | "mode" | "size" | "frames" | "clips" | "loras" | "price" | "provider" | "trust" | "retry";
+  | "model"
+  | "mode"
+  | "size"
+  | "frames"
+  | "clips"
+  | "loras"
+  | "formats"
+  | "price"
+  | "provider"
+  | "trust"
+  | "retry";
 export type Skipped = Partial<Record<SkipReason, number>>;
 
 export const formatSkipped = (skipped: Skipped): string =>

@@ -13,6 +13,9 @@ export const AgentIdentity = z.strictObject({
 });
 export type AgentIdentity = z.infer<typeof AgentIdentity>;
 
+/** The `input_version` of an agent that decodes every file that the gateway accepts. */
+export const INPUT_VERSION = 2;
+
 export const Offer = z
   .strictObject({
     model: z
@@ -38,6 +41,11 @@ export const Offer = z
       .positive()
       .optional()
       .describe("How many clips it can join into one video. Defaults to any number."),
+    input_version: z
+      .int()
+      .positive()
+      .optional()
+      .describe("Which input files it decodes. Defaults to 1; 2 adds HDR, animations, AVI, TIFF and more."),
     loras: z.array(LoraName).max(LIMITS.lorasPerOffer).optional().describe("The LoRAs that are installed."),
     lora_modes: z.array(Mode).max(16).optional().describe("The modes that they work in. Defaults to all."),
   })

@@ -11,6 +11,7 @@ const SKIP_REASONS: Record<SkipReason, string> = {
   frames: "too long",
   clips: "of too many clips",
   loras: "for a LoRA that you lack",
+  formats: "with a file that needs a newer agent",
   price: "paying less than your price",
   provider: "meant for other providers",
   trust: "for trusted providers only",

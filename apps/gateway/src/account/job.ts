@@ -60,6 +60,8 @@ export interface Order extends Quote {
   sort: Sort;
   /** The buyer wants the planned clips, and waits for a GPU that they fit. */
   forbidsCuts?: true;
+  /** The least `input_version` of an offer that can decode its files. Left out when any can. */
+  inputVersion?: number | undefined;
   startWithinMs: number;
   metadata: Metadata;
   /** An `attached` stream is read by the request that made it, and ends when that leaves. */
@@ -256,6 +258,7 @@ function requirementsOf(job: Queueable, { model, work, ceiling }: Quote): Requir
     model,
     mode: work.mode,
     ...demandsOf(work, job.order),
+    inputVersion: job.order.inputVersion,
     ceiling,
     ...job.order.vetting,
     avoid: failed.map(({ provider, agent }) => ({ provider, agent })),

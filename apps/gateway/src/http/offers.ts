@@ -26,6 +26,7 @@ function termsOf(offer: Offer, model: ModelSpec, index: number): Terms {
     maxFrames: offer.max_frames ?? null,
     maxLatentTokens: offer.max_latent_tokens ?? null,
     maxClips: offer.max_clips ?? null,
+    inputVersion: offer.input_version,
     loras: offer.loras ?? [],
     loraModes: offer.lora_modes ?? [...modes],
   };

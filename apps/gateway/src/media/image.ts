@@ -30,6 +30,8 @@ export interface ImageFacts {
   /** As displayed, after any EXIF rotation. */
   width: number;
   height: number;
+  /** Of an AVIF whose major brand is not that of a still image, as an animation's is not. */
+  hasOtherBrand?: boolean;
 }
 
 function displayed(
@@ -69,6 +71,9 @@ export function inspectScattered(stored: MediaFile, contentType: string): Promis
   return parseWithinBounds(stored, async (file) => {
     const image = displayed(contentType, await sizeOf(file));
     if (!image) throw new UnreadableError();
-    return image;
+    const brand = new TextDecoder().decode(await file.read(8, 12));
+    return contentType === "image/avif" && !["avif", "mif1"].includes(brand)
+      ? { ...image, hasOtherBrand: true }
+      : image;
   });
 }

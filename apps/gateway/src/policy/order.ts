@@ -23,7 +23,15 @@ const MAX_ORDER_BYTES = 1_500_000;
 export interface OrderRequest
   extends Pick<
     Order,
-    "model" | "files" | "stream" | "startWithinMs" | "metadata" | "callback" | "origin" | "requestId"
+    | "model"
+    | "files"
+    | "inputVersion"
+    | "stream"
+    | "startWithinMs"
+    | "metadata"
+    | "callback"
+    | "origin"
+    | "requestId"
   > {
   /** Its media fields say only that they were given. */
   subject: Subject;

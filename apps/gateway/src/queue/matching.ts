@@ -12,6 +12,7 @@ export interface Terms extends ClipLimits {
   maxPixels: number | null;
   /** An assignment that was stored in format 1 has none. */
   maxSide?: number | null;
+  inputVersion?: number | undefined;
   loras: string[];
   loraModes: Mode[];
 }
@@ -36,6 +37,7 @@ export const MISS_ORDER: readonly SkipReason[] = [
   "frames",
   "clips",
   "loras",
+  "formats",
   "price",
 ];
 
@@ -60,6 +62,7 @@ function fitTerms(needs: Requirements, slot: Slot, terms: Terms, own: boolean): 
   if (clips.miss) return clips;
   const usable = terms.loraModes.includes(needs.mode) ? terms.loras : [];
   if (!needs.loras.every((name) => usable.includes(name))) return { miss: "loras" };
+  if ((needs.inputVersion ?? 1) > (terms.inputVersion ?? 1)) return { miss: "formats" };
   return isWithin(terms.ask, needs.ceiling) ? { terms, cut: clips.cut } : { miss: "price", terms };
 }
 

@@ -45,6 +45,8 @@ function whyUnserved(needs: Requirements, fits: Fit[]): string {
       return `No provider online joins ${needs.clips} clips into one video. Try a shorter duration.`;
     case "loras":
       return `No provider online has ${needs.loras.join(" and ")} for ${needs.mode}. The model's offers list the LoRAs that there are.`;
+    case "formats":
+      return "The providers online have agents too old for this file. Wait, or send it as an SDR MP4, a PNG or a WAV.";
     case "size":
       return "No provider online renders at this size. Try a smaller one.";
     case "mode":

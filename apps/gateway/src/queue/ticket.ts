@@ -33,6 +33,7 @@ export interface Requirements extends Vetting {
   /** Only for a video. */
   clipDemand?: ClipDemand;
   loras: string[];
+  inputVersion?: number | undefined;
   ceiling: Price;
   /** Agents that have already failed this job. */
   avoid: AgentRef[];

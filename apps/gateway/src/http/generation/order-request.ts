@@ -1,6 +1,7 @@
 import { isCommunityId } from "@capstan/catalog";
 import type { GenerationRequest } from "@capstan/protocol";
 import type { Callback, Order } from "../../account/job.ts";
+import { inputVersionOf } from "../../media/input-version.ts";
 import type { OrderRequest } from "../../policy/order.ts";
 import { queueOf } from "../../queue/stub.ts";
 import type { KeyCaller } from "../access.ts";
@@ -39,6 +40,7 @@ export async function orderRequestOf(
       : new Map(),
     routing: request.routing,
     files: [],
+    inputVersion: inputVersionOf(received),
     stream,
     startWithinMs: Math.round(request.start_within * 1000),
     metadata: request.metadata,
