@@ -81,7 +81,8 @@ async function continuation(
   }
   const bounds = { maxFrames: capability.max_frames, maxLatentTokens: capability.max_latent_tokens };
   const room = Math.min(OVERLAP_FRAMES, last.frames, maxClipFrames(bounds, frameTokens(plan)) - next.frames);
-  const frames = Math.floor((room - 1) / GRID_FRAMES) * GRID_FRAMES + 1;
+  // A clip needs one frame to continue from, even if the gateway only estimated its size and left no room.
+  const frames = Math.floor(Math.max(0, room - 1) / GRID_FRAMES) * GRID_FRAMES + 1;
   const sound = `${soundOf(found.hasSound, last.frames / plan.fps)},atrim=start=${(last.frames - frames) / plan.fps},asetpts=PTS-STARTPTS`;
   const picture = `${tail(frames)},${toBt709(found.encoding, size)}`;
   await cut(`${picture};${sound}`, "-r", String(plan.fps), ...NEAR_LOSSLESS, ...BT709_TAGS, "tail.mp4");

@@ -2,6 +2,7 @@ import {
   frameTokens,
   type ImageSpec,
   maxClipFrames,
+  type PlannedVideo,
   planImage,
   planVideo,
   type Size,
@@ -42,7 +43,7 @@ const nothingFits = (model: string) =>
   new Error(`No job of ${model} fits within max_pixels, max_frames and max_latent_tokens. Raise them.`);
 
 /** The sample as one clip, made shorter and then smaller until it is within the runtime's bounds. */
-export function fitVideo(model: VideoSpec, capability: Capability, sample: Sample) {
+export function fitVideo(model: VideoSpec, capability: Capability, sample: Sample): PlannedVideo {
   const { modes, max_frames: maxFrames, max_latent_tokens: maxLatentTokens } = capability;
   const image = modes.includes("text_to_video") ? undefined : "file_test";
   const planOf = (size: string, frames: number) => {

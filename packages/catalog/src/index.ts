@@ -13,7 +13,7 @@ export { FLUX_SCHNELL_MODEL, TEST_IMAGE_MODEL } from "./image-models.ts";
 export { inputSchemaOf } from "./input-schema.ts";
 export { frameTokens, latentFrames, latentTokens, maxClipFrames, OVERLAP_FRAMES } from "./latent-tokens.ts";
 export { modeOf } from "./mode.ts";
-export { type PlanFacts, planVideo } from "./plan.ts";
+export { type PlanFacts, type PlannedVideo, planVideo } from "./plan.ts";
 export { planImage } from "./plan-image.ts";
 export { byteLength, planText, textsOf } from "./plan-text.ts";
 export { costMicros, FREE, inUsd, isWithin, priceOf, weightOf } from "./price.ts";
