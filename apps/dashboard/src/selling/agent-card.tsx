@@ -17,6 +17,7 @@ const SKIPS: Record<SkipReason, string> = {
   frames: "longer than it renders",
   clips: "with more clips than it joins",
   loras: "with a LoRA that it lacks",
+  formats: "needing a newer agent",
   price: "with a ceiling below its ask",
   provider: "reserved for other providers",
   trust: "for trusted providers only",
