@@ -16,7 +16,7 @@ const AS_PLANNED: ClipFit = {};
 const PADDING_ALLOWANCE = 1.15;
 
 /** A ticket that was stored in format 1 gives only the delivered size. Its tokens are estimated, and it is not cut. */
-export function demandOf({ clipDemand, pixels, frames }: Requirements): ClipDemand {
+function demandOf({ clipDemand, pixels, frames }: Requirements): ClipDemand {
   if (clipDemand) return clipDemand;
   const frameTokens = Math.ceil((PADDING_ALLOWANCE * pixels) / 32 ** 2);
   return { frameTokens, tokens: frameTokens * latentFrames(frames), shots: null, extending: false };

@@ -24,7 +24,7 @@ const lowestAsk = (fits: Fit[]): Price =>
 function adviceOnLength({ mode, clipDemand }: Requirements): string {
   const smaller = "Try a shorter duration or a smaller size";
   if (!CHAINED_MODES.some((chained) => chained === mode))
-    return `A ${mode} job cannot be cut into clips. ${smaller}.`;
+    return `A job in ${mode} mode cannot be cut into clips. ${smaller}.`;
   return clipDemand?.shots === null ? `${smaller}, or set routing.allow_cuts to true.` : `${smaller}.`;
 }
 
