@@ -4,7 +4,6 @@ import { pipeline } from "node:stream/promises";
 import type { LeasedJob } from "@capstan/protocol";
 import type { CallOptions, Lease } from "@capstan/sdk";
 import type { Studio } from "./clips.ts";
-import { diskFull, isDiskFull } from "./disk.ts";
 import type { RawFiles } from "./inputs/prepare.ts";
 import type { RenderContext } from "./runtime.ts";
 
@@ -27,13 +26,11 @@ export async function fetchInputs({ files }: LeasedJob, folder: string, desk: De
   for (const [index, { name }] of files.entries()) {
     // Numbered, so that no name from the network becomes part of a path.
     const path = join(folder, `input-${index}`);
-    // The client takes whatever is thrown here for a broken connection, and would try again for an hour.
-    const save = (response: Response) =>
-      pipeline(response.body ?? [], createWriteStream(path)).catch((error) =>
-        isDiskFull(error) ? diskFull(error) : Promise.reject(error),
-      );
-    const failure = await desk.lease.input(name, save, desk.patiently());
-    if (failure) throw failure;
+    await desk.lease.input(
+      name,
+      (response) => pipeline(response.body ?? [], createWriteStream(path)),
+      desk.patiently(),
+    );
     paths[name] = path;
   }
   return paths;
