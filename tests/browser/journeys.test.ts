@@ -18,7 +18,7 @@ test("a visitor finds a model, signs up, gets credit and generates a video, whic
   const page = await open();
   await page.route("https://checkout.example.com/*", async (route) => {
     const url = route.request().url();
-    await stripe.send(stripe.pay(url));
+    await stripe.send(stripe.payments.pay(url));
     await route.fulfill({
       status: 303,
       headers: { Location: stripe.objects.get(url.split("/").at(-1)).success_url },

@@ -79,7 +79,7 @@ export async function addSampleData(market: Market, stripe: StripeStandIn, organ
 
   await master.webhooks.create({ url: (await startReceiver()).url, description: "Invoicing" });
   await stripe.send(
-    stripe.pay((await master.billing.topUp({ amount_usd: 250, save_payment_method: true })).url),
+    stripe.payments.pay((await master.billing.topUp({ amount_usd: 250, save_payment_method: true })).url),
   );
   await master.replacePolicy({
     limits: [{ metric: "usd", window: "month", max: 500 }],
@@ -113,7 +113,7 @@ export async function addSampleData(market: Market, stripe: StripeStandIn, organ
     reason: "wrong_content",
     comment: "There is no tram.",
   });
-  await stripe.onboard(master);
+  await stripe.connect.onboard(master);
   const rig = market.providerFor(organization, "office");
   await market.sell(organization, 42);
   await eventually(() => master.selling.payOut({ amount_usd: 20 }));

@@ -242,7 +242,8 @@ test.each([
 });
 
 test("a Stripe balance in another currency fails, and so do a refused key and an outage", async () => {
-  change(stripe, { currencies: ["eur"], secretKey: stripe.secretKey, down: false });
+  change(stripe.balance, { currencies: ["eur"] });
+  change(stripe, { secretKey: stripe.secretKey, down: false });
   expect(await diagnose("stripe_currency")).toEqual(finding("failed", "kept in EUR", "Add USD"));
   stripe.secretKey = "sk_test_another";
   expect(await diagnose("stripe")).toEqual(finding("failed", "refused STRIPE_SECRET_KEY", "Replace it"));

@@ -35,8 +35,8 @@ async function makeBusiness(market: Market, stripe: StripeStandIn, webhookUrl: s
   const business = await market.organization(10, "Kite studio");
   const { master } = business;
   const topUp = await master.billing.topUp({ amount_usd: 20, save_payment_method: true });
-  await stripe.send(stripe.pay(topUp.url));
-  await stripe.send(stripe.refund(topUp.url, 100));
+  await stripe.send(stripe.payments.pay(topUp.url));
+  await stripe.send(stripe.disputes.refund(topUp.url, 100));
   await master.replacePolicy({ limits: [...LIMITS], deny_models: ["lightricks/ltx-2"] });
   const webhook = await master.webhooks.create({ url: webhookUrl });
   const member = await newUser(market, "Member");
@@ -154,7 +154,7 @@ export async function recordData(market: Market, stripe: StripeStandIn, restart:
   // Earnings must mature before they can be paid out. Those that come after the restart stay pending.
   await restart({ MATURITY_SECONDS: "1" });
   const seller = await market.organization(0, "Render farm");
-  await stripe.onboard(seller.master);
+  await stripe.connect.onboard(seller.master);
   await market.sell(seller, 20);
   await until(async () => (await seller.account()).earnings.available_usd > 0);
   const payout = await seller.master.selling.payOut({ amount_usd: 10 });

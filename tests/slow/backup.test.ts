@@ -99,7 +99,7 @@ async function runOldGateway() {
 
   const [paidLater, paidInFlight, replaced] = await Promise.all([1, 2, 3].map(createEarner));
   const [, replacedAccount] = await Promise.all(
-    [paidInFlight, replaced].map(({ master }) => stripe.onboard(master)),
+    [paidInFlight, replaced].map(({ master }) => stripe.connect.onboard(master)),
   );
   stripe.downPath = "/v1/transfers";
   const [inFlight, refused] = await Promise.all(
@@ -121,13 +121,13 @@ async function runOldGateway() {
     payoutEnds(replaced, refused.id, "failed"),
   ]);
   for (const seller of [paidLater, replaced]) {
-    await stripe.onboard(seller.master);
+    await stripe.connect.onboard(seller.master);
     await payoutEnds(seller, (await seller.master.selling.payOut()).id, "paid");
   }
   const [paid, unpaid] = await Promise.all(
     [20, 30].map((amount_usd) => owner.master.billing.topUp({ amount_usd })),
   );
-  await stripe.send([...stripe.pay(paid.url), ...stripe.refund(paid.url, 500)]);
+  await stripe.send([...stripe.payments.pay(paid.url), ...stripe.disputes.refund(paid.url, 500)]);
   await market.operator.resolveReport(report.id, "refund");
   const newcomer = await market.organization(0);
   await newcomer.master.billing.topUp({ amount_usd: 5 });
@@ -293,11 +293,11 @@ test("keys, members, limits, webhooks, rules, reports and media are as they were
 
 test("no payout is repeated, and what was paid in since is credited", async () => {
   for (const seller of old.sellers) {
-    await stripe.onboard(seller.master);
+    await stripe.connect.onboard(seller.master);
     await expect(seller.master.selling.payOut()).rejects.toMatchObject({ status: 402 });
   }
   expect(stripe.all("transfer")).toHaveLength(3);
-  expect(await stripe.send(stripe.pay(old.unpaid.url))).toEqual([200, 200]);
+  expect(await stripe.send(stripe.payments.pay(old.unpaid.url))).toEqual([200, 200]);
   expect(await balancedBooks(market)).toMatchObject({
     payouts_usd: 54,
     transfers_in_flight_usd: 0,

@@ -154,7 +154,7 @@ test("an organization is not erased while a top-up can still be paid", async () 
   await expect(operator.eraseOrganization(organization.id, { despite_balance: true })).rejects.toThrow(
     "can still be paid",
   );
-  await stripe.send(stripe.pay(url));
+  await stripe.send(stripe.payments.pay(url));
   await expect(operator.eraseOrganization(organization.id)).rejects.toThrow("$5.00 of credit");
   await operator.eraseOrganization(organization.id, { despite_balance: true });
   await erased(organization.id);

@@ -101,6 +101,10 @@ export class World {
     return this.queue;
   }
 
+  async callStripe(_id: string, commands) {
+    this.commands.push(...commands);
+  }
+
   readMap() {
     return NO_OWN_QUEUES;
   }
@@ -182,7 +186,7 @@ export class World {
       buyer: (messages, to) =>
         this.#over("account", () => this.#accounts.get(to).api.receiveAsBuyer(messages)),
       inspections: async (records) => records.map((record) => this.inspections.set(record.id, record)),
-      stripe: (commands) => this.#over("stripe", () => this.commands.push(...commands)),
+      stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
       sellers: async () => {},
       names: async () => {},

@@ -24,7 +24,7 @@ async function payer(amount_usd = 20, save_payment_method = false) {
 /** Creates a provider that Stripe can pay, whose earnings from these sales have matured. */
 async function earner(salesUsd = 20) {
   const seller = await market.organization(0);
-  const account = await stripe.onboard(seller.master);
+  const account = await stripe.connect.onboard(seller.master);
   await market.sell(seller, salesUsd);
   const matured = async () => (await seller.account()).earnings.available_usd;
   await eventually(async () => expect(await matured()).toBeGreaterThan(0));
@@ -44,7 +44,7 @@ const submit = async (buyer) => buyer.generations.cancel((await buyer.generation
 test("a payment is credited once, from its events alone, however often and concurrently they come", async () => {
   const { buyer, url, balance, topUp } = await payer(20.07);
   expect(await balance()).toBe(0);
-  const events = stripe.pay(url);
+  const events = stripe.payments.pay(url);
   const statuses = await Promise.all([...events, ...events, ...events].map((event) => stripe.send([event])));
   expect(new Set([...statuses.flat(), ...(await stripe.send(events))])).toEqual(new Set([200]));
   expect(await balance()).toBe(20.07);
@@ -54,7 +54,7 @@ test("a payment is credited once, from its events alone, however often and concu
 
 test("a forged, altered, stale, live or wrongly sized event credits nothing", async () => {
   const { url, balance } = await payer();
-  const [paid] = stripe.pay(url);
+  const [paid] = stripe.payments.pay(url);
   expect([
     ...(await stripe.send([paid], { secret: "whsec_guess" })),
     ...(await stripe.send([paid], { alter: (body) => `${body} ` })),
@@ -78,16 +78,22 @@ test("a forged, altered, stale, live or wrongly sized event credits nothing", as
 
 test("a delayed payment is credited when it clears, in either order of events, and never if it fails or expires", async () => {
   const [inOrder, backwards, refused, abandoned] = await Promise.all([payer(), payer(), payer(), payer()]);
-  await stripe.send(stripe.pay(inOrder.url, { delayed: true }));
+  await stripe.send(stripe.payments.pay(inOrder.url, { delayed: true }));
   expect([await inOrder.balance(), (await inOrder.topUp()).status]).toEqual([0, "processing"]);
-  await stripe.send(stripe.clear(inOrder.url, true));
+  await stripe.send(stripe.payments.clear(inOrder.url, true));
   await stripe.send(
-    [...stripe.pay(backwards.url, { delayed: true }), ...stripe.clear(backwards.url, true)].reverse(),
+    [
+      ...stripe.payments.pay(backwards.url, { delayed: true }),
+      ...stripe.payments.clear(backwards.url, true),
+    ].reverse(),
   );
   await stripe.send(
-    [...stripe.pay(refused.url, { delayed: true }), ...stripe.clear(refused.url, false)].reverse(),
+    [
+      ...stripe.payments.pay(refused.url, { delayed: true }),
+      ...stripe.payments.clear(refused.url, false),
+    ].reverse(),
   );
-  await stripe.send(stripe.expire(abandoned.url));
+  await stripe.send(stripe.payments.expire(abandoned.url));
 
   const outcomes = [inOrder, backwards, refused, abandoned].map(async (each) => [
     await each.balance(),
@@ -119,21 +125,21 @@ test.each([4.99, 10_000.01, 5.001])("a top-up of $%d is refused", async (amount_
 
 test("each partial refund is debited once, even before its payment is heard of, and a failed one is not", async () => {
   const { url, balance, topUp } = await payer();
-  const paid = stripe.pay(url);
-  const first = stripe.refund(url, 500);
-  await stripe.send([...first, ...paid, ...first, ...stripe.refund(url, 125).reverse()]);
+  const paid = stripe.payments.pay(url);
+  const first = stripe.disputes.refund(url, 500);
+  await stripe.send([...first, ...paid, ...first, ...stripe.disputes.refund(url, 125).reverse()]);
   expect(await balance()).toBe(13.75);
   await stripe.send([
-    ...stripe.refund(url, 300, { fails: true }),
-    ...stripe.refund(url, 700, { fails: true }).reverse(),
+    ...stripe.disputes.refund(url, 300, { fails: true }),
+    ...stripe.disputes.refund(url, 700, { fails: true }).reverse(),
   ]);
   expect([await balance(), (await topUp()).returned_usd]).toEqual([13.75, 6.25]);
 });
 
 test("an event that needs Stripe while it is down is refused, so that it comes again", async () => {
   const { url, balance } = await payer();
-  await stripe.send(stripe.pay(url));
-  const [refund] = stripe.refund(url, 500);
+  await stripe.send(stripe.payments.pay(url));
+  const [refund] = stripe.disputes.refund(url, 500);
   stripe.down = true;
   expect(await stripe.send([refund]).finally(() => Object.assign(stripe, { down: false }))).toEqual([500]);
   await stripe.send([refund]);
@@ -143,8 +149,8 @@ test("an event that needs Stripe while it is down is refused, so that it comes a
 test("a dispute freezes spending, and winning it restores everything, in any order of events", async () => {
   const { buyer, url, balance, billing } = await payer();
   await market.operator.credit(buyer.id, { amount_usd: 1, reason: "Welcome" });
-  await stripe.send(stripe.pay(url));
-  const { opened, won } = stripe.dispute(url);
+  await stripe.send(stripe.payments.pay(url));
+  const { opened, won } = stripe.disputes.open(url);
   await stripe.send([...opened, ...opened]);
   expect([await balance(), (await billing.get()).disputed]).toEqual([1, true]);
   await expect(submit(buyer)).rejects.toMatchObject({
@@ -156,23 +162,23 @@ test("a dispute freezes spending, and winning it restores everything, in any ord
   expect(await balance()).toBe(21);
   await submit(buyer);
 
-  const again = stripe.dispute(url);
+  const again = stripe.disputes.open(url);
   await stripe.send([...again.opened, ...again.won].reverse());
   expect([await balance(), (await billing.get()).disputed]).toEqual([21, false]);
 });
 
 test("a lost dispute over spent credit leaves a debt that blocks even free jobs until it is paid", async () => {
   const { buyer, url, balance, billing } = await payer();
-  await stripe.send(stripe.pay(url));
+  await stripe.send(stripe.payments.pay(url));
   await market.sell(await market.organization(0), 8, buyer);
-  const { opened, lost } = stripe.dispute(url);
+  const { opened, lost } = stripe.disputes.open(url);
   await stripe.send([...lost, ...opened, ...lost]);
   expect([await balance(), (await billing.get()).disputed]).toEqual([-8, false]);
   const free = buyer.generations.create(jobFor([], { routing: { own_gpus: "only" } }));
   await expect(free).rejects.toMatchObject({ status: 402, message: expect.stringContaining("$8.00 owing") });
   await expect(buyer.files.upload(new Blob(["unread"]))).rejects.toMatchObject({ status: 402 });
 
-  await stripe.send(stripe.pay((await billing.topUp({ amount_usd: 10 })).url));
+  await stripe.send(stripe.payments.pay((await billing.topUp({ amount_usd: 10 })).url));
   expect(await balance()).toBe(2);
   await submit(buyer);
 });
@@ -182,7 +188,7 @@ test("auto top-up charges the saved card once per fall, survives a lost reply, a
   const seller = await market.organization(0);
   const auto_top_up = { below_usd: 5, amount_usd: 10, monthly_cap_usd: 25 };
   await expect(billing.update({ auto_top_up })).rejects.toMatchObject({ status: 409, param: "auto_top_up" });
-  await stripe.send(stripe.pay(url));
+  await stripe.send(stripe.payments.pay(url));
   await billing.update({ auto_top_up });
   const charges = () =>
     stripe
@@ -206,16 +212,16 @@ test("a declined card pauses auto top-up and says why, and `balance.low` is sent
   const { buyer, url, balance, billing } = await payer(10, true);
   const [seller, receiver] = [await market.organization(0), await startReceiver()];
   await buyer.master.webhooks.create({ url: receiver.url, events: ["balance.low", "generation.cancelled"] });
-  await stripe.send(stripe.pay(url));
+  await stripe.send(stripe.payments.pay(url));
   const auto_top_up = { below_usd: 5, amount_usd: 10, monthly_cap_usd: 10 };
   await billing.update({ auto_top_up, low_balance_usd: 4 });
 
-  stripe.declining = "card_declined";
+  stripe.payments.declining = "card_declined";
   for (const usd of [7, 1]) await market.sell(seller, usd, buyer);
   await eventually(async () =>
     expect((await billing.get()).auto_top_up_paused).toBe("Your card was declined."),
   );
-  stripe.declining = undefined;
+  stripe.payments.declining = undefined;
   await submit(buyer);
   await eventually(() =>
     expect(receiver.requests.map(({ event }) => event.type).sort()).toEqual([
@@ -288,13 +294,13 @@ test("a transfer whose reply is lost is paid once, though Stripe is then down, f
 
 test("when the platform's balance is too low the earnings come back, and a later payout works", async () => {
   const { selling, matured, ended, transfers } = await earner();
-  stripe.balanceCents = 1799;
+  stripe.connect.balanceCents = 1799;
   expect(await ended((await selling.payOut()).id)).toMatchObject({
     status: "failed",
     failure_reason: expect.stringContaining("too low"),
   });
   expect([await matured(), transfers()]).toEqual([18, []]);
-  stripe.balanceCents = Infinity;
+  stripe.connect.balanceCents = Infinity;
   expect(await ended((await selling.payOut()).id)).toMatchObject({ status: "paid", amount_usd: 18 });
 });
 
@@ -309,7 +315,7 @@ test("matured earnings become credit, once for a repeated request", async () => 
 
 test("a refund after a payout leaves its provider owing, and the books whole", async () => {
   const [buyer, seller] = [await market.organization(20), await market.organization(0)];
-  await stripe.onboard(seller.master);
+  await stripe.connect.onboard(seller.master);
   const { id } = await market.sell(seller, 20, buyer);
   const payout = await eventually(() => seller.master.selling.payOut());
   const report = await buyer.generations.report(id, { reason: "broken" });

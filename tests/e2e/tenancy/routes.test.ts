@@ -81,7 +81,7 @@ async function tenant() {
 }
 
 async function createPayout(seller) {
-  await stripe.onboard(seller.master);
+  await stripe.connect.onboard(seller.master);
   await market.sell(seller, 1);
   return (await eventually(() => seller.master.selling.payOut())).id;
 }
