@@ -7,10 +7,10 @@ import type { PastTopUp, PaymentUpdate } from "../../platform/stripe/updates.ts"
 import { calendarWindow, isoTime } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
+import { type BillingState, billing } from "../money/billing-state.ts";
+import { postEntry, readBalances } from "../money/ledger.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
-import { type BillingState, billing } from "./billing-state.ts";
-import { postEntry, readBalances } from "./ledger.ts";
 
 export interface TopUpRecord extends Pick<TopUp, "id" | "status" | "automatic" | "url"> {
   amountMicros: number;

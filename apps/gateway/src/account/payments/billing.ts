@@ -4,10 +4,10 @@ import { earliestDueMs } from "../../platform/durable/deadlines.ts";
 import { isoTime } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
+import { billing } from "../money/billing-state.ts";
+import { reschedulePayout } from "../payouts/payouts.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
-import { billing } from "./billing-state.ts";
-import { reschedulePayout } from "./payouts.ts";
 import { autoTopUpMonthMicros, startAutoTopUpIfDue } from "./top-ups.ts";
 
 function nextDueTime({ db }: Scope, table: string): string | null {

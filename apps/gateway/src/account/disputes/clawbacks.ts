@@ -1,9 +1,9 @@
 import { defineCollection } from "../../platform/durable/collection.ts";
 import type { Clawback } from "../../platform/stripe/updates.ts";
+import { billing, notifyIfBalanceLow } from "../money/billing-state.ts";
+import { postEntry } from "../money/ledger.ts";
+import { requireTopUp, topUps } from "../payments/top-ups.ts";
 import type { Scope } from "../scope.ts";
-import { billing, notifyIfBalanceLow } from "./billing-state.ts";
-import { postEntry } from "./ledger.ts";
-import { requireTopUp, topUps } from "./top-ups.ts";
 
 /**
  * The stages of a clawback, which is a refund or a dispute that takes back a top-up.

@@ -8,11 +8,11 @@ import { DAY_MS } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import type { ProviderMessage, Sale } from "../messages.ts";
+import { findRestoreRefusal } from "../money/billing-state.ts";
+import { type Entry, hasEntry, postEntry, postEntryOnce, readBalances } from "../money/ledger.ts";
+import { schedulePayout } from "../payouts/payouts.ts";
 import { isOnProbation, recordFailure, recordSuccess } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
-import { findRestoreRefusal } from "./billing-state.ts";
-import { type Entry, hasEntry, postEntry, postEntryOnce, readBalances } from "./ledger.ts";
-import { schedulePayout } from "./payouts.ts";
 
 /**
  * An earning matures when it becomes available to pay out. That time is rounded up to one of this many steps

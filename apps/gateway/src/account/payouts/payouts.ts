@@ -20,11 +20,11 @@ import type { PastTransfer, TransferUpdate } from "../../platform/stripe/updates
 import { calendarWindow, isoTime } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
+import { billing, findRestoreRefusal } from "../money/billing-state.ts";
+import { postEntry, readBalances } from "../money/ledger.ts";
 import { notifyEvent } from "../notifications.ts";
 import { readProviderLimits } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
-import { billing, findRestoreRefusal } from "./billing-state.ts";
-import { postEntry, readBalances } from "./ledger.ts";
 
 interface PayoutRecord extends Pick<Payout, "id" | "status" | "scheduled"> {
   amountMicros: number;
