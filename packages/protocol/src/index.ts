@@ -9,6 +9,7 @@ export * from "./accounts/key.ts";
 export * from "./accounts/member.ts";
 export * from "./accounts/member-roles.ts";
 export * from "./accounts/personal-data.ts";
+export * from "./accounts/pricing.ts";
 export * from "./accounts/user.ts";
 export * from "./backup.ts";
 export * from "./billing/ledger.ts";

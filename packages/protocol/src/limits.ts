@@ -34,6 +34,9 @@ export const LIMITS = {
   priceUsd: 1000,
   /** Unless a policy sets `max_price_usd`, a customer's ceiling is at most this many times the default. */
   customerCeilingTimesDefault: 3,
+  markupPercent: 10_000,
+  /** The models that one `pricing` may name. */
+  pricedModels: 100,
   fallbacks: 3,
   minTopUpUsd: 5,
   maxTopUpUsd: 10_000,

@@ -4,7 +4,7 @@ import type { Charge, JobIn } from "./job.ts";
 
 /**
  * Computes what a job costs at its provider's asking price. Text is charged by `tokens`, and other kinds by
- * the quantity ordered. A job that ran on the buyer's own agent is free.
+ * the quantity ordered. A job that ran on the buyer's own agent is free, except to a customer with prices of its own.
  */
 export function computeCharge(
   { order, state: { lease } }: JobIn<"running">,
@@ -19,7 +19,12 @@ export function computeCharge(
       }
     : order;
   const chargeMicros = provider === organizationId ? 0 : costMicros(lease.ask, quantities);
-  const money = { provider, chargeMicros, feeMicros: scaleMicros(chargeMicros, settings.feeShare) };
+  const money = {
+    provider,
+    chargeMicros,
+    feeMicros: scaleMicros(chargeMicros, settings.feeShare),
+    ...(order.customerPrice && { customerChargeMicros: costMicros(order.customerPrice, quantities) }),
+  };
   if (!tokens) return { ...money, quantity: order.quantity, amounts: order.amounts };
   const total = tokens.input_tokens + tokens.output_tokens;
   return { ...money, quantity: total / TOKENS_PER_UNIT, amounts: { tokens: total }, tokens };

@@ -150,6 +150,8 @@ export interface Charge {
   /** What the buyer pays. It includes the operator's fee. */
   chargeMicros: number;
   feeMicros: number;
+  /** What the customer is charged, if the order has a `customerPrice`. Read it with `customerChargeMicros`. */
+  customerChargeMicros?: number | undefined;
   quantity: number;
   amounts: Amounts;
   tokens?: Tokens;

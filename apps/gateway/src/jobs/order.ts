@@ -55,6 +55,8 @@ export interface Quote extends PlannedWork {
   amounts: Amounts;
   /** The highest asking price that the job accepts. */
   ceiling: Price;
+  /** What the job's customer is charged for a unit, if its organization has set prices for it. */
+  customerPrice?: Price | undefined;
 }
 
 /**
@@ -80,6 +82,8 @@ export interface Order extends Quote {
   files: JobFile[];
   /** The money that is held for the job. It covers the most expensive of the job's models. */
   holdMicros: number;
+  /** The same at `customerPrice`. Read it with `customerHoldMicros`. */
+  customerHoldMicros?: number | undefined;
   /** Which providers may run the job. */
   vetting: ProviderFilter;
   /** How to rank the providers that can run the job. */
@@ -108,5 +112,6 @@ export interface Order extends Quote {
 export function switchModel(order: Order, next: Quote): Order {
   const { model, pool, work, quantity, inputQuantity, unit, amounts, ceiling, warnings } = order;
   const previous: Quote = { model, pool, work, quantity, inputQuantity, unit, amounts, ceiling, warnings };
-  return { ...order, ...next, fallbacks: [...order.fallbacks.filter((quote) => quote !== next), previous] };
+  const others = order.fallbacks.filter((quote) => quote !== next);
+  return { ...order, ...next, fallbacks: [...others, { ...previous, customerPrice: order.customerPrice }] };
 }

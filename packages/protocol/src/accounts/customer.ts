@@ -1,12 +1,16 @@
 import { z } from "zod";
 import { deletedReply, label, PageQuery, Timestamp } from "../fields.ts";
 import { LimitStatus, Policy } from "../policy/policy.ts";
+import { Pricing } from "./pricing.ts";
 
 export const CustomerId = label(200);
 
 export const CustomerChanges = z.strictObject({
   name: label(200).nullable().optional(),
   policy: Policy.optional().describe("Replaces the whole policy."),
+  pricing: Pricing.nullable()
+    .optional()
+    .describe("Replaces the customer's prices. Null leaves it with the organization's."),
   paused: z.boolean().optional().describe("While true, all of the customer's keys are refused."),
 });
 export type CustomerChanges = z.infer<typeof CustomerChanges>;
@@ -24,6 +28,7 @@ export const Customer = z
     name: z.string().nullable(),
     paused: z.boolean(),
     policy: Policy,
+    pricing: Pricing.nullable().describe("Its own prices. The organization's apply where these say nothing."),
     limits: z.array(LimitStatus).describe("Where each limit of the policy stands."),
     created_at: Timestamp,
   })

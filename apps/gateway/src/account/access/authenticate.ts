@@ -2,6 +2,7 @@ import { CapstanError } from "@capstan/protocol";
 import type { CustomerRef } from "../../jobs/job.ts";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import type { Rule } from "../limits/policy.ts";
+import { defaultPricing, mergePricing } from "../limits/pricing.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { type CustomerRecord, findCustomer } from "./customer-store.ts";
@@ -77,6 +78,11 @@ export const customerRule = ({ id, policy }: CustomerRecord): Rule => ({
   policy,
 });
 
+const pricedCustomerRule = (scope: Scope, customer: CustomerRecord): Rule => ({
+  ...customerRule(customer),
+  pricing: mergePricing(customer.pricing, defaultPricing.read(scope).pricing),
+});
+
 export const keyRule = ({ id, policy }: KeyRecord): Rule => ({ owner: "key", subject: id, policy });
 
 export const memberRule = ({ id, policy = {} }: MemberRecord): Rule => ({
@@ -93,7 +99,7 @@ export function callerRules(scope: Scope, { key, customer }: Caller): Rule[] {
   const holder = findHolder(scope, key);
   return [
     organizationRule(scope),
-    ...(customer ? [customerRule(customer)] : []),
+    ...(customer ? [pricedCustomerRule(scope, customer)] : []),
     ...(holder ? [memberRule(holder)] : []),
     keyRule(key),
   ];

@@ -1,4 +1,4 @@
-import type { CustomerListQuery, Policy } from "@capstan/protocol";
+import type { CustomerListQuery, Policy, Pricing } from "@capstan/protocol";
 import type { CustomerRef } from "../../jobs/job.ts";
 import { jsonColumn, numberColumn, textColumn, withDefault } from "../../platform/durable/columns.ts";
 import { Table } from "../../platform/durable/table.ts";
@@ -8,6 +8,7 @@ import type { Scope } from "../scope.ts";
 export interface CustomerRecord extends CustomerRef {
   name: string | null;
   policy: Policy;
+  pricing?: Pricing | null;
   paused: boolean;
   createdMs: number;
 }

@@ -11,6 +11,7 @@ import { newId } from "../../platform/ids.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
 import { isoTime } from "../../platform/time.ts";
 import { readLimitStatuses } from "../limits/meter-store.ts";
+import { normalizePricing } from "../limits/pricing.ts";
 import type { Scope } from "../scope.ts";
 import { authenticate, customerRule } from "./authenticate.ts";
 import {
@@ -36,6 +37,7 @@ const presentCustomer = (scope: Scope, customer: CustomerRecord): Customer => ({
   name: customer.name,
   paused: customer.paused,
   policy: customer.policy,
+  pricing: customer.pricing ?? null,
   limits: readLimitStatuses(scope, [customerRule(customer)]),
   created_at: isoTime(customer.createdMs),
 });
@@ -59,6 +61,7 @@ export const customerOperations = {
         externalId: request.customer_id,
         name: request.name ?? null,
         policy: request.policy ?? {},
+        pricing: request.pricing === undefined ? existing?.pricing : normalizePricing(request.pricing),
         paused: request.paused ?? existing?.paused ?? false,
         createdMs: existing?.createdMs ?? scope.nowMs,
       });
@@ -80,7 +83,8 @@ export const customerOperations = {
 
   updateCustomer(scope: Scope, caller: KeyHash, reference: string, changes: CustomerChanges): Customer {
     const { key } = authenticate(scope, caller);
-    const customer = saveCustomer(scope, { ...requireCustomer(scope, reference), ...changes });
+    const prices = changes.pricing && { pricing: normalizePricing(changes.pricing) };
+    const customer = saveCustomer(scope, { ...requireCustomer(scope, reference), ...changes, ...prices });
     audit(scope, key.id, "customer.updated", customer.id, changes);
     return presentCustomer(scope, customer);
   },

@@ -1,20 +1,18 @@
 import {
   costMicros,
-  inUsd,
   isCommunityId,
-  isWithin,
   type JobSpec,
   modelNamed,
   noSuchModel,
   type Price,
-  parsePrice,
   planFor,
 } from "@capstan/catalog";
-import { CapstanError, formatPrice, type Routing, type RoutingPreferences } from "@capstan/protocol";
+import { CapstanError, type Routing, type RoutingPreferences } from "@capstan/protocol";
 import type { Order, Quote } from "../../jobs/order.ts";
 import { kindModule } from "../../kinds/index.ts";
-import { capCeiling, defaultCeiling } from "../limits/ceiling.ts";
 import { buildProviderFilter, checkModel, type Rule } from "../limits/policy.ts";
+import { priceTerms } from "../limits/price-terms.ts";
+import { findPricing } from "../limits/pricing.ts";
 
 const FALLBACK_AFTER_SECONDS = 30;
 /** An order's size is bounded because a job is one row of at most 2 MB, and each fallback repeats the prompts. */
@@ -44,10 +42,12 @@ export interface OrderRequest
 /**
  * Merges the routing preferences of the policies and the request. `rules` runs from the organization to the
  * key, a later value overrides an earlier one, and the request comes last. An empty list of fallbacks
- * overrides nothing.
+ * overrides nothing. A customer that is charged its own prices cannot override what decides its organization's cost.
  */
 export function mergePreferences({ routing }: OrderRequest, rules: Rule[]): RoutingPreferences {
-  const sources = [...rules.map(({ policy }) => policy.routing ?? {}), routing];
+  const policies = rules.map(({ policy }) => policy.routing ?? {});
+  const decidingCost = findPricing(rules) ? policies.map(({ own_gpus, sort }) => ({ own_gpus, sort })) : [];
+  const sources = [...policies, routing, ...decidingCost];
   const stated = sources.flatMap((source) =>
     Object.entries(source).filter(([, value]) =>
       Array.isArray(value) ? value.length > 0 : value !== undefined,
@@ -63,19 +63,16 @@ function buildQuote(id: string, param: string, request: OrderRequest, rules: Rul
   if (isCommunityId(model.id) && !isCommunityId(request.model)) throw noSuchModel(id, param);
   checkModel(rules, model.id, param);
   const planned = planFor(model, request.subject, param);
-  const { max_price_usd: named } = request.routing;
-  const byDefault = defaultCeiling(model, request.lowestAsks.get(model.id));
-  const requested = named === undefined ? byDefault : parsePrice(named, model.unit, "routing.max_price_usd");
-  const ceiling = capCeiling(requested, byDefault, rules);
-  const capWarning = `A policy caps the price at ${formatPrice(inUsd(ceiling, model.unit))} a unit.`;
+  const { routing, lowestAsks } = request;
+  const terms = priceTerms({ model, param, routing, lowestAsk: lowestAsks.get(model.id) }, rules);
   return {
     ...planned,
     model: model.id,
     pool: model.pool,
     unit: model.unit,
-    ceiling,
+    ...terms,
     amounts: kindModule(model).amounts(planned.work),
-    warnings: isWithin(requested, ceiling) ? planned.warnings : [...planned.warnings, capWarning],
+    warnings: [...planned.warnings, ...terms.warnings],
   };
 }
 
@@ -118,6 +115,9 @@ export function buildOrder(request: OrderRequest, rules: Rule[]): Order {
     throw noSuchModel(model, "model", [...lowestAsks.keys()]);
   const vetting = { ...buildProviderFilter(routing, rules), ownGpus: preferences.own_gpus ?? null };
   const costs = [first, ...fallbacks].map((quote) => costMicros(quote.ceiling, quote));
+  const customerCosts = [first, ...fallbacks].flatMap((quote) =>
+    quote.customerPrice ? costMicros(quote.customerPrice, quote) : [],
+  );
   const fallbackAfterMs = (preferences.fallback_after ?? FALLBACK_AFTER_SECONDS) * 1000;
   return checkSize({
     ...copiedFields,
@@ -127,6 +127,7 @@ export function buildOrder(request: OrderRequest, rules: Rule[]): Order {
     sort: preferences.sort ?? "price",
     ...(preferences.allow_cuts === false && { forbidsCuts: true }),
     holdMicros: vetting.ownGpus === "only" ? 0 : Math.max(...costs),
+    ...(customerCosts.length > 0 && { customerHoldMicros: Math.max(...customerCosts) }),
     fallbackAfterMs: Math.round(Math.min(fallbackAfterMs, request.startWithinMs / 2)),
   });
 }

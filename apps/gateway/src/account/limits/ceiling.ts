@@ -1,6 +1,7 @@
-import type { ModelSpec, Price } from "@capstan/catalog";
-import { LIMITS, toMicros } from "@capstan/protocol";
+import { isCommunityId, type ModelSpec, type Price } from "@capstan/catalog";
+import { LIMITS, type Pricing, toMicros } from "@capstan/protocol";
 import { priceCapMicros, type Rule } from "./policy.ts";
+import { findNamedPrice } from "./pricing.ts";
 
 /** The most that a buyer who names no ceiling can pay for a million tokens, whatever its providers ask. */
 const MAX_DEFAULT_MICROS = toMicros(50);
@@ -19,6 +20,15 @@ const capPrice = (price: Price, micros: number): Price =>
  */
 export const defaultCeiling = ({ listPrice }: ModelSpec, lowestAsk: Price | undefined): Price =>
   lowestAsk ? capPrice(combinePrices(listPrice, lowestAsk, Math.max), MAX_DEFAULT_MICROS) : listPrice;
+
+/**
+ * Returns the most that an organization pays for the job of a customer that it charges its own prices. The customer has
+ * no say in it. It is the list price, or for a community model the price that the organization has named, if higher.
+ */
+export function resaleCeiling(model: ModelSpec, pricing: Pricing, rules: Rule[]): Price {
+  const named = isCommunityId(model.id) ? findNamedPrice(pricing, model) : undefined;
+  return capPrice(combinePrices(model.listPrice, named ?? model.listPrice, Math.max), priceCapMicros(rules));
+}
 
 /**
  * Lowers a ceiling to what the policies allow. A customer spends its organization's money and can choose who is

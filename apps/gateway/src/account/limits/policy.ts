@@ -1,4 +1,11 @@
-import { CapstanError, type Owner, type Policy, type Routing, toMicros } from "@capstan/protocol";
+import {
+  CapstanError,
+  type Owner,
+  type Policy,
+  type Pricing,
+  type Routing,
+  toMicros,
+} from "@capstan/protocol";
 import type { ProviderFilter } from "../../jobs/order.ts";
 
 /** One of the policies that apply to a key: its organization's, its customer's, its holder's or its own. */
@@ -7,6 +14,8 @@ export interface Rule {
   /** The id of the organization, customer, member or key that has the policy. Its meters are stored under this id. */
   subject: string;
   policy: Policy;
+  /** On a customer's rule, the prices that its organization charges it. */
+  pricing?: Pricing | undefined;
 }
 
 /**
