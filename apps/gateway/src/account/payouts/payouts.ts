@@ -16,7 +16,7 @@ import { createOnce, type Idempotency } from "../../platform/durable/idempotency
 import { Table } from "../../platform/durable/table.ts";
 import { newId } from "../../platform/ids.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
-import type { PastTransfer, TransferUpdate } from "../../platform/stripe/updates.ts";
+import type { PastTransfer, TransferUpdate } from "../../platform/stripe/transfers.ts";
 import { calendarWindow, isoTime } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";

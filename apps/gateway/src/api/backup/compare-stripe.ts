@@ -1,9 +1,9 @@
 import { CapstanError } from "@capstan/protocol";
 import type Stripe from "stripe";
 import type { Env } from "../../platform/env.ts";
-import { findTransfer } from "../../platform/stripe/commands.ts";
 import { applyEvent } from "../../platform/stripe/events.ts";
 import { listEvents, listTopUps, listTransfers } from "../../platform/stripe/history.ts";
+import { findTransfer } from "../../platform/stripe/transfers.ts";
 import { accountStub } from "../../stubs.ts";
 import { callEach } from "./objects.ts";
 

@@ -1,12 +1,7 @@
 import type Stripe from "stripe";
 import { CURRENCY, capstanMetadata, isDefiniteRefusal, toCents, withoutSecrets } from "./client.ts";
-import {
-  type PaymentRecorder,
-  type PaymentUpdate,
-  readPaymentIntent,
-  type SavedMethod,
-  type TransferUpdate,
-} from "./updates.ts";
+import { sendTransfer, type TransferCommand } from "./transfers.ts";
+import { type PaymentRecorder, type PaymentUpdate, readPaymentIntent, type SavedMethod } from "./updates.ts";
 
 /**
  * A search of Stripe's records by time reaches this much further back,
@@ -14,7 +9,6 @@ import {
  */
 export const CLOCK_SLACK_SECONDS = 600;
 
-type TransferCommand = { type: "transfer"; id: string; amountMicros: number; destination: string };
 type ChargeCommand = { type: "charge"; id: string; amountMicros: number; createdMs: number } & SavedMethod;
 
 /**
@@ -22,43 +16,6 @@ type ChargeCommand = { type: "charge"; id: string; amountMicros: number; created
  * idempotency key for only a day, so each try first looks for an earlier success.
  */
 export type StripeCommand = TransferCommand | ChargeCommand;
-
-/** Returns the outcome of a payout for which Stripe has made a transfer, and otherwise undefined. */
-export async function findTransfer(stripe: Stripe, payoutId: string): Promise<TransferUpdate | undefined> {
-  const [found] = (await stripe.transfers.list({ transfer_group: payoutId, limit: 1 })).data;
-  return found && { status: "paid", transfer: found.id };
-}
-
-async function transfer(
-  stripe: Stripe,
-  organizationId: string,
-  command: TransferCommand,
-): Promise<TransferUpdate> {
-  const { id, amountMicros, destination } = command;
-  const earlier = await findTransfer(stripe, id);
-  if (earlier) return earlier;
-  try {
-    const amount = toCents(amountMicros);
-    const created = await stripe.transfers.create(
-      {
-        amount,
-        currency: CURRENCY,
-        destination,
-        transfer_group: id,
-        metadata: capstanMetadata(organizationId, id),
-      },
-      { idempotencyKey: id },
-    );
-    return { status: "paid", transfer: created.id };
-  } catch (error) {
-    if (!isDefiniteRefusal(error)) throw error;
-    const reason =
-      error.code === "balance_insufficient"
-        ? "The platform's Stripe balance is too low at present. Try again later, or tell its operator."
-        : `Stripe refused the transfer: ${error.message}`;
-    return { status: "failed", reason };
-  }
-}
 
 async function charge(
   stripe: Stripe,
@@ -102,7 +59,7 @@ export async function runStripeCommand(
 ): Promise<void> {
   try {
     if (command.type === "transfer")
-      await account.recordTransfer(command.id, await transfer(stripe, organizationId, command));
+      await account.recordTransfer(command.id, await sendTransfer(stripe, organizationId, command));
     else await account.recordPayment(command.id, await charge(stripe, organizationId, command));
   } catch (error) {
     throw withoutSecrets(error);

@@ -5,7 +5,8 @@ import { unixSeconds } from "../time.ts";
 import { fromCents } from "./client.ts";
 import { CLOCK_SLACK_SECONDS } from "./commands.ts";
 import { CapstanMetadata } from "./events.ts";
-import type { PastTopUp, PastTransfer } from "./updates.ts";
+import type { PastTransfer } from "./transfers.ts";
+import type { PastTopUp } from "./updates.ts";
 
 /** Stripe lists an event for this many days. */
 export const EVENT_HISTORY_DAYS = 30;

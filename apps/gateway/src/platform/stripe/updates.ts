@@ -1,5 +1,6 @@
 import type Stripe from "stripe";
 import { CURRENCY, fromCents } from "./client.ts";
+import type { TransferRecorder } from "./transfers.ts";
 
 /** A refund or a dispute, which returns some or all of a top-up to its payer. */
 export interface Clawback {
@@ -13,17 +14,6 @@ export interface Clawback {
    */
   stage: "opened" | "dropped" | "withdrawn" | "taken" | "undone";
   amountMicros: number;
-}
-
-/** The certain outcome of a transfer. A payout stays pending until there is one. */
-export type TransferUpdate = { status: "paid"; transfer: string } | { status: "failed"; reason: string };
-
-/** A payout that Stripe has made. `id` is the payout's, and `transfer` is Stripe's own id. */
-export interface PastTransfer {
-  id: string;
-  transfer: string;
-  amountMicros: number;
-  createdMs: number;
 }
 
 /** A top-up that was started at Stripe, whether or not it was paid. */
@@ -48,10 +38,9 @@ export interface SavedMethod {
 }
 
 /** Records what Stripe reports. An organization's `Account` implements this. */
-export interface PaymentRecorder {
+export interface PaymentRecorder extends TransferRecorder {
   recordPayment(topUpId: string, update: PaymentUpdate): Promise<void>;
   recordClawback(topUpId: string, update: Clawback): Promise<void>;
-  recordTransfer(payoutId: string, update: TransferUpdate): Promise<void>;
 }
 
 export const stripeId = (object: string | { id: string } | null): string | undefined =>
