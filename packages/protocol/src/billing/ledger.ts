@@ -4,6 +4,7 @@ import { Timestamp } from "../fields.ts";
 export const Book = z.enum([
   "funding",
   "payments",
+  "tax",
   "returned",
   "available",
   "held",
@@ -22,6 +23,7 @@ export type Book = z.infer<typeof Book>;
 export const EntryType = z.enum([
   "credit",
   "top_up",
+  "tax",
   "clawback",
   "clawback_undone",
   "hold",

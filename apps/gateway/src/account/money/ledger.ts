@@ -25,6 +25,7 @@ export const ARCHIVE_ENTRIES = 4000;
 const BOOKS_BY_ENTRY_TYPE = {
   credit: { from: "funding", to: "available" },
   top_up: { from: "payments", to: "available" },
+  tax: { from: "payments", to: "tax" },
   clawback: { from: "available", to: "returned" },
   clawback_undone: { from: "returned", to: "available" },
   hold: { from: "available", to: "held" },

@@ -32,7 +32,7 @@ export const CONFIRMING_TABLES: Record<ConfirmedBook, { description: string; sta
   payments: {
     description: "its top-ups come to",
     start: "",
-    sql: itemsOf("top_ups", `-${AMOUNT}`, withStatus("succeeded")),
+    sql: itemsOf("top_ups", `-${AMOUNT} - coalesce(item ->> 'taxMicros', 0)`, withStatus("succeeded")),
   },
   returned: {
     description: "its refunded and disputed top-ups come to",

@@ -13,7 +13,12 @@ import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 
 export interface TopUpRecord extends Pick<TopUp, "id" | "status" | "automatic" | "url"> {
+  /** The credit that it buys. The payer is charged this and `taxMicros` together. */
   amountMicros: number;
+  /** It is set once the top-up has succeeded, unless an earlier release credited it. */
+  taxMicros?: number;
+  /** Stripe's id of the payment, once that is known. */
+  paymentIntent?: string;
   returnedMicros: number;
   failureReason: string | null;
   createdMs: number;
