@@ -34,7 +34,7 @@ export const IMPORT_RULES: ImportRules = {
       ["limits", "profile.ts", "upkeep.ts"],
       ["access"],
       ["notifications.ts", "provider"],
-      ["money"],
+      ["money", "wallets"],
       ["payouts"],
       ["earnings"],
       ["payments"],

@@ -30,6 +30,14 @@ export const label = (maxCharacters: number) =>
     .max(maxCharacters)
     .refine((text) => text.isWellFormed() && !/\p{Cc}/u.test(text), "must not contain control characters");
 
+export const Metadata = z.record(z.string(), z.unknown());
+export type Metadata = z.infer<typeof Metadata>;
+
+export const BoundedMetadata = Metadata.refine(
+  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
+  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
+);
+
 /** A number that may also be typed as a string, optionally followed by a unit: `5`, `"5"`, `"5s"`. */
 export function spelledNumber(number: z.ZodNumber, units: readonly string[] = []) {
   const spelling = new RegExp(`^\\s*(-?(?:\\d+\\.?\\d*|\\.\\d+))\\s*(?:${units.join("|")})?\\s*$`, "i");

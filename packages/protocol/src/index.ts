@@ -16,6 +16,7 @@ export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
+export * from "./billing/wallet.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
 export * from "./doctor.ts";

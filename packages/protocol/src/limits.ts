@@ -16,6 +16,9 @@ export const LIMITS = {
   sourceSeconds: 60,
   sidePixels: 8192,
   metadataBytes: 4096,
+  walletUsd: 100_000_000,
+  /** A wallet keeps the entries that jobs make for at least this long. */
+  walletEntryDays: 90,
   idempotencyKeyCharacters: 255,
   waitSeconds: 60,
   startWithinSeconds: 24 * 3600,

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { Payout } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
+import type { LowCustomerBalance } from "./billing/wallet.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
 import type { Generation } from "./generations/generation.ts";
 import type { LimitStatus } from "./policy/policy.ts";
@@ -11,6 +12,7 @@ export const EventType = z.enum([
   "generation.cancelled",
   "billing.usage",
   "balance.low",
+  "customer.balance_low",
   "limit.reached",
   "payout.paid",
 ]);
@@ -25,6 +27,7 @@ export type LimitReached = LimitStatus & { customer_id: string | null; key_id: s
 export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
+  | { type: "customer.balance_low"; data: LowCustomerBalance }
   | { type: "limit.reached"; data: LimitReached }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }

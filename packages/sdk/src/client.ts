@@ -13,6 +13,8 @@ import type {
   Provider,
   UsageQuery,
   UsageRow,
+  Wallet,
+  WalletEntry,
 } from "@capstan/protocol";
 import type { PageParams } from "./http/pages.ts";
 import { TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
@@ -125,6 +127,15 @@ export class Capstan {
     options: CallOptions = {},
   ): Promise<List<AuditEntry>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/audit", query });
+  }
+
+  /** Reads a prepaid customer's balance, with that customer's key. */
+  wallet(options: CallOptions = {}): Promise<Wallet> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet" });
+  }
+
+  walletEntries(query: PageParams = {}, options: CallOptions = {}): Promise<List<WalletEntry>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet/entries", query });
   }
 
   /** Lists each limit that applies to this key, with how much of it is left. */

@@ -32,6 +32,8 @@ export type {
   TopUp,
   UsageRow,
   VideoInput,
+  Wallet,
+  WalletEntry,
   Webhook,
   WebhookEvent,
 } from "@capstan/protocol";

@@ -33,6 +33,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
+  [/^GET \/v1\/wallet(\/entries)?$/, ["customer"]],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [
@@ -63,6 +64,8 @@ beforeAll(async () => {
 async function tenant() {
   const organization = await market.organization();
   const [customer, sibling] = [await organization.customer("acme"), await organization.customer("globex")];
+  await organization.master.customers.update("acme", { prepaid: true });
+  await organization.master.customers.credit("acme", { amount_usd: 5 });
   const webhook = await organization.master.webhooks.create({
     url: `http://127.0.0.1:${await steadyPort()}/`,
   });

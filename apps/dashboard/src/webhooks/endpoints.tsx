@@ -19,6 +19,7 @@ const EVENTS: Record<EventType, string> = {
   "generation.failed": "A job failed.",
   "generation.cancelled": "A job was cancelled.",
   "billing.usage": "Charges and refunds, by customer.",
+  "customer.balance_low": "A prepaid customer is running low.",
   "limit.reached": "A limit refused a request.",
   "balance.low": "Credit is running low.",
   "payout.paid": "Earnings were paid out.",

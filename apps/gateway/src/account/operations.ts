@@ -37,11 +37,13 @@ import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
+import { walletOperations } from "./wallets/operations.ts";
 
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
   customerOperations,
+  walletOperations,
   memberOperations,
   invitationOperations,
   policyOperations,

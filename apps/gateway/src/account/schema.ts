@@ -157,4 +157,42 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "INSERT INTO uncounted_jobs SELECT 1, seq, 0 FROM jobs ORDER BY seq DESC LIMIT 1",
     "CREATE TABLE allowances (subject TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
   ],
+  [
+    `CREATE TABLE wallets (
+      customer TEXT PRIMARY KEY,
+      seq INTEGER NOT NULL,
+      available_micros INTEGER NOT NULL CHECK (available_micros >= 0),
+      held_micros INTEGER NOT NULL CHECK (held_micros >= 0)
+    ) WITHOUT ROWID`,
+    `CREATE TABLE wallet_checkpoints (
+      customer TEXT PRIMARY KEY,
+      seq INTEGER NOT NULL,
+      available_micros INTEGER NOT NULL,
+      held_micros INTEGER NOT NULL
+    ) WITHOUT ROWID`,
+    `CREATE TABLE wallet_entries (
+      customer TEXT NOT NULL,
+      seq INTEGER NOT NULL,
+      id TEXT NOT NULL,
+      type TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL CHECK (amount_micros > 0),
+      available_micros INTEGER NOT NULL,
+      held_micros INTEGER NOT NULL,
+      job_id TEXT,
+      reason TEXT,
+      request_key TEXT,
+      fingerprint TEXT,
+      created_ms INTEGER NOT NULL,
+      PRIMARY KEY (customer, seq)
+    ) WITHOUT ROWID`,
+    "CREATE INDEX wallet_entries_by_age ON wallet_entries (created_ms) WHERE job_id IS NOT NULL",
+    "CREATE UNIQUE INDEX wallet_requests ON wallet_entries (customer, request_key) WHERE request_key IS NOT NULL",
+    "CREATE INDEX wallet_reasons ON wallet_entries (customer) WHERE reason IS NOT NULL",
+    `CREATE TABLE wallet_holds (
+      customer TEXT NOT NULL,
+      job_id TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL,
+      PRIMARY KEY (customer, job_id)
+    ) WITHOUT ROWID`,
+  ],
 ];

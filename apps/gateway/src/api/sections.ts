@@ -15,6 +15,7 @@ import { memberRoutes } from "./native/members.ts";
 import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
 import { usageRoutes } from "./native/usage.ts";
+import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
@@ -53,7 +54,7 @@ export const SECTIONS: Section[] = [
     description: "Standing, earnings and payouts.",
     routes: [...sellingRoutes, providerInspectionRoute],
   },
-  { name: "Customers", description: "Those you resell to.", routes: customerRoutes },
+  { name: "Customers", description: "Those you resell to.", routes: [...customerRoutes, ...walletRoutes] },
   {
     name: "Keys and policies",
     description: "Who may do what, and how much.",

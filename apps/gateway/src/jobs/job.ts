@@ -191,6 +191,8 @@ export interface Job<State extends JobState = JobState> {
   seq: number;
   keyId: string;
   customer: CustomerRef | null;
+  /** Set when the customer was prepaid at admission. Its wallet then pays for the job, whatever changes later. */
+  prepaid?: true;
   createdMs: number;
   /**
    * The job counts towards the limit windows that contain this time. It is the time of the job's admission,

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { deletedReply, label, PageQuery, Timestamp } from "../fields.ts";
+import { BoundedMetadata, deletedReply, label, Metadata, PageQuery, Timestamp } from "../fields.ts";
+import { UsdAmount } from "../money/amounts.ts";
 import { LimitStatus, Policy } from "../policy/policy.ts";
 import { Pricing } from "./pricing.ts";
 
@@ -7,11 +8,25 @@ export const CustomerId = label(200);
 
 export const CustomerChanges = z.strictObject({
   name: label(200).nullable().optional(),
-  policy: Policy.optional().describe("Replaces the whole policy."),
+  policy: Policy.optional().describe("Replaces the whole policy, unless `merge` is true."),
   pricing: Pricing.nullable()
     .optional()
     .describe("Replaces the customer's prices. Null leaves it with the organization's."),
   paused: z.boolean().optional().describe("While true, all of the customer's keys are refused."),
+  prepaid: z
+    .boolean()
+    .optional()
+    .describe("While true, each new job must be covered by the customer's wallet."),
+  low_balance_usd: UsdAmount.optional().describe(
+    "`customer.balance_low` is sent when the balance falls below this. It starts at 1.",
+  ),
+  metadata: BoundedMetadata.optional().describe(
+    "Your own data. It is replaced whole, and never shown to the customer.",
+  ),
+  merge: z
+    .boolean()
+    .optional()
+    .describe("Keep whatever this request leaves out, including the other fields of the policy."),
 });
 export type CustomerChanges = z.infer<typeof CustomerChanges>;
 
@@ -30,10 +45,27 @@ export const Customer = z
     policy: Policy,
     pricing: Pricing.nullable().describe("Its own prices. The organization's apply where these say nothing."),
     limits: z.array(LimitStatus).describe("Where each limit of the policy stands."),
+    prepaid: z.boolean(),
+    balance_usd: z
+      .number()
+      .nullable()
+      .describe("Null, like the next two, if it is not prepaid and has never had funds."),
+    held_usd: z.number().nullable(),
+    available_usd: z.number().nullable(),
+    low_balance_usd: z.number(),
+    metadata: Metadata,
     created_at: Timestamp,
   })
   .meta({ id: "Customer" });
 export type Customer = z.infer<typeof Customer>;
+
+export const ChangedCustomer = Customer.extend({
+  warnings: z
+    .array(z.string())
+    .optional()
+    .describe("Names the fields of the policy that were removed by being left out."),
+});
+export type ChangedCustomer = z.infer<typeof ChangedCustomer>;
 
 export const CustomerListQuery = PageQuery.extend({ customer_id: CustomerId.optional() });
 export type CustomerListQuery = z.infer<typeof CustomerListQuery>;

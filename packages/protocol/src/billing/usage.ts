@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { CustomerId } from "../accounts/customer.ts";
-import { Instant, label, listSchema, PageQuery, spelledNumber, Timestamp } from "../fields.ts";
-import { Metadata } from "../generations/generation.ts";
+import { Instant, label, listSchema, Metadata, PageQuery, spelledNumber, Timestamp } from "../fields.ts";
 import { Unit } from "../kinds/index.ts";
 import { LIMITS } from "../limits.ts";
 

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { CustomerId } from "../accounts/customer.ts";
 import { ErrorDetail } from "../errors/reply.ts";
-import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
+import {
+  BoundedMetadata,
+  deletedReply,
+  Metadata,
+  PageQuery,
+  spelledNumber,
+  Timestamp,
+  WebhookUrl,
+} from "../fields.ts";
 import { GenerationInput, Kind, Mode, OutputFormat, Plan, ResolvedInput, Unit } from "../kinds/index.ts";
 import { Tokens } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
@@ -15,14 +23,6 @@ const Wait = z.union([WaitSeconds, z.literal("auto")], {
   error: `must be 0 to ${LIMITS.waitSeconds} seconds, or "auto"`,
 });
 export type Wait = z.infer<typeof Wait>;
-
-export const Metadata = z.record(z.string(), z.unknown());
-export type Metadata = z.infer<typeof Metadata>;
-
-export const BoundedMetadata = Metadata.refine(
-  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
-  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
-);
 
 export const GenerationRequest = z.strictObject({
   model: z.string().min(1).max(200),

@@ -1,11 +1,15 @@
 import type {
+  ChangedCustomer,
   Customer,
   CustomerChanges,
+  CustomerCreditRequest,
   CustomerKeyRequest,
   CustomerRequest,
   DeletedCustomer,
   List,
   NewKey,
+  Wallet,
+  WalletEntry,
 } from "@capstan/protocol";
 import type { PageParams } from "../http/pages.ts";
 import {
@@ -25,8 +29,11 @@ export class Customers {
     this.#transport = transport;
   }
 
-  /** Creates a customer, or replaces the name and policy of the one with this `customer_id`. */
-  upsert(json: CustomerRequest, options: CreateOptions = {}): Promise<Customer> {
+  /**
+   * Creates a customer, or replaces the name and policy of the one with this `customer_id`.
+   * Without `merge: true`, leaving out `policy` removes every limit.
+   */
+  upsert(json: CustomerRequest, options: CreateOptions = {}): Promise<ChangedCustomer> {
     return this.#transport.json({
       ...withIdempotencyKey(options),
       method: "POST",
@@ -46,13 +53,39 @@ export class Customers {
     return this.#transport.json({ ...options, method: "GET", path: customerPath(id) });
   }
 
-  update(id: string, json: CustomerChanges, options: CallOptions = {}): Promise<Customer> {
+  update(id: string, json: CustomerChanges, options: CallOptions = {}): Promise<ChangedCustomer> {
     return this.#transport.json({ ...options, method: "PATCH", path: customerPath(id), json });
   }
 
   /** Revokes the customer's keys and frees its `customer_id`. Its usage stays. */
   delete(id: string, options: CallOptions = {}): Promise<DeletedCustomer> {
     return this.#transport.json({ ...options, method: "DELETE", path: customerPath(id) });
+  }
+
+  /**
+   * Adds funds to a prepaid customer's wallet, or with a negative amount takes them out. Give the payment's id as
+   * `idempotencyKey`, and it is never credited twice.
+   */
+  credit(id: string, json: CustomerCreditRequest, options: CreateOptions = {}): Promise<WalletEntry> {
+    return this.#transport.json({
+      ...withIdempotencyKey(options),
+      method: "POST",
+      path: `${customerPath(id)}/credits`,
+      json,
+    });
+  }
+
+  wallet(id: string, options: CallOptions = {}): Promise<Wallet> {
+    return this.#transport.json({ ...options, method: "GET", path: `${customerPath(id)}/wallet` });
+  }
+
+  walletEntries(id: string, query: PageParams = {}, options: CallOptions = {}): Promise<List<WalletEntry>> {
+    return this.#transport.json({
+      ...options,
+      method: "GET",
+      path: `${customerPath(id)}/wallet/entries`,
+      query,
+    });
   }
 
   createKey(id: string, json: CustomerKeyRequest = {}, options: CreateOptions = {}): Promise<NewKey> {

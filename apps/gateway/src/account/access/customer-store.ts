@@ -1,4 +1,10 @@
-import type { CustomerListQuery, Policy, Pricing } from "@capstan/protocol";
+import {
+  type CustomerListQuery,
+  type Metadata,
+  type Policy,
+  type Pricing,
+  toMicros,
+} from "@capstan/protocol";
 import type { CustomerRef } from "../../jobs/job.ts";
 import { jsonColumn, numberColumn, textColumn, withDefault } from "../../platform/durable/columns.ts";
 import { Table } from "../../platform/durable/table.ts";
@@ -10,8 +16,16 @@ export interface CustomerRecord extends CustomerRef {
   policy: Policy;
   pricing?: Pricing | null;
   paused: boolean;
+  prepaid?: boolean;
+  lowBalanceMicros?: number;
+  metadata?: Metadata;
   createdMs: number;
 }
+
+const DEFAULT_LOW_BALANCE_MICROS = toMicros(1);
+
+export const lowBalanceMicros = (customer: CustomerRecord): number =>
+  customer.lowBalanceMicros ?? DEFAULT_LOW_BALANCE_MICROS;
 
 const customerTable = new Table("customers", {
   seq: withDefault(numberColumn),

@@ -42,6 +42,7 @@ import { notifyLimitReached } from "../notifications.ts";
 import { startAutoTopUpIfDue } from "../payments/top-ups.ts";
 import { checkNotSuspended } from "../profile.ts";
 import type { Scope } from "../scope.ts";
+import { findWalletRefusal } from "../wallets/spending.ts";
 import { type JobView, requireVisibleJob, toJobView } from "./buyer.ts";
 import { rotateModels } from "./fallbacks.ts";
 import { buildOrder, mergePreferences, type OrderRequest } from "./order.ts";
@@ -113,6 +114,7 @@ function queueJob(scope: Scope, caller: Caller, submission: Submission, order: O
     id,
     keyId: caller.key.id,
     customer: caller.key.customer,
+    ...(caller.customer?.prepaid && { prepaid: true }),
     createdMs: nowMs,
     countedMs: nowMs,
     startedMs: null,
@@ -165,6 +167,8 @@ function review(
     return { refusal, limits: visibleLimits(caller, usages) };
   }
   checkMaySubmit(scope, caller);
+  const walletRefusal = findWalletRefusal(scope, caller.customer, order);
+  if (walletRefusal) return { refusal: walletRefusal, limits: visibleLimits(caller, usages) };
   const refusal = findFundsRefusal(scope, caller, order.holdMicros);
   if (refusal) {
     startAutoTopUpIfDue(scope);

@@ -17,6 +17,7 @@ import { notifyEnded, notifyStarted } from "../notifications.ts";
 import { countQueuedJobs } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { ensureUpkeep } from "../upkeep.ts";
+import { holdWalletFunds, settleWallet } from "../wallets/spending.ts";
 import { applyInspectionEffects } from "./inspection-effects.ts";
 import { buildQueueMessages } from "./queue-messages.ts";
 import { discardUploads } from "./uploads.ts";
@@ -29,6 +30,7 @@ import { toUsageRecord } from "./usage-record.ts";
 export function applyEffects(scope: Scope, before: Job | undefined, after: Job): void {
   if (!before) {
     postEntry(scope, "hold", after.order.holdMicros, { jobId: after.id, row: after.seq });
+    holdWalletFunds(scope, after);
     countAdmission(scope, after);
   } else if (before.order.model !== after.order.model) {
     countMove(scope, before, after);
@@ -55,6 +57,7 @@ function applyEnding(scope: Scope, job: EndedJob): void {
   const chargeMicros = sale?.chargeMicros ?? 0;
   postEntry(scope, "charge", chargeMicros, { jobId, row: job.seq });
   postEntry(scope, "release", job.order.holdMicros - chargeMicros, { jobId, row: job.seq });
+  settleWallet(scope, job);
   if (sale && chargeMicros > 0) {
     outbox.add(`account:${sale.provider}`, {
       type: "sale",

@@ -18,6 +18,7 @@ import { countRefund, type MeterRef, toMeterRef } from "../limits/meter-store.ts
 import { postEntry } from "../money/ledger.ts";
 import { notifyCharge } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
+import { findWalletCharge, refundWallet, type WalletCharge } from "../wallets/spending.ts";
 import { requireVisibleJob } from "./buyer.ts";
 import { findJob, saveJob } from "./store.ts";
 import { toUsageRecord } from "./usage-record.ts";
@@ -33,6 +34,7 @@ interface StoredReport {
   /** The meters that the job was counted in, from which a refund is subtracted. */
   counted: MeterRef;
   charge: Charge;
+  wallet?: WalletCharge | undefined;
 }
 
 /** An organization's reports start at most this many spot checks a day, since each costs the operator GPU time. */
@@ -72,10 +74,11 @@ function openReport(scope: Scope, job: JobIn<"completed">, { reason, comment }: 
     usage: toUsageRecord(scope, job),
     counted: toMeterRef(job),
     charge,
+    wallet: findWalletCharge(job),
   });
 }
 
-function refundReport(scope: Scope, { report, usage, counted, charge }: StoredReport): void {
+function refundReport(scope: Scope, { report, usage, counted, charge, wallet }: StoredReport): void {
   const { jobId, costMicros: chargeMicros, feeMicros } = usage;
   postEntry(scope, "refund", chargeMicros, { jobId, row: report.id });
   if (chargeMicros > 0) {
@@ -83,6 +86,7 @@ function refundReport(scope: Scope, { report, usage, counted, charge }: StoredRe
     scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale });
   }
   countRefund(scope, counted, charge);
+  refundWallet(scope, jobId, wallet);
   const correction: UsageRecord = {
     ...usage,
     id: `refund_${jobId}`,

@@ -21,6 +21,7 @@ import { reschedulePayout } from "../payouts/payouts.ts";
 import { requireProfile, updateProfile } from "../profile.ts";
 import { eraseStandingReason, notifyStandingChanged } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
+import { eraseWalletEntries } from "../wallets/entries.ts";
 
 const ERASED_NAME = "Erased organization";
 const FIRST_STEP: ErasureStep = { usageFromMs: 0 };
@@ -36,6 +37,8 @@ const ERASED_TABLES = {
   cancellations: "subject",
   allowances: "subject",
   fingerprints: "seq",
+  wallets: "customer",
+  wallet_checkpoints: "customer",
 };
 
 /** Each of these sets the free text in one table of money records to null. */
@@ -122,7 +125,7 @@ export const erasureOperations = {
 
   /** Erases a batch of what the object holds. Returns false once there was nothing left. */
   eraseBatch: (scope: Scope): boolean =>
-    eraseJobs(scope) || eraseFiles(scope) || eraseRows(scope.db, ERASED_TABLES),
+    eraseJobs(scope) || eraseFiles(scope) || eraseWalletEntries(scope) || eraseRows(scope.db, ERASED_TABLES),
 
   /** A message that is still in the outbox would put back what was erased at its destination. */
   hasUnsentMessages: ({ db }: Scope): boolean =>

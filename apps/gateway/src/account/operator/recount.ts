@@ -12,6 +12,7 @@ import {
 } from "../money/ledger.ts";
 import { CONFIRMED_BOOKS, type ConfirmedBook } from "../money/scans.ts";
 import type { Scope } from "../scope.ts";
+import { FIRST_WALLET_STEP, recountWallets, type WalletStep } from "../wallets/recount.ts";
 import { CONFIRMING_TABLES, scanPage, TABLE_PAGE_ROWS } from "./confirming-tables.ts";
 
 /** A call starts no further page once it has read this many rows. A small account therefore needs one call. */
@@ -36,6 +37,8 @@ export interface RecountProgress extends Recount {
   endsInEntries: boolean;
   entries: number;
   hasArchive: boolean;
+  /** The customers' wallets are checked first. This is null once they have been. */
+  walletStep: WalletStep | null;
   /** How far the sum of each book's entries is from its running total. It is null until the last entry has been added. */
   drift: Balances | null;
   /** The books that have yet to be compared with their tables. The recount has ended when there are none. */
@@ -50,6 +53,7 @@ const startRecount = (): RecountProgress => ({
   endsInEntries: false,
   entries: 0,
   hasArchive: false,
+  walletStep: FIRST_WALLET_STEP,
   drift: null,
   unconfirmed: [...CONFIRMED_BOOKS],
 });
@@ -143,7 +147,8 @@ function continueRecount(scope: Scope, earlier: RecountProgress | null): Recount
     const { drift, unconfirmed } = progress;
     const [book] = unconfirmed;
     if (!book) break;
-    rows += drift ? confirmPage(scope, progress, book, drift[book]) : addLedgerPage(scope, progress);
+    if (progress.walletStep) rows += recountWallets(scope, progress.walletStep, progress);
+    else rows += drift ? confirmPage(scope, progress, book, drift[book]) : addLedgerPage(scope, progress);
   }
   return progress;
 }

@@ -1,4 +1,5 @@
 import {
+  ChangedCustomer,
   Customer,
   CustomerChanges,
   CustomerKeyRequest,
@@ -22,7 +23,7 @@ export const customerRoutes = [
     path: "/v1/customers",
     summary: "Create or replace a customer",
     description:
-      "A known `customer_id` keeps its `id`, keys, counters and pause, and gets this name and policy.",
+      "A known `customer_id` gets this name and policy, and loses them if they are left out, unless `merge` is true. It keeps whatever else is left out.",
     access: masterKey,
     idempotent: true,
     body: CustomerRequest,
@@ -31,7 +32,7 @@ export const customerRoutes = [
       name: "Acme",
       policy: { limits: [{ metric: "usd", window: "month", max: 50 }] },
     },
-    reply: Customer,
+    reply: ChangedCustomer,
     handle: async ({ caller, body, request }) =>
       caller.account.upsertCustomer(caller.key, body, await idempotencyOrRandom(request, body)),
   }),
@@ -67,7 +68,7 @@ export const customerRoutes = [
     access: masterKey,
     body: CustomerChanges,
     example: { paused: true },
-    reply: Customer,
+    reply: ChangedCustomer,
     handle: ({ caller, params, body }) => caller.account.updateCustomer(caller.key, params.id, body),
   }),
 
@@ -76,7 +77,7 @@ export const customerRoutes = [
     method: "DELETE",
     path: "/v1/customers/{id}",
     summary: "Delete a customer",
-    description: `Revokes its keys and frees its \`customer_id\`. Its usage stays. ${EITHER_ID}`,
+    description: `Revokes its keys and frees its \`customer_id\`. Its usage and its wallet stay. ${EITHER_ID}`,
     access: masterKey,
     reply: DeletedCustomer,
     async handle({ caller, params }) {
