@@ -26,6 +26,9 @@ export const LIMITS = {
   policyEntries: 32,
   overlapSeconds: 30 * 24 * 3600,
   webhooks: 16,
+  tokenSeconds: 24 * 3600,
+  /** A token carries its models and its origins, and must fit in a header. This bounds each list. */
+  tokenEntries: 10,
   /** The members of one organization, counting its open invitations. */
   members: 200,
   organizationsPerUser: 50,

@@ -31,6 +31,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
     OWNERS,
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
+  [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],

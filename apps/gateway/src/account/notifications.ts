@@ -57,7 +57,8 @@ export function notifyDeleted(scope: Scope, job: Job): void {
 }
 
 export function notifyLimitReached(scope: Scope, { key, customer }: Caller, usage: LimitUsage): void {
-  if (!requireProfile(scope).usesWebhooks) return;
+  // A token is meant to be spent, and the customer can have another.
+  if (usage.owner === "token" || !requireProfile(scope).usesWebhooks) return;
   const leftMs = usage.limit.window ? usage.resetsMs - scope.nowMs : 0;
   const gapMs = Math.min(MAX_REPORT_GAP_MS, Math.max(MIN_REPORT_GAP_MS, leftMs));
   if (!isFirstTime(scope, JSON.stringify([usage.subject, usage.limit]), gapMs)) return;

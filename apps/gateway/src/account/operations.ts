@@ -4,6 +4,7 @@ import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
 import { policyOperations } from "./access/policies.ts";
+import { tokenOperations } from "./access/tokens.ts";
 import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
@@ -41,6 +42,7 @@ import { resendOperations } from "./queues/resend.ts";
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
+  tokenOperations,
   customerOperations,
   memberOperations,
   invitationOperations,

@@ -157,4 +157,12 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "INSERT INTO uncounted_jobs SELECT 1, seq, 0 FROM jobs ORDER BY seq DESC LIMIT 1",
     "CREATE TABLE allowances (subject TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
   ],
+  [
+    "ALTER TABLE jobs ADD COLUMN token TEXT",
+    "CREATE INDEX jobs_by_token ON jobs (token) WHERE token IS NOT NULL",
+    "ALTER TABLE files ADD COLUMN token TEXT",
+    "CREATE INDEX files_by_token ON files (token) WHERE token IS NOT NULL",
+    "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
+  ],
 ];

@@ -14,6 +14,7 @@ import { keyRoutes } from "./native/keys.ts";
 import { memberRoutes } from "./native/members.ts";
 import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
+import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
@@ -59,6 +60,7 @@ export const SECTIONS: Section[] = [
     description: "Who may do what, and how much.",
     routes: [...keyRoutes, ...policyRoutes],
   },
+  { name: "Tokens", description: "Short-lived access for a customer's browser.", routes: tokenRoutes },
   { name: "Members", description: "The people of an organization.", routes: memberRoutes },
   {
     name: "Sign-in",

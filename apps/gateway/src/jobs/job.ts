@@ -32,6 +32,12 @@ export interface CustomerRef {
   externalId: string;
 }
 
+/** Identifies the browser token that submitted a job. */
+export interface TokenRef {
+  id: string;
+  expiresMs: number;
+}
+
 /** How an attempt's output is to be inspected, as the queue saw things when it gave the job out. */
 export interface InspectionTerms {
   /** Whether an inspector is online, so that it is worth holding the output for its verdict. */
@@ -191,6 +197,8 @@ export interface Job<State extends JobState = JobState> {
   seq: number;
   keyId: string;
   customer: CustomerRef | null;
+  /** This is absent unless a browser token submitted the job. `keyId` is then the key that made the token. */
+  token?: TokenRef;
   createdMs: number;
   /**
    * The job counts towards the limit windows that contain this time. It is the time of the job's admission,

@@ -10,6 +10,7 @@ export type IdPrefix =
   | "org"
   | "cus"
   | "key"
+  | "tok"
   | "gen"
   | "file"
   | "txn"

@@ -11,6 +11,7 @@ export const PredictionRequest = z.object({
     .nullish(),
   routing: z.unknown().optional().describe("As in a generation request."),
   metadata: z.unknown().optional(),
+  customer_id: z.unknown().optional().describe("As in a generation request."),
 });
 export type PredictionRequest = z.infer<typeof PredictionRequest>;
 

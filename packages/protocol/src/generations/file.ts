@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { CustomerId } from "../accounts/customer.ts";
 import { deletedReply, label, Timestamp } from "../fields.ts";
 
 export const StoredFile = z
@@ -22,7 +23,12 @@ export type StoredFile = z.infer<typeof StoredFile>;
 
 export const Filename = label(255);
 
-export const FileUploadQuery = z.strictObject({ filename: Filename.optional() });
+export const FileUploadQuery = z.strictObject({
+  filename: Filename.optional(),
+  customer_id: CustomerId.optional().describe(
+    "The customer whose file this is. A form may have it as a field.",
+  ),
+});
 
 export const DeletedFile = deletedReply("file");
 export type DeletedFile = z.infer<typeof DeletedFile>;

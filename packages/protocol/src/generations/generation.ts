@@ -35,6 +35,9 @@ export const GenerationRequest = z.strictObject({
   metadata: BoundedMetadata.default({}).describe(
     "Your own data, returned unchanged. Providers never see it.",
   ),
+  customer_id: CustomerId.optional().describe(
+    "The customer whose job this is. Its policy applies as well as the key's.",
+  ),
   webhook_url: WebhookUrl.optional().describe(
     "Told when the job ends, under the secret from /v1/webhooks/secret.",
   ),

@@ -11,7 +11,7 @@ export type Metric = z.infer<typeof Metric>;
 export const Window = z.enum(["second", "minute", "hour", "day", "week", "month", "lifetime"]);
 export type Window = z.infer<typeof Window>;
 
-const ModelPattern = z
+export const ModelPattern = z
   .string()
   .max(200)
   .regex(/^[\w./:@*-]+$/, "must be a model id, in which * stands for any text")
@@ -61,7 +61,7 @@ export const Policy = z
   });
 export type Policy = z.infer<typeof Policy>;
 
-export const Owner = z.enum(["organization", "customer", "member", "key"]);
+export const Owner = z.enum(["organization", "customer", "member", "key", "token"]);
 export type Owner = z.infer<typeof Owner>;
 
 export const LimitStatus = z

@@ -1,13 +1,15 @@
 import { CapstanError } from "@capstan/protocol";
-import type { CustomerRef } from "../../jobs/job.ts";
+import type { CustomerRef, TokenRef } from "../../jobs/job.ts";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import type { Rule } from "../limits/policy.ts";
 import { defaultPricing, mergePricing } from "../limits/pricing.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
+import { type TokenTerms, unpackCredential } from "./credential.ts";
 import { type CustomerRecord, findCustomer } from "./customer-store.ts";
 import { buildKey, findKeyByHash, type KeyHash, type KeyRecord, keyStatus, saveKey } from "./key-store.ts";
 import { findHolder, findMemberKeyHash, type MemberRecord } from "./member-store.ts";
+import { checkNamesOnlyItself, resolveNamedCustomer } from "./named-customer.ts";
 
 /** A key's last use is written at most this often. */
 const LAST_USE_INTERVAL_MS = 60_000;
@@ -19,9 +21,19 @@ const LAST_USE_INTERVAL_MS = 60_000;
 export const OPERATOR_CREDENTIAL: KeyHash = "operator";
 
 export interface Caller {
-  /** For a secret that a rotation replaced, this has that secret's `makerIds`, so it must not be saved. */
+  /**
+   * This must not be saved. For a secret that a rotation replaced it has that secret's `makerIds`, and for a token or
+   * a request that names a customer it has that `customer`.
+   */
   key: KeyRecord;
   customer: CustomerRecord | null;
+  /** This is set if the caller is a browser token that `key` made. */
+  token?: TokenTerms;
+  /**
+   * This is set if `key` is the organization's own, and acts for `customer` through a token or by naming it.
+   * Its limits are then shared with other customers.
+   */
+  isSharedKey?: true;
 }
 
 function checkUsable(key: KeyRecord, hash: KeyHash, nowMs: number): void {
@@ -36,35 +48,67 @@ function checkUsable(key: KeyRecord, hash: KeyHash, nowMs: number): void {
   if (status === "paused") throw new CapstanError("forbidden", "This key is paused. Ask whoever issued it.");
 }
 
-/**
- * Returns the caller that a credential belongs to, or throws.
- * It runs inside the operation that does the work, so no cached answer can outlive a key.
- */
-export function authenticate(scope: Scope, credential: KeyHash): Caller {
+function authenticateKey(scope: Scope, credential: KeyHash): KeyRecord {
   const { nowMs } = scope;
-  if (credential === OPERATOR_CREDENTIAL) {
-    const key = buildKey(requireProfile(scope).createdMs, {
-      id: "operator",
-      hash: "",
-      hint: "",
-      role: "master",
-    });
-    return { key, customer: null };
-  }
+  if (credential === OPERATOR_CREDENTIAL)
+    return buildKey(requireProfile(scope).createdMs, { id: "operator", hash: "", hint: "", role: "master" });
   const hash = findMemberKeyHash(scope, credential) ?? credential;
   const key = findKeyByHash(scope, hash);
   if (!key) throw new CapstanError("unauthenticated", "This key is no longer valid. Use another one.");
   checkUsable(key, hash, nowMs);
 
-  const customer = key.customer && findCustomer(scope, key.customer.id);
-  if (customer === undefined) throw new CapstanError("unauthenticated", "This key's customer was deleted.");
-  if (customer?.paused)
-    throw new CapstanError("forbidden", "This key's customer is paused. Ask whoever issued it.");
   const isLastUseStale = nowMs - (key.lastUsedMs ?? -Infinity) >= LAST_USE_INTERVAL_MS;
   const used = isLastUseStale ? saveKey(scope, { ...key, lastUsedMs: nowMs }) : key;
   const makerIds = hash === key.hash ? undefined : key.previous?.makerIds;
-  return { key: makerIds ? { ...used, makerIds } : used, customer };
+  return makerIds ? { ...used, makerIds } : used;
 }
+
+export function checkTokenUnexpired({ expiresMs }: TokenRef, nowMs: number): void {
+  if (expiresMs <= nowMs) throw new CapstanError("unauthenticated", "This token has expired. Get a new one.");
+}
+
+/** Returns the key that made a token. A token is good only for as long as the secret that made it is. */
+function authenticateMaker(scope: Scope, hash: KeyHash, token: TokenTerms): KeyRecord {
+  checkTokenUnexpired(token, scope.nowMs);
+  try {
+    const key = authenticateKey(scope, hash);
+    if (key.role === "inference" && !key.seat) return key;
+    throw new CapstanError("unauthenticated", "This key is no longer valid.");
+  } catch (error) {
+    if (!(error instanceof CapstanError)) throw error;
+    throw new CapstanError(error.code, error.message.replace("This key", "The key that made this token"));
+  }
+}
+
+/** Returns the customer that a customer's key or a token belongs to. */
+function requireOwnCustomer(scope: Scope, id: string, holder: "key" | "token"): CustomerRecord {
+  const customer = findCustomer(scope, id);
+  if (customer?.id !== id)
+    throw new CapstanError("unauthenticated", `This ${holder}'s customer was deleted.`);
+  if (customer.paused)
+    throw new CapstanError("forbidden", `This ${holder}'s customer is paused. Ask whoever issued it.`);
+  return customer;
+}
+
+/**
+ * Returns the caller that a credential belongs to, or throws.
+ * It runs inside the operation that does the work, so no cached answer can outlive a key.
+ */
+export function authenticate(scope: Scope, credential: KeyHash): Caller {
+  const { hash, token, named = [] } = unpackCredential(credential);
+  const key = token ? authenticateMaker(scope, hash, token) : authenticateKey(scope, hash);
+  const ownId = token?.customerId ?? key.customer?.id;
+  const own = ownId === undefined ? undefined : requireOwnCustomer(scope, ownId, token ? "token" : "key");
+  if (own) checkNamesOnlyItself(own, named);
+  const customer = own ?? resolveNamedCustomer(scope, named);
+  if (!customer || key.customer) return { key, customer };
+  const { id, externalId } = customer;
+  return { key: { ...key, customer: { id, externalId } }, customer, token, isSharedKey: true };
+}
+
+/** Tests whether the caller is a customer's key or a token, and not the organization acting for a customer. */
+export const isCustomerItself = ({ customer, token, isSharedKey }: Caller): boolean =>
+  customer !== null && (token !== undefined || !isSharedKey);
 
 export const organizationRule = (scope: Scope): Rule => ({
   owner: "organization",
@@ -92,39 +136,46 @@ export const memberRule = ({ id, policy = {} }: MemberRecord): Rule => ({
 });
 
 /**
- * Returns the policies that apply to a caller: its organization's, then its customer's or that of the member who
- * holds its key, then its key's.
+ * Returns the policies that apply to a caller: its organization's, its customer's, that of the member who holds its
+ * key, its key's and its token's.
  */
-export function callerRules(scope: Scope, { key, customer }: Caller): Rule[] {
+export function callerRules(scope: Scope, { key, customer, token }: Caller): Rule[] {
   const holder = findHolder(scope, key);
   return [
     organizationRule(scope),
     ...(customer ? [pricedCustomerRule(scope, customer)] : []),
     ...(holder ? [memberRule(holder)] : []),
     keyRule(key),
+    ...(token ? [{ owner: "token", subject: token.id, policy: token.policy } as const] : []),
   ];
 }
 
 /**
- * Tests whether a caller may see a job or file.
- * A customer's key sees only that customer's, and the organization's own keys see all of them.
+ * Tests whether a caller may see a job or file. A token sees only its own, a caller that acts for a customer sees only
+ * that customer's, and the organization's own keys see all of them.
  */
-export const canSee = ({ customer }: Caller, resource: { customer: CustomerRef | null }): boolean =>
-  customer === null || customer.id === resource.customer?.id;
+export const canSee = (
+  { customer, token }: Caller,
+  resource: { customer: CustomerRef | null; token?: TokenRef },
+): boolean =>
+  token ? token.id === resource.token?.id : customer === null || customer.id === resource.customer?.id;
+
+/** Returns the fields that mark a job or file as its token's, or none if the caller is not a token. */
+export const markToken = ({ token }: Caller): { token?: TokenRef } =>
+  token ? { token: { id: token.id, expiresMs: token.expiresMs } } : {};
 
 /**
  * Tests whether a caller may see a limit's size and use.
- * A customer may not see those of the organization's limits.
+ * A customer may not see those of limits that it shares with other customers.
  */
-export const canSeeFigures = ({ customer }: Caller, { owner }: Pick<Rule, "owner">): boolean =>
-  customer === null || owner !== "organization";
+export const canSeeFigures = (caller: Caller, { owner }: Pick<Rule, "owner">): boolean =>
+  !isCustomerItself(caller) || owner === "customer" || owner === (caller.token ? "token" : "key");
 
-/**
- * Prefixes an idempotency key with the caller's customer, because different customers may choose the same
- * key.
- */
-export const scopeIdempotency = (
-  { customer }: Caller,
+/** Prefixes an idempotency key with the caller's token or customer, because each may choose the same key as another. */
+export function scopeIdempotency(
+  { customer, token }: Caller,
   idempotency: Idempotency | null,
-): Idempotency | null =>
-  idempotency && customer ? { ...idempotency, key: `${customer.id}/${idempotency.key}` } : idempotency;
+): Idempotency | null {
+  const owner = token ?? customer;
+  return idempotency && owner ? { ...idempotency, key: `${owner.id}/${idempotency.key}` } : idempotency;
+}

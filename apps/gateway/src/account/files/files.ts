@@ -1,5 +1,5 @@
 import { CapstanError, type Metadata, type PageQuery } from "@capstan/protocol";
-import type { CustomerRef } from "../../jobs/job.ts";
+import type { CustomerRef, TokenRef } from "../../jobs/job.ts";
 import type { Order } from "../../jobs/order.ts";
 import type { KnownMedia } from "../../media/ingest.ts";
 import {
@@ -18,7 +18,14 @@ import {
 import { Table } from "../../platform/durable/table.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
 import { fileKey } from "../../platform/r2/store.ts";
-import { authenticate, type Caller, callerRules, canSee, scopeIdempotency } from "../access/authenticate.ts";
+import {
+  authenticate,
+  type Caller,
+  callerRules,
+  canSee,
+  markToken,
+  scopeIdempotency,
+} from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { checkUnfundedJobs, countUnfundedJob } from "../limits/allowances.ts";
 import { allowsAnyJob } from "../limits/any-job.ts";
@@ -36,12 +43,18 @@ export type NewFile = KnownMedia & {
   metadata?: Metadata;
 };
 
-export type FileRecord = NewFile & { customer: CustomerRef | null; createdMs: number; expiresMs: number };
+export type FileRecord = NewFile & {
+  customer: CustomerRef | null;
+  token?: TokenRef;
+  createdMs: number;
+  expiresMs: number;
+};
 
 const fileTable = new Table("files", {
   seq: withDefault(numberColumn),
   id: textColumn,
   customer: nullable(textColumn),
+  token: nullable(textColumn),
   dueMs: numberColumn,
   file: jsonColumn<FileRecord>(),
 });
@@ -121,21 +134,36 @@ export const fileOperations = {
     if (earlierId) return requireVisibleFile(scope, caller, earlierId);
     // The organization may have been suspended while the bytes were arriving.
     checkNotSuspended(scope, caller.customer);
+    // A form names its customer among its bytes, so the staging may not have known of it.
+    if (caller.isSharedKey) checkMayUpload(scope, caller);
 
     const { db, nowMs, organizationId, settings } = scope;
     const { customer } = caller.key;
     const key = fileKey(organizationId, draft.id);
-    const file = { ...draft, customer, createdMs: nowMs, expiresMs: nowMs + settings.retentionMs };
+    const file = {
+      ...draft,
+      customer,
+      ...markToken(caller),
+      createdMs: nowMs,
+      expiresMs: nowMs + settings.retentionMs,
+    };
     keepStagedMedia(scope, key);
     requireStorageRoom(scope, customer, file.sizeBytes);
     countStoredBytes(scope, file.sizeBytes);
-    fileTable.insert(db, { id: file.id, customer: customer?.id ?? null, dueMs: file.expiresMs, file });
+    fileTable.insert(db, {
+      id: file.id,
+      customer: customer?.id ?? null,
+      token: file.token?.id ?? null,
+      dueMs: file.expiresMs,
+      file,
+    });
     saveIdempotencyKey(scope, idempotency, file.id);
     return file;
   },
 
   listFiles(scope: Scope, hash: KeyHash, query: PageQuery): Page<FileRecord> {
-    const filters = { customer: authenticate(scope, hash).customer?.id };
+    const { customer, token } = authenticate(scope, hash);
+    const filters = { customer: customer?.id, token: token?.id };
     return mapPage(fileTable.page(scope.db, ["file"], query, filters), (row) => row.file);
   },
 

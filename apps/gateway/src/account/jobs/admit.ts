@@ -15,6 +15,7 @@ import {
   type Caller,
   callerRules,
   canSeeFigures,
+  markToken,
   scopeIdempotency,
 } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
@@ -113,6 +114,7 @@ function queueJob(scope: Scope, caller: Caller, submission: Submission, order: O
     id,
     keyId: caller.key.id,
     customer: caller.key.customer,
+    ...markToken(caller),
     createdMs: nowMs,
     countedMs: nowMs,
     startedMs: null,

@@ -59,16 +59,18 @@ export const generationOperations = {
     toJobView(scope, requireVisibleJob(scope, authenticate(scope, hash), id)),
 
   listJobs(scope: Scope, hash: KeyHash, query: GenerationListQuery): Page<JobView> {
-    const ownCustomerId = authenticate(scope, hash).customer?.id;
+    const caller = authenticate(scope, hash);
+    const ownCustomerId = caller.customer?.id;
     const customer = resolveCustomerId(scope, query.customer) ?? ownCustomerId;
     if (ownCustomerId !== undefined && customer !== ownCustomerId) return { items: [], nextCursor: null };
-    return mapPage(readJobPage(scope, { ...query, customer }), (job) => toJobView(scope, job));
+    return mapPage(readJobPage(scope, { ...query, customer }, caller.token?.id), (job) =>
+      toJobView(scope, job),
+    );
   },
 
   listVideos(scope: Scope, hash: KeyHash, query: OpenaiVideoListQuery): Page<JobView> {
-    return mapPage(readVideoPage(scope, query, authenticate(scope, hash).customer?.id), (job) =>
-      toJobView(scope, job),
-    );
+    const { customer, token } = authenticate(scope, hash);
+    return mapPage(readVideoPage(scope, query, customer?.id, token?.id), (job) => toJobView(scope, job));
   },
 
   cancelJob(scope: Scope, hash: KeyHash, id: string): JobView {

@@ -25,6 +25,7 @@ const jobTable = new Table("jobs", {
   kind: textColumn,
   model: textColumn,
   customer: nullable(textColumn),
+  token: nullable(textColumn),
   dueMs: numberColumn,
   /** This is null if the job used no uploaded file, or if an earlier release stored it. */
   fileIds: nullable(jsonColumn<string[]>()),
@@ -53,6 +54,7 @@ export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
     kind: draft.order.work.kind,
     model: draft.order.model,
     customer: draft.customer?.id ?? null,
+    token: draft.token?.id ?? null,
     dueMs: nextDeadlineMs(unnumbered),
     fileIds: fileIds.length > 0 ? fileIds : null,
     job: draft,
@@ -101,9 +103,9 @@ export function readUsedFileIds({ db, organizationId }: Scope, job: Job): string
 }
 
 /** Reads a page of jobs. `query.customer` must be a customer's `id`, and not its `externalId`. */
-export function readJobPage({ db }: Scope, query: GenerationListQuery): Page<Job> {
+export function readJobPage({ db }: Scope, query: GenerationListQuery, token?: string): Page<Job> {
   const { status, kind, model, customer } = query;
-  const filters = { "(status = 'deleted')": 0, status, kind, model, customer };
+  const filters = { "(status = 'deleted')": 0, status, kind, model, customer, token };
   return mapPage(jobTable.page(db, ["job"], query, filters), toJob);
 }
 
@@ -112,6 +114,7 @@ export function readVideoPage(
   { db }: Scope,
   { after, limit, order }: OpenaiVideoListQuery,
   customer: string | undefined,
+  token?: string,
 ): Page<Job> {
   const [comparison, direction] = order === "asc" ? [">", "ASC"] : ["<", "DESC"];
   const conditions = [
@@ -119,6 +122,7 @@ export function readVideoPage(
       ? []
       : [[`seq ${comparison} (SELECT seq FROM jobs WHERE id = ?)`, after] as const]),
     ...(customer === undefined ? [] : [["customer = ?", customer] as const]),
+    ...(token === undefined ? [] : [["token = ?", token] as const]),
   ];
   const where = [
     "kind = 'video' AND status != 'deleted'",

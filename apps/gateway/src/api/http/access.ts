@@ -3,6 +3,7 @@ import type { KeyHash } from "../../account/access/key-store.ts";
 import { memberCredential } from "../../account/access/member-store.ts";
 import type { TaskRef } from "../../account/inspection/tasks.ts";
 import { type KeyClaim, type KeyType, readApiKey } from "../../auth/api-key.ts";
+import { isBrowserToken } from "../../auth/browser-token.ts";
 import { leaseToken } from "../../auth/lease-token.ts";
 import { hasSessionCookie, requireSessionUser, type SessionUser } from "../../auth/session.ts";
 import { taskToken } from "../../auth/task-token.ts";
@@ -13,13 +14,17 @@ import { withPostgres } from "../../platform/postgres/connect.ts";
 import { organizationExists } from "../../platform/postgres/directory.ts";
 import type { LeaseRef } from "../../queue/messages.ts";
 import { type AccountStub, accountStub } from "../../stubs.ts";
+import { forCustomer, readCustomerHeader } from "./customer.ts";
+import { identifyToken, type TokenClaim } from "./token-access.ts";
+
+type CallerType = KeyType | TokenClaim["type"];
 
 /** A rule for who may call a route. `Caller` is what the route's handler learns about the caller. */
 export interface Access<Caller> {
   /** The OpenAPI security scheme. */
   scheme: "key" | "operator" | "lease" | "task" | "session" | null;
   /** The types of key that are accepted. */
-  keyTypes?: readonly KeyType[];
+  keyTypes?: readonly CallerType[];
   /** Whether a request with no credential is let through too. */
   optional?: boolean;
   /** Identifies the caller, or throws a refusal. */
@@ -66,9 +71,10 @@ function readCredential({ headers }: Request, description: string): string {
 }
 
 async function identifyKey(request: Request, env: Env) {
-  const { keySecrets, operatorKey } = readSettings(env);
+  const { keySecrets, operatorKey, tokenSecret } = readSettings(env);
   const credential = readCredential(request, "a key");
   if (equalSecrets(credential, operatorKey)) return { type: "operator" } as const;
+  if (isBrowserToken(credential)) return identifyToken(request, tokenSecret, credential);
   const claim = await readApiKey(keySecrets, credential);
   if (!claim)
     throw new CapstanError("unauthenticated", "This is not a key of this gateway. Check that it is whole.");
@@ -76,14 +82,14 @@ async function identifyKey(request: Request, env: Env) {
 }
 
 function wrongRoleError(type: string, needed: readonly string[]): CapstanError {
-  const message =
-    type === "customer"
-      ? "A customer's key cannot use this route. GET /v1/limits shows its remaining allowance."
-      : `This route needs a key with the role ${needed.filter((role) => role !== "customer").join(" or ")}, and this key's is ${type}.`;
+  const isCustomers = (each: string) => each === "customer" || each === "token";
+  const message = isCustomers(type)
+    ? `A ${type === "token" ? "token" : "customer's key"} cannot use this route. GET /v1/limits shows its remaining allowance.`
+    : `This route needs a key with the role ${needed.filter((role) => !isCustomers(role)).join(" or ")}, and this key's is ${type}.`;
   return new CapstanError("forbidden", message);
 }
 
-const toKeyCaller = (env: Env, { organizationId, hash }: KeyClaim): KeyCaller => ({
+const toKeyCaller = (env: Env, { organizationId, hash }: KeyClaim | TokenClaim): KeyCaller => ({
   organizationId,
   account: accountStub(env, organizationId),
   key: hash,
@@ -129,7 +135,9 @@ export const anyoneOrKey: Access<KeyCaller | undefined> = {
   async check(request, env) {
     if (!hasCredential(request)) return undefined;
     const claim = await identifyKey(request, env);
-    return claim.type === "operator" ? undefined : toKeyCaller(env, claim);
+    return claim.type === "operator"
+      ? undefined
+      : forCustomer(toKeyCaller(env, claim), readCustomerHeader(request));
   },
 };
 
@@ -147,31 +155,38 @@ export const operator: Access<undefined> = {
   },
 };
 
-/** Admits keys of the given types, and signed-in members whose role gives them the same rights. */
-export const keyWithRole = (...keyTypes: KeyType[]): Access<KeyCaller> => ({
+async function requireKeyCaller(request: Request, env: Env, keyTypes: CallerType[]): Promise<KeyCaller> {
+  // A route that takes only provider keys is meant for agents, so it does not accept a session.
+  if (usesCookie(request) && keyTypes.some((type) => type !== "provider"))
+    return requireSignedInMember(
+      request,
+      env,
+      keyTypes.every((type) => type === "master") ? "admin" : "member",
+    );
+  const claim = await identifyKey(request, env);
+  if (claim.type === "operator" || !keyTypes.includes(claim.type)) throw wrongRoleError(claim.type, keyTypes);
+  return toKeyCaller(env, claim);
+}
+
+/**
+ * Admits keys of the given types, and signed-in members whose role gives them the same rights. On a route that
+ * customers may call, a header can name a customer to act for.
+ */
+export const keyWithRole = (...keyTypes: CallerType[]): Access<KeyCaller> => ({
   scheme: "key",
   keyTypes,
   confirm: ({ account, key }) => account.identify(key),
   async check(request, env) {
-    // A route that takes only provider keys is meant for agents, so it does not accept a session.
-    if (usesCookie(request) && keyTypes.some((type) => type !== "provider"))
-      return requireSignedInMember(
-        request,
-        env,
-        keyTypes.every((type) => type === "master") ? "admin" : "member",
-      );
-    const claim = await identifyKey(request, env);
-    if (claim.type === "operator" || !keyTypes.includes(claim.type))
-      throw wrongRoleError(claim.type, keyTypes);
-    return toKeyCaller(env, claim);
+    const caller = await requireKeyCaller(request, env, keyTypes);
+    return keyTypes.includes("customer") ? forCustomer(caller, readCustomerHeader(request)) : caller;
   },
 });
 
 export const masterKey = keyWithRole("master");
 /** Admits callers that may submit jobs. */
-export const jobSubmitter = keyWithRole("inference", "customer");
+export const jobSubmitter = keyWithRole("inference", "customer", "token");
 /** Admits callers that may read, cancel and delete jobs and files. */
-export const jobReader = keyWithRole("inference", "customer", "master");
+export const jobReader = keyWithRole("inference", "customer", "token", "master");
 
 /** Admits an agent that sends the lease token of a job. */
 export const leaseHolder: Access<LeaseHolder> = {

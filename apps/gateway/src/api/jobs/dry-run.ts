@@ -9,6 +9,7 @@ import { currentQueueMap } from "../../queue-map/cache.ts";
 import { findQueue } from "../../queue-map/map.ts";
 import { queueStub } from "../../stubs.ts";
 import type { KeyCaller } from "../http/access.ts";
+import { forCustomer } from "../http/customer.ts";
 import type { RequestContext } from "../http/route.ts";
 import { discardInputs, isDataUri, isStored, type ReceivedInput, receiveInputs } from "./inputs.ts";
 import { completeRequest, joinPrompts, parseRequest } from "./request.ts";
@@ -31,10 +32,11 @@ async function measureInputs(
 /** Resolves and prices a request under the key's policies. Nothing is kept, held or counted, and Llama Guard is not asked. */
 export async function dryRun(
   context: RequestContext,
-  caller: KeyCaller,
+  sender: KeyCaller,
   request: GenerationRequest,
 ): Promise<DryRun> {
-  const draft = parseRequest(context, request, {});
+  const caller = forCustomer(sender, request.customer_id);
+  const draft = parseRequest(context, caller, request, {});
   const kind = kindModule(draft.subject);
   const rules = await caller.account.rules(caller.key);
   const refusal = await findRuleRefusal(context.env, joinPrompts(draft));

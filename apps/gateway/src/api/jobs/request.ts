@@ -1,5 +1,6 @@
 import { isCommunityId, modelNamed } from "@capstan/catalog";
-import type { GenerationRequest } from "@capstan/protocol";
+import { CapstanError, type GenerationRequest } from "@capstan/protocol";
+import { unpackCredential } from "../../account/access/credential.ts";
 import type { OrderRequest } from "../../account/jobs/order.ts";
 import type { Callback, Order } from "../../jobs/order.ts";
 import { kindModule } from "../../kinds/index.ts";
@@ -21,11 +22,17 @@ export interface SubmitOptions {
 /** Checks everything that needs neither the `Account` nor the media. `completeRequest` adds what depends on the media. */
 export function parseRequest(
   context: RequestContext,
+  caller: KeyCaller,
   request: GenerationRequest,
   options: SubmitOptions,
 ): OrderRequest {
   const { stream = null, callback = { dialect: "capstan", onStart: false, onEnd: true } } = options;
   const { webhook_url: url } = request;
+  // Anyone who can load a page has its token, and could have the organization sign deliveries to any address.
+  if (url !== undefined && unpackCredential(caller.key).token) {
+    const message = "A token cannot set `webhook_url`. Follow the job with GET /v1/generations/{id}/events.";
+    throw new CapstanError("forbidden", message, { param: "webhook_url" });
+  }
   if (url !== undefined) checkUrl(url, "webhook_url", context.settings);
   const model = modelNamed(request.model);
   const [randomSeed = 0] = crypto.getRandomValues(new Uint32Array(1));

@@ -7,6 +7,7 @@ import { findGuardRefusal, findRuleRefusal } from "../../moderation/screen.ts";
 import { newId } from "../../platform/ids.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { releaseMemory } from "../http/buffering.ts";
+import { forCustomer } from "../http/customer.ts";
 import { readIdempotency } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
 import { discardInputs, receiveInputs, storeInputs } from "./inputs.ts";
@@ -45,8 +46,12 @@ async function submitRequest(
   options: SubmitOptions,
 ): Promise<JobView> {
   const { account, key } = caller;
-  const draft = parseRequest(context, request, options);
-  const idempotency = await readIdempotency(context.request, { ...request, wait: undefined });
+  const draft = parseRequest(context, caller, request, options);
+  const idempotency = await readIdempotency(context.request, {
+    ...request,
+    wait: undefined,
+    customer_id: undefined,
+  });
   const submission = { jobId: newId("gen"), idempotency };
 
   const prompts = joinPrompts(draft);
@@ -96,4 +101,6 @@ export const submit = (
   request: GenerationRequest,
   options: SubmitOptions = {},
 ): Promise<JobView> =>
-  submitRequest(context, caller, request, options).finally(() => releaseMemory(context.request));
+  submitRequest(context, forCustomer(caller, request.customer_id), request, options).finally(() =>
+    releaseMemory(context.request),
+  );

@@ -3,12 +3,15 @@
 import { isCommunityId, modelNamed, noSuchModel, wrongKind } from "@capstan/catalog";
 import { CapstanError, GenerationRequest, type Kind, parseInput } from "@capstan/protocol";
 import type { JobView } from "../../account/jobs/buyer.ts";
-import type { Fields } from "../../platform/fields.ts";
+import { type Fields, pick } from "../../platform/fields.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { asRefusal } from "../http/errors.ts";
 import type { RequestContext } from "../http/route.ts";
 import type { SubmitOptions } from "./request.ts";
 import { submit } from "./submit.ts";
+
+/** Every adapter accepts these fields of a generation request, under the same names. */
+const COMMON_FIELDS = ["customer_id", "routing", "metadata", "start_within"];
 
 const RETRIED_STATUSES = [408, 409, 429];
 /** This is 424 Failed Dependency, which no client retries. */
@@ -41,6 +44,8 @@ function withClientFieldNames(error: CapstanError, names: Record<string, string>
 export interface TranslatedRequest extends SubmitOptions {
   /** A generation request that has not been validated yet. */
   request: Fields;
+  /** The fields as the client sent them. Those that every adapter accepts are added to `request`. */
+  sent: Fields;
   /** The only kind of model that the route serves, if there is one. */
   kind?: Kind;
   /**
@@ -61,10 +66,10 @@ function checkKind(id: string, kind: Kind): void {
 export async function submitTranslated(
   context: RequestContext,
   caller: KeyCaller,
-  { request: unvalidated, kind, names, ...options }: TranslatedRequest,
+  { request: unvalidated, sent, kind, names, ...options }: TranslatedRequest,
 ): Promise<JobView> {
   try {
-    const request = parseInput(GenerationRequest, unvalidated);
+    const request = parseInput(GenerationRequest, { ...unvalidated, ...pick(sent, COMMON_FIELDS) });
     if (kind) checkKind(request.model, kind);
     return await submit(context, caller, request, options);
   } catch (error) {

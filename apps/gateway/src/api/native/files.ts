@@ -1,10 +1,12 @@
 import {
   CapstanError,
+  CustomerId,
   DeletedFile,
   Filename,
   FileUploadQuery,
   listSchema,
   PageQuery,
+  parseInput,
   StoredFile,
 } from "@capstan/protocol";
 import { z } from "zod";
@@ -17,6 +19,7 @@ import { serveMedia } from "../../platform/r2/serve.ts";
 import { fileKey } from "../../platform/r2/store.ts";
 import { isoTime } from "../../platform/time.ts";
 import { anyone, jobReader, jobSubmitter, type KeyCaller } from "../http/access.ts";
+import { forCustomer } from "../http/customer.ts";
 import { isForm, readForm } from "../http/form.ts";
 import { readIdempotency } from "../http/idempotency.ts";
 import { presentPage, type RequestContext, route } from "../http/route.ts";
@@ -34,8 +37,15 @@ async function readFileUpload(context: RequestContext, filename: string | undefi
       param: "file",
     });
   }
-  return { incoming: incomingBytes(file), filename: filename ?? Filename.safeParse(file.name).data ?? null };
+  return {
+    incoming: incomingBytes(file),
+    filename: filename ?? Filename.safeParse(file.name).data ?? null,
+    customerId: readFormCustomer(form),
+  };
 }
+
+export const readFormCustomer = (form: FormData): string | undefined =>
+  parseInput(CustomerId.optional(), form.get("customer_id") ?? undefined, "customer_id");
 
 const presentFile = async (context: RequestContext, file: FileRecord): Promise<StoredFile> => ({
   id: file.id,
@@ -53,7 +63,10 @@ const presentFile = async (context: RequestContext, file: FileRecord): Promise<S
   expires_at: isoTime(file.expiresMs),
 });
 
-export type FileUpload = { incoming: Incoming } & Pick<NewFile, "filename" | "sha256" | "metadata">;
+export type FileUpload = { incoming: Incoming; customerId?: string } & Pick<
+  NewFile,
+  "filename" | "sha256" | "metadata"
+>;
 
 /**
  * Stores an uploaded file.
@@ -61,15 +74,17 @@ export type FileUpload = { incoming: Incoming } & Pick<NewFile, "filename" | "sh
  */
 export async function storeUpload(
   context: RequestContext,
-  { account, key, organizationId }: KeyCaller,
+  caller: KeyCaller,
   readUpload: () => Promise<FileUpload>,
 ): Promise<FileRecord> {
+  const { account, organizationId } = caller;
   const { env, request } = context;
   const id = newId("file");
   const objectKey = fileKey(organizationId, id);
-  await account.stageFile(key, id, storageNeed(incomingBody(request).sizeBytes));
+  await account.stageFile(caller.key, id, storageNeed(incomingBody(request).sizeBytes));
   async function store(): Promise<FileRecord> {
-    const { incoming, ...details } = await readUpload();
+    const { incoming, customerId, ...details } = await readUpload();
+    const { key } = forCustomer(caller, customerId);
     const media = await ingest(env.MEDIA, objectKey, incoming, "file");
     const idempotency = await readIdempotency(request, [
       details.filename,
@@ -105,8 +120,10 @@ export const fileRoutes = [
     query: FileUploadQuery,
     rawBody: ["multipart/form-data", "application/octet-stream"],
     reply: StoredFile,
-    handle: async ({ caller, query, ...context }) =>
-      presentFile(context, await storeUpload(context, caller, () => readFileUpload(context, query.filename))),
+    async handle({ caller, query: { filename, customer_id }, ...context }) {
+      const readUpload = () => readFileUpload(context, filename);
+      return presentFile(context, await storeUpload(context, forCustomer(caller, customer_id), readUpload));
+    },
   }),
 
   route({

@@ -31,7 +31,7 @@ export const policyRoutes = [
     path: "/v1/limits",
     summary: "Read this key's remaining allowance",
     description: "A customer's key is not shown its organization's limits.",
-    access: keyWithRole("inference", "customer", "master"),
+    access: keyWithRole("inference", "customer", "token", "master"),
     reply: listSchema(LimitStatus),
     handle: async ({ caller }) => presentList(await caller.account.allowance(caller.key)),
   }),

@@ -79,10 +79,11 @@ async function makeImages(context: RequestContext, caller: KeyCaller, action: Ac
     kind: "image",
     names: { input: "" },
     uploads,
+    sent: fields,
     request: {
       model: FLUX_SCHNELL_MODEL,
       start_within: START_WITHIN_SECONDS,
-      ...pick(fields, ["model", "n", "routing", "metadata", "start_within"]),
+      ...pick(fields, ["model", "n"]),
       input: toImageInput(fields, action),
     },
   });
@@ -125,7 +126,7 @@ const imageRoute = (action: Action, id: string, summary: string): Route =>
     path: `/v1/images/${action}s`,
     summary,
     description:
-      "Takes any field of an image `input`, and `routing`. The reply has links, unless `response_format` is `b64_json`.",
+      "Takes any field of an image `input`, `customer_id` and `routing`. The reply has links, unless `response_format` is `b64_json`.",
     access: jobSubmitter,
     idempotent: true,
     query: TOLERANT_QUERY,

@@ -67,7 +67,8 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
   route({
     ...description,
     method: "POST",
-    description: "Takes `routing`, `metadata` and `start_within` too. Other unknown fields are ignored.",
+    description:
+      "Takes `customer_id`, `routing`, `metadata` and `start_within` too. Other unknown fields are ignored.",
     access: jobSubmitter,
     idempotent: true,
     query: TOLERANT_QUERY,
@@ -94,9 +95,10 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
         kind: "text",
         names: { input: "" },
         stream: chunkObject ? "attached" : null,
+        sent: body,
         request: {
           start_within: START_WITHIN_SECONDS,
-          ...pick(body, ["model", "routing", "metadata", "start_within"]),
+          ...pick(body, ["model"]),
           input: pick(body, Object.keys(TEXT_INPUTS[mode].shape)),
         },
       });

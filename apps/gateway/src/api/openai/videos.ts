@@ -65,15 +65,10 @@ async function submitVideo(
     names: FIELD_NAMES,
     uploads,
     callback: { dialect: "openai", onStart: false, onEnd: true },
+    sent: fields,
     request: {
       model: DEFAULT_MODEL,
-      ...pick({ webhook_url: fields.callback_url, ...fields }, [
-        "model",
-        "routing",
-        "metadata",
-        "start_within",
-        "webhook_url",
-      ]),
+      ...pick({ webhook_url: fields.callback_url, ...fields }, ["model", "webhook_url"]),
       input: SHAPING_FIELDS.some((name) => name in input) ? input : { ...input, size: DEFAULTS.size },
     },
   });
@@ -86,7 +81,7 @@ export const videoRoutes = [
     method: "POST",
     path: "/v1/videos",
     summary: "Start a video",
-    description: "Takes `input_reference`, any field of a video `input`, and `routing`.",
+    description: "Takes `input_reference`, any field of a video `input`, `customer_id` and `routing`.",
     access: jobSubmitter,
     idempotent: true,
     query: TOLERANT_QUERY,

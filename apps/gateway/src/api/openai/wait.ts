@@ -1,4 +1,5 @@
 import { CapstanError } from "@capstan/protocol";
+import { extendToken } from "../../account/access/credential.ts";
 import type { JobView } from "../../account/jobs/buyer.ts";
 import { isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
 import { logFailure } from "../../platform/log.ts";
@@ -12,9 +13,17 @@ const FIRST_WAIT_MS = 250;
 const WATCH_MS = 15_000;
 /** This is under the 300 s after which Node's fetch gives up, and the client sends the request again. */
 const MAX_WAIT_MS = 280_000;
+/** This covers the wait, and a stream that follows it. */
+const OPEN_REQUEST_MS = 3600_000;
 
 /** The default `start_within` for a request that stays open until its job has ended. */
 export const START_WITHIN_SECONDS = 120;
+
+/** A token that expires while its request is open still gets the reply, which it is charged for. */
+const whileOpen = (caller: KeyCaller): KeyCaller => ({
+  ...caller,
+  key: extendToken(caller.key, OPEN_REQUEST_MS),
+});
 
 /** Returns the error that explains why an ended job has no output. */
 export function toJobError(job: Job): CapstanError {
@@ -23,11 +32,8 @@ export function toJobError(job: Job): CapstanError {
 }
 
 /** Cancels a job, even if the client has disconnected. A failure is logged and not thrown. */
-export function cancelQuietly(
-  { hono }: RequestContext,
-  { account, key }: KeyCaller,
-  id: string,
-): Promise<unknown> {
+export function cancelQuietly({ hono }: RequestContext, caller: KeyCaller, id: string): Promise<unknown> {
+  const { account, key } = whileOpen(caller);
   const cancelling = account
     .cancelJob(key, id)
     .catch((error) => logFailure("abandon_failed", error, { job: id }));
@@ -37,7 +43,7 @@ export function cancelQuietly(
 
 /** Throws if the queue reports a reason why no provider can take the job. */
 async function refuseIfNoProvider(context: RequestContext, caller: KeyCaller, id: string): Promise<void> {
-  const view = await caller.account.getJob(caller.key, id);
+  const view = await caller.account.getJob(whileOpen(caller).key, id);
   const reason = (await presentJob(context, caller.organizationId, view)).queue?.reason;
   if (reason) throw new CapstanError("provider_unavailable", `${reason} Nothing was charged.`);
 }
@@ -61,7 +67,7 @@ export async function waitOrCancel<Found>(
       await refuseIfNoProvider(context, caller, id);
     }
     const message = `There was no result within ${MAX_WAIT_MS / 1000} s, and nothing was charged. Use \`stream\`, or POST /v1/generations.`;
-    await caller.account.timeOutJob(caller.key, id, message);
+    await caller.account.timeOutJob(whileOpen(caller).key, id, message);
     // The output may have arrived since the last look, and the buyer has then been charged for it.
     const found = await poll(0).catch((error) => {
       if (!(error instanceof CapstanError)) throw error;
@@ -80,7 +86,7 @@ export function awaitCompletion(
   { job: { id } }: JobView,
 ): Promise<JobIn<"completed">> {
   return waitOrCancel(context, caller, id, async (timeoutMs) => {
-    const { job } = await caller.account.watchJob(caller.key, id, { timeoutMs });
+    const { job } = await caller.account.watchJob(whileOpen(caller).key, id, { timeoutMs });
     if (isIn(job, "completed")) return job;
     if (isEnded(job)) throw toJobError(job);
     return undefined;

@@ -15,7 +15,7 @@ import { REPLICATE_PATH } from "../http/errors.ts";
 import { readForm } from "../http/form.ts";
 import { JSON_LIMIT, readJson } from "../http/json-body.ts";
 import { type RequestContext, requestOrigin, route, TOLERANT_QUERY } from "../http/route.ts";
-import { eraseFile, type FileUpload, storeUpload } from "../native/files.ts";
+import { eraseFile, type FileUpload, readFormCustomer, storeUpload } from "../native/files.ts";
 import { CursorQuery, PAGE_SIZE, toReplicatePage } from "./present.ts";
 
 async function readFileUpload(context: RequestContext): Promise<FileUpload> {
@@ -32,7 +32,13 @@ async function readFileUpload(context: RequestContext): Promise<FileUpload> {
   );
   const metadata = parseInput(BoundedMetadata, rawMetadata, "metadata");
   const filename = Filename.safeParse(content.name).data ?? null;
-  return { incoming: incomingBytes(content), filename, metadata, sha256: await sha256(content) };
+  return {
+    incoming: incomingBytes(content),
+    filename,
+    metadata,
+    customerId: readFormCustomer(form),
+    sha256: await sha256(content),
+  };
 }
 
 const presentFile = (request: Request, file: FileRecord): ReplicateFile => ({

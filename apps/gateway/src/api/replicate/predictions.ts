@@ -78,7 +78,8 @@ async function createPrediction(
       onStart: events.includes("start"),
       onEnd: events.some((event) => event !== "start"),
     },
-    request: { model, ...fields, ...pick(options, ["routing", "metadata", "webhook_url", "start_within"]) },
+    sent: options,
+    request: { model, ...fields, ...pick(options, ["webhook_url"]) },
   });
 
   return presentCreated(context, caller, submitted);

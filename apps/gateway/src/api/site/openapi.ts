@@ -1,4 +1,4 @@
-import { ErrorReply, LIMITS, ReplicateError } from "@capstan/protocol";
+import { CUSTOMER_HEADER, ErrorReply, LIMITS, ReplicateError } from "@capstan/protocol";
 import { z } from "zod";
 import { isReplicatePath } from "../http/errors.ts";
 import type { RouteDescription, Section } from "../http/route.ts";
@@ -8,7 +8,9 @@ type Json = Record<string, unknown>;
 const bearer = (description: string) => ({ type: "http", scheme: "bearer", description });
 
 const SECURITY_SCHEMES = {
-  key: bearer("An organization's key, or one of its customers'. `X-Api-Key` works too."),
+  key: bearer(
+    "An organization's key, one of its customers', or a token from `POST /v1/tokens`. `X-Api-Key` works too.",
+  ),
   task: bearer("The `token` of a task from `POST /queue/inspection/next`."),
   lease: bearer("The `lease` of a job from `POST /queue/next`."),
   session: {
@@ -25,6 +27,13 @@ const IDEMPOTENCY_KEY = {
   in: "header",
   description: "A repeat with the same key within 24 hours gives the same resource.",
   schema: { type: "string", minLength: 1, maxLength: LIMITS.idempotencyKeyCharacters },
+};
+
+const CUSTOMER = {
+  name: CUSTOMER_HEADER,
+  in: "header",
+  description: "The `customer_id` of a customer to act for, percent-encoded.",
+  schema: { type: "string", minLength: 1 },
 };
 
 const BYTES = { schema: { type: "string", format: "binary" } };
@@ -70,7 +79,13 @@ function describeParameters(route: RouteDescription, components: Components): Js
     const { description, ...schema } = components.convert(field, "input");
     return { name, in: "query", required: !field.safeParse(undefined).success, description, schema };
   });
-  return [...inPath, ...inQuery, ...(route.idempotent ? [IDEMPOTENCY_KEY] : [])];
+  const takesCustomer = route.access.optional || route.access.keyTypes?.includes("customer");
+  return [
+    ...inPath,
+    ...inQuery,
+    ...(route.idempotent ? [IDEMPOTENCY_KEY] : []),
+    ...(takesCustomer ? [CUSTOMER] : []),
+  ];
 }
 
 function describeOperation(route: RouteDescription, tag: string, components: Components): Json {
