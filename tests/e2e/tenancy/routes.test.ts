@@ -31,9 +31,10 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
     OWNERS,
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
+  [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
-  [/^GET \/v1\/wallet(\/entries)?$/, ["customer"]],
+  [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [

@@ -158,6 +158,14 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE allowances (subject TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
   ],
   [
+    "ALTER TABLE jobs ADD COLUMN token TEXT",
+    "CREATE INDEX jobs_by_token ON jobs (token) WHERE token IS NOT NULL",
+    "ALTER TABLE files ADD COLUMN token TEXT",
+    "CREATE INDEX files_by_token ON files (token) WHERE token IS NOT NULL",
+    "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
+  ],
+  [
     `CREATE TABLE wallets (
       customer TEXT PRIMARY KEY,
       seq INTEGER NOT NULL,

@@ -15,6 +15,7 @@ import {
   type Caller,
   callerRules,
   canSeeFigures,
+  markToken,
   scopeIdempotency,
 } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
@@ -114,6 +115,7 @@ function queueJob(scope: Scope, caller: Caller, submission: Submission, order: O
     id,
     keyId: caller.key.id,
     customer: caller.key.customer,
+    ...markToken(caller),
     ...(caller.customer?.prepaid && { prepaid: true }),
     createdMs: nowMs,
     countedMs: nowMs,

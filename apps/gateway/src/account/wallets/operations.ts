@@ -42,10 +42,10 @@ const resolveOwner = (scope: Scope, reference: string): string =>
 function resolveReadable(scope: Scope, { customer }: Caller, reference: string | null): string {
   if (!customer && reference !== null) return resolveOwner(scope, reference);
   if (customer && (customer.prepaid || findWallet(scope, customer.id))) return customer.id;
-  throw new CapstanError(
-    "not_found",
-    "This key has no prepaid balance. GET /v1/limits shows its remaining allowance.",
-  );
+  const message = customer
+    ? "This customer is not prepaid. GET /v1/limits shows its remaining allowance."
+    : "Only a customer has a wallet. GET /v1/account shows the organization's balance.";
+  throw new CapstanError("not_found", message);
 }
 
 function checkCredit(scope: Scope, id: string, amountMicros: number): void {
@@ -102,7 +102,7 @@ export const walletOperations = {
     return presentWalletEntry(entry);
   },
 
-  /** `reference` names the customer. It is null when a customer asks for its own wallet. */
+  /** `reference` names the customer. It is null for the customer that the caller acts for. */
   getWallet(scope: Scope, caller: KeyHash, reference: string | null): Wallet {
     const id = resolveReadable(scope, authenticate(scope, caller), reference);
     return { object: "wallet", ...presentFunds(readWallet(scope, id)) };

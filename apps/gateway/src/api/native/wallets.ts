@@ -1,12 +1,10 @@
 import { CustomerCreditRequest, listSchema, PageQuery, Wallet, WalletEntry } from "@capstan/protocol";
 import { sha256 } from "../../platform/hmac.ts";
-import { keyWithRole, masterKey } from "../http/access.ts";
+import { jobReader, keyWithRole, masterKey } from "../http/access.ts";
 import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
 import { presentPage, route } from "../http/route.ts";
 
 const ANY_ID = "`id` may also be your own `customer_id`, unless the customer was deleted.";
-
-const customerKey = keyWithRole("customer");
 
 export const walletRoutes = [
   route({
@@ -56,8 +54,8 @@ export const walletRoutes = [
     id: "getWallet",
     method: "GET",
     path: "/v1/wallet",
-    summary: "Read your own prepaid balance, as a customer",
-    access: customerKey,
+    summary: "Read the prepaid balance of the customer that the caller acts for",
+    access: jobReader,
     reply: Wallet,
     handle: ({ caller }) => caller.account.getWallet(caller.key, null),
   }),
@@ -66,8 +64,9 @@ export const walletRoutes = [
     id: "listWalletEntries",
     method: "GET",
     path: "/v1/wallet/entries",
-    summary: "List the entries of your own wallet, as a customer",
-    access: customerKey,
+    summary: "List the wallet entries of the customer that the caller acts for",
+    // The entries name jobs that a token may not see.
+    access: keyWithRole("inference", "customer", "master"),
     query: PageQuery,
     reply: listSchema(WalletEntry),
     handle: async ({ caller, query }) =>
