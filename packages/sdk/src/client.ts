@@ -12,7 +12,7 @@ import type {
   Policy,
   Provider,
   UsageQuery,
-  UsageRow,
+  UsageReport,
 } from "@capstan/protocol";
 import type { PageParams } from "./http/pages.ts";
 import { TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
@@ -100,7 +100,7 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
   }
 
-  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
+  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<UsageReport> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query: usageQuery(params) });
   }
 

@@ -16,6 +16,7 @@ const dateTimeFormat = new Intl.DateTimeFormat("en", {
   hourCycle: "h23",
 });
 const dayFormat = new Intl.DateTimeFormat("en", { month: "short", day: "numeric", timeZone: "UTC" });
+const monthFormat = new Intl.DateTimeFormat("en", { month: "long", year: "numeric", timeZone: "UTC" });
 const dateFormat = new Intl.DateTimeFormat("en", { dateStyle: "medium" });
 
 export const formatCount = (value: number): string => numberFormat.format(value);
@@ -56,6 +57,9 @@ export const formatDate = (time: string): string => dateFormat.format(new Date(t
 
 /** Formats a UTC day, such as `2026-12-20`. */
 export const formatDay = (isoDay: string): string => dayFormat.format(new Date(isoDay));
+
+/** Formats a UTC month, such as `2026-12`. */
+export const formatMonth = (isoMonth: string): string => monthFormat.format(new Date(isoMonth));
 
 const SPECIAL_LABELS: Record<string, string> = {
   fps: "Frame rate",

@@ -77,6 +77,10 @@ function Details({ generation }: { generation: Generation }): ReactNode {
               ["Model", <ModelLink key="model" id={model} />],
               ["Mode", toLabel(mode)],
               usage ? ["Cost", formatUsd(usage.cost_usd)] : ["Held", formatUsd(generation.max_cost_usd)],
+              [
+                "Charged to customer",
+                usage?.customer_cost_usd !== undefined && formatUsd(usage.customer_cost_usd),
+              ],
               ...KINDS[kind].listOutputFacts(generation),
               ["Inspected", status === "completed" && generation.inspections.length === 0 && "No"],
               ["Customer", generation.customer_id],

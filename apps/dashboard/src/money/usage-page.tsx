@@ -8,19 +8,24 @@ import { useKeyNames } from "../api/organization.ts";
 import { useApiQuery } from "../api/queries.ts";
 import { saveFile } from "../format/save-file.ts";
 import { parseChoice } from "../format/search-params.ts";
-import { formatCount, formatDay, formatMoney, formatPercent } from "../format/values.ts";
+import { formatCount, formatDay, formatMoney, formatMonth, formatPercent } from "../format/values.ts";
 import { ActionButton } from "../ui/action-button.tsx";
 import { DailyChart } from "../ui/chart.tsx";
 import { Segmented, Select } from "../ui/choices.tsx";
 import { Card, Page, Stats } from "../ui/page.tsx";
 import { Empty, Loaded } from "../ui/states.tsx";
 import { Table } from "../ui/table.tsx";
-import { groupUsage, lastDays, sumUsage, toChartSeries } from "./usage.ts";
+import { groupUsage, lastDays, sumUsage, toChartSeries, type UsageTotal } from "./usage.ts";
 
-const GROUPS = { day: "Day", model: "Model", customer: "Customer", key: "Key" };
-const PERIODS = { "7": "Last 7 days", "30": "Last 30 days", "90": "Last 90 days" };
+const GROUPS = { day: "Day", month: "Month", model: "Model", customer: "Customer", key: "Key" };
+const PERIODS = { "7": "Last 7 days", "30": "Last 30 days", "90": "Last 90 days", "365": "Last 365 days" };
 const MAX_TABLE_ROWS = 100;
 const REFRESH_MS = 10_000;
+
+const MARGIN_COLUMNS = [
+  { name: "Charged", kind: "number", cell: ({ chargedUsd }: UsageTotal) => formatMoney(chargedUsd) },
+  { name: "Margin", kind: "number", cell: ({ marginUsd }: UsageTotal) => formatMoney(marginUsd) },
+] as const;
 
 async function saveCsv(api: Capstan, params: UsageParams): Promise<void> {
   saveFile(await api.usageCsv(params), `usage-${params.from}-to-${params.to}.csv`);
@@ -38,25 +43,29 @@ function UsageReport({
   const keyName = useKeyNames();
   const names = {
     day: formatDay,
+    month: formatMonth,
     model: String,
     customer: (id: string) => id || "Your own use",
     key: keyName,
   };
   const total = sumUsage(rows);
   const groups = groupUsage(rows, (row) => row[USAGE_FIELDS[by]] ?? "");
-  const series =
-    by === "day"
-      ? toChartSeries(
-          groupUsage(rows, () => "Spend"),
-          String,
-        )
-      : toChartSeries(groups, names[by]);
-  if (by === "day") groups.sort((a, b) => b.id.localeCompare(a.id));
+  const isByTime = by === "day" || by === "month";
+  const hasMargin = rows.some((row) => row.margin_usd);
+  const series = isByTime
+    ? toChartSeries(
+        groupUsage(rows, () => "Spend"),
+        String,
+      )
+    : toChartSeries(groups, names[by]);
+  if (isByTime) groups.sort((a, b) => b.id.localeCompare(a.id));
   return (
     <>
       <Stats
         stats={[
           ["Spend", formatMoney(total.costUsd)],
+          ["Charged to customers", hasMargin && formatMoney(total.chargedUsd)],
+          ["Margin", hasMargin && formatMoney(total.marginUsd)],
           ["Generations", formatCount(total.generations)],
           ["Completed", formatPercent(total.generations > 0 ? total.completed / total.generations : null)],
         ]}
@@ -75,6 +84,7 @@ function UsageReport({
             { name: "Generations", kind: "number", cell: ({ generations }) => formatCount(generations) },
             { name: "Completed", kind: "number", cell: ({ completed }) => formatCount(completed) },
             { name: "Spend", kind: "number", cell: ({ costUsd }) => formatMoney(costUsd) },
+            ...(hasMargin ? MARGIN_COLUMNS : []),
           ]}
         />
       </Card>
@@ -86,7 +96,8 @@ export function UsagePage(): ReactNode {
   const search = useSearch({ from: "/console/usage" });
   const navigate = useNavigate({ from: "/usage" });
   const show = (changes: typeof search) => navigate({ search: { ...search, ...changes }, replace: true });
-  const [by, period] = [parseChoice(GROUPS, search.by) ?? "model", parseChoice(PERIODS, search.days) ?? "30"];
+  const by = parseChoice(GROUPS, search.by) ?? "model";
+  const period = parseChoice(PERIODS, search.days) ?? (by === "month" ? "365" : "30");
   const days = lastDays(Number(period), Date.now());
   const params: UsageParams = {
     from: days[0],

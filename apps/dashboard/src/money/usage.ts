@@ -12,6 +12,9 @@ export const lastDays = (count: number, nowMs: number): string[] =>
 
 export interface UsageTotal {
   costUsd: number;
+  /** What customers were charged, and how much more that is than their jobs cost. */
+  chargedUsd: number;
+  marginUsd: number;
   generations: number;
   completed: number;
 }
@@ -23,6 +26,8 @@ export interface UsageGroup extends UsageTotal {
 
 export const sumUsage = (rows: UsageRow[]): UsageTotal => ({
   costUsd: sumUsd(rows.map((row) => row.cost_usd)),
+  chargedUsd: sumUsd(rows.map((row) => row.customer_cost_usd ?? 0)),
+  marginUsd: sumUsd(rows.map((row) => row.margin_usd ?? 0)),
   generations: rows.reduce((sum, row) => sum + row.generations, 0),
   completed: rows.reduce((sum, row) => sum + row.completed, 0),
 });

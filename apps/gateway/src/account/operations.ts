@@ -1,5 +1,6 @@
 import { mergeOperations } from "../platform/durable/operations.ts";
 import { customerOperations } from "./access/customers.ts";
+import { pricingOperations } from "./access/default-pricing.ts";
 import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
@@ -47,6 +48,7 @@ const ACCESS = [
   memberOperations,
   invitationOperations,
   policyOperations,
+  pricingOperations,
 ] as const;
 const JOBS = [
   admissionOperations,

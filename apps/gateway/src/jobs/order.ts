@@ -32,6 +32,9 @@ export const STEPS: Record<Metric, number> = {
  */
 export type Amounts = Partial<Record<Metric, number>>;
 
+/** `customerUsd` stands in for `usd` in the limits of a customer that has prices of its own, and of its keys. */
+export type PricedAmounts = Amounts & { customerUsd?: number | undefined };
+
 /** A media file in R2. */
 export interface StoredMedia {
   key: string;
@@ -84,6 +87,8 @@ export interface Order extends Quote {
   holdMicros: number;
   /** The same at `customerPrice`. Read it with `customerHoldMicros`. */
   customerHoldMicros?: number | undefined;
+  /** Set when such a job was submitted with the organization's own key, whose limits count what the organization pays. */
+  byOrganizationKey?: true | undefined;
   /** Which providers may run the job. */
   vetting: ProviderFilter;
   /** How to rank the providers that can run the job. */

@@ -234,9 +234,11 @@ export function afterDeadline(job: Job, context: TransitionContext): Job {
 }
 
 function expire(job: Job, context: TransitionContext): Job {
-  const { model, ceiling, unit, startWithinMs } = job.order;
+  const { model, ceiling, customerPrice, unit, startWithinMs } = job.order;
+  // The message is stored, and a customer with prices of its own may read it.
+  const terms = customerPrice ? "" : ` at up to ${formatPrice(inUsd(ceiling, unit))} a unit`;
   const message =
-    `No provider took this job within ${startWithinMs / 1000} s at up to ${formatPrice(inUsd(ceiling, unit))} a unit, ` +
+    `No provider took this job within ${startWithinMs / 1000} s${terms}, ` +
     `and nothing was charged. GET /v1/models/${model} shows who is online and what they ask.`;
   return end(job, { status: "failed", code: "provider_unavailable", message }, context);
 }

@@ -34,6 +34,8 @@ export interface Ticket {
   sort: Sort;
   /** For a text reply that is not streamed, how long its agent may answer nothing before it counts as stalled. */
   stallsAfterMs?: number | undefined;
+  /** Set on a ticket that only asks for an estimate, if that estimate must name no price. */
+  hidesAsks?: true;
   requirements: Requirements;
   /** The job's requirements on each model that it may move to, best first. */
   fallbacks: Requirements[];
@@ -41,6 +43,7 @@ export interface Ticket {
 
 type Queueable = Pick<Job, "id" | "seq" | "round" | "createdMs" | "order" | "attempts"> & {
   customer: { id: string } | null;
+  hidesWholesale?: boolean;
 };
 
 function buildRequirements(job: Queueable, { model, work, ceiling }: Quote): Requirements {
@@ -70,6 +73,7 @@ export function buildTicket(buyer: string, job: Queueable, queuedMs: number): Ti
     quantity: order.quantity || order.inputQuantity,
     sort: order.sort,
     stallsAfterMs: order.pool === "text" && !order.stream ? startAllowedMs(order) : undefined,
+    ...(job.hidesWholesale && { hidesAsks: true }),
     requirements: buildRequirements(job, order),
     fallbacks: order.fallbacks.map((quote) => buildRequirements(job, quote)),
   };

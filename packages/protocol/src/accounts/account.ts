@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { label } from "../fields.ts";
+import { Pricing } from "./pricing.ts";
 
 export const Role = z.enum(["inference", "provider", "master"]);
 export type Role = z.infer<typeof Role>;
@@ -24,11 +25,20 @@ export const Account = z
     available_usd: z.number(),
     earnings: z.object({ pending_usd: z.number(), available_usd: z.number() }),
     storage: StorageUse,
+    pricing: Pricing.nullable().describe(
+      "What its customers are charged, where their own prices do not say.",
+    ),
   })
   .meta({ id: "Account" });
 export type Account = z.infer<typeof Account>;
 
-export const AccountChanges = z.strictObject({
-  name: label(100).describe("Buyers see it beside your offers."),
-});
+export const AccountName = z.strictObject({ name: label(100).describe("Buyers see it beside your offers.") });
+
+export const AccountChanges = AccountName.partial()
+  .extend({
+    pricing: Pricing.nullable()
+      .optional()
+      .describe("Replaces the prices for all customers. Null removes them."),
+  })
+  .refine((changes) => Object.keys(changes).length > 0, "must have `name` or `pricing`");
 export type AccountChanges = z.infer<typeof AccountChanges>;

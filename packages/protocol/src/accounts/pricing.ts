@@ -31,3 +31,9 @@ export const Pricing = z
     description: "What a reseller charges. A customer cannot use a model that is left without a price.",
   });
 export type Pricing = z.infer<typeof Pricing>;
+
+/** The second amount of a job whose customer has prices of its own. */
+export const CustomerAmount = z
+  .number()
+  .optional()
+  .describe("The same at the customer's own price, if it has one. Only the organization is shown both.");

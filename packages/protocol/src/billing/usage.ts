@@ -5,7 +5,7 @@ import { Metadata } from "../generations/generation.ts";
 import { Unit } from "../kinds/index.ts";
 import { LIMITS } from "../limits.ts";
 
-export const UsageGroup = z.enum(["day", "model", "customer", "key"]);
+export const UsageGroup = z.enum(["day", "month", "model", "customer", "key"]);
 export type UsageGroup = z.infer<typeof UsageGroup>;
 
 const reportLimit = spelledNumber(z.int().min(1).max(LIMITS.reportPageSize)).default(LIMITS.reportPageSize);
@@ -17,14 +17,18 @@ const customer = CustomerId.optional().describe(
 const Day = z.iso.date().refine((day) => day >= "1970" && day < "9999", "must be a date from 1970 on");
 
 export const UsageQuery = PageQuery.extend({
-  from: Day.optional().describe("First day, in UTC. Defaults to 30 days before `to`."),
+  from: Day.optional().describe(
+    "First day, in UTC. Defaults to 30 days before `to`, or to the last 12 months if grouped by `month`.",
+  ),
   to: Day.optional().describe("Last day, in UTC. Defaults to today."),
   group_by: z
     .string()
     .transform((list) => [...new Set(list.split(",").map((name) => name.trim()))].filter(Boolean))
     .pipe(z.array(UsageGroup))
     .prefault("day,model")
-    .describe("Any of `day`, `model`, `customer` and `key`, joined by commas. Empty gives one total."),
+    .describe(
+      "Any of `day`, `month`, `model`, `customer` and `key`, joined by commas. Empty gives one total.",
+    ),
   customer,
   key: label(64).optional().describe("A key's `id`."),
   model: label(200).optional(),
@@ -36,20 +40,43 @@ export const UsageQuery = PageQuery.extend({
 });
 export type UsageQuery = z.infer<typeof UsageQuery>;
 
+export const UsageTotals = z
+  .object({
+    generations: z.int().describe("Jobs that ended, in any way."),
+    completed: z.int(),
+    cost_usd: z
+      .number()
+      .describe("What the caller was charged, less refunds, which count on the day they were made."),
+    customer_cost_usd: z
+      .number()
+      .optional()
+      .describe("What customers were charged. A customer's key is not shown it."),
+    margin_usd: z
+      .number()
+      .optional()
+      .describe("That, less what their jobs cost you. A customer's key is not shown it."),
+  })
+  .meta({ id: "UsageTotals" });
+export type UsageTotals = z.infer<typeof UsageTotals>;
+
 export const UsageRow = z
   .object({
     day: z.iso.date().optional(),
+    month: z.string().optional().describe("Such as `2026-12`, in UTC."),
     model: z.string().optional(),
     customer_id: z.string().nullable().optional(),
     key_id: z.string().optional(),
-    generations: z.int().describe("Jobs that ended, in any way."),
-    completed: z.int(),
+    ...UsageTotals.shape,
     quantity: z.number(),
     unit: Unit,
-    cost_usd: z.number().describe("Less refunds, which count on the day they were made."),
   })
   .meta({ id: "UsageRow", description: "It has the fields that it was grouped by." });
 export type UsageRow = z.infer<typeof UsageRow>;
+
+export const UsageReport = listSchema(UsageRow).extend({
+  totals: UsageTotals.describe("Of the whole report, on every page."),
+});
+export type UsageReport = z.infer<typeof UsageReport>;
 
 export const BillingEvent = z
   .object({
@@ -66,7 +93,13 @@ export const BillingEvent = z
     unit: Unit,
     input_tokens: z.int().optional(),
     output_tokens: z.int().optional(),
-    cost_usd: z.number(),
+    cost_usd: z.number().describe("What you paid."),
+    customer_cost_usd: z
+      .number()
+      .optional()
+      .describe(
+        "What the customer is charged. It equals `cost_usd` if you have set no prices, and is absent for your own jobs.",
+      ),
     metadata: Metadata,
     timestamp: Timestamp,
   })

@@ -1,6 +1,7 @@
 // The replies of the OpenAI routes. Their requests have no schemas here, because the gateway translates them to its
 // own before it checks them.
 import { z } from "zod";
+import { CustomerAmount } from "../accounts/pricing.ts";
 import { spelledNumber } from "../fields.ts";
 import { Choice, Embedding } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
@@ -50,6 +51,7 @@ export const OpenaiUsage = z.object({
   prompt_tokens: z.int(),
   completion_tokens: z.int(),
   total_tokens: z.int(),
+  customer_cost_usd: CustomerAmount,
   cost_usd: z.number(),
 });
 export type OpenaiUsage = z.infer<typeof OpenaiUsage>;

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { CustomerId } from "../accounts/customer.ts";
+import { CustomerAmount } from "../accounts/pricing.ts";
 import { ErrorDetail } from "../errors/reply.ts";
 import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
 import { GenerationInput, Kind, Mode, OutputFormat, Plan, ResolvedInput, Unit } from "../kinds/index.ts";
@@ -122,10 +123,17 @@ export const Generation = z
       .object({ media: z.array(Media), text: z.string().optional().describe("Of the first choice.") })
       .nullable(),
     usage: z
-      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit, ...Tokens.partial().shape })
+      .object({
+        cost_usd: z.number(),
+        customer_cost_usd: CustomerAmount,
+        quantity: z.number(),
+        unit: Unit,
+        ...Tokens.partial().shape,
+      })
       .nullable()
       .describe("What was delivered and charged. Null until the job ends."),
     max_cost_usd: z.number().describe("What is held while the job is under way."),
+    customer_max_cost_usd: CustomerAmount,
     error: ErrorDetail.nullable(),
     report: Report.pick({ id: true, status: true, resolution: true }).nullable(),
     inspections: z
@@ -162,6 +170,7 @@ export const DryRun = z
     quantity: z.number(),
     unit: Unit,
     max_cost_usd: z.number(),
+    customer_max_cost_usd: CustomerAmount,
     estimate: QueueEstimate.extend({
       cost_usd: z
         .number()

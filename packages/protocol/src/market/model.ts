@@ -43,7 +43,9 @@ export const Model = z
     input_schema: z.record(z.string(), z.unknown()).describe("JSON Schema of `input`."),
     pricing: z.object({
       unit: Unit,
-      price_usd: UnitPrice.describe("The list price: the default ceiling and the default ask."),
+      price_usd: UnitPrice.describe(
+        "The list price: the default ceiling and the default ask. A customer with prices of its own is shown those.",
+      ),
       lowest_ask_usd: UnitPrice.nullable(),
     }),
     community: z.boolean().describe("Announced by a provider, and listed only while it is served."),

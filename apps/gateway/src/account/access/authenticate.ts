@@ -1,5 +1,6 @@
 import { CapstanError } from "@capstan/protocol";
 import type { CustomerRef, TokenRef } from "../../jobs/job.ts";
+import type { Viewer } from "../../jobs/shown.ts";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import type { Rule } from "../limits/policy.ts";
 import { defaultPricing, mergePricing } from "../limits/pricing.ts";
@@ -110,6 +111,8 @@ export function authenticate(scope: Scope, credential: KeyHash): Caller {
 export const isCustomerItself = ({ customer, token, isSharedKey }: Caller): boolean =>
   customer !== null && (token !== undefined || !isSharedKey);
 
+export const viewerOf = (caller: Caller): Viewer => (isCustomerItself(caller) ? "customer" : "organization");
+
 export const organizationRule = (scope: Scope): Rule => ({
   owner: "organization",
   subject: scope.organizationId,
@@ -120,6 +123,7 @@ export const customerRule = ({ id, policy }: CustomerRecord): Rule => ({
   owner: "customer",
   subject: id,
   policy,
+  countsCustomerPrice: true,
 });
 
 const pricedCustomerRule = (scope: Scope, customer: CustomerRecord): Rule => ({
@@ -127,7 +131,12 @@ const pricedCustomerRule = (scope: Scope, customer: CustomerRecord): Rule => ({
   pricing: mergePricing(customer.pricing, defaultPricing.read(scope).pricing),
 });
 
-export const keyRule = ({ id, policy }: KeyRecord): Rule => ({ owner: "key", subject: id, policy });
+export const keyRule = ({ id, policy, customer }: KeyRecord): Rule => ({
+  owner: "key",
+  subject: id,
+  policy,
+  ...(customer && { countsCustomerPrice: true }),
+});
 
 export const memberRule = ({ id, policy = {} }: MemberRecord): Rule => ({
   owner: "member",
@@ -139,14 +148,16 @@ export const memberRule = ({ id, policy = {} }: MemberRecord): Rule => ({
  * Returns the policies that apply to a caller: its organization's, its customer's, that of the member who holds its
  * key, its key's and its token's.
  */
-export function callerRules(scope: Scope, { key, customer, token }: Caller): Rule[] {
+export function callerRules(scope: Scope, { key, customer, token, isSharedKey }: Caller): Rule[] {
   const holder = findHolder(scope, key);
   return [
     organizationRule(scope),
     ...(customer ? [pricedCustomerRule(scope, customer)] : []),
     ...(holder ? [memberRule(holder)] : []),
-    keyRule(key),
-    ...(token ? [{ owner: "token", subject: token.id, policy: token.policy } as const] : []),
+    keyRule(isSharedKey ? { ...key, customer: null } : key),
+    ...(token
+      ? [{ owner: "token", subject: token.id, policy: token.policy, countsCustomerPrice: true } as const]
+      : []),
   ];
 }
 

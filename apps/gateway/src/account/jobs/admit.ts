@@ -17,6 +17,7 @@ import {
   canSeeFigures,
   markToken,
   scopeIdempotency,
+  viewerOf,
 } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { requireVisibleFile } from "../files/files.ts";
@@ -75,7 +76,7 @@ const visibleLimits = (caller: Caller, usages: LimitUsage[]): LimitStatus[] =>
   usages.filter((usage) => canSeeFigures(caller, usage)).map(toLimitStatus);
 
 const toAdmission = (scope: Scope, caller: Caller, rules: Rule[], job: Job): Admission => ({
-  view: toJobView(scope, job),
+  view: toJobView(scope, job, viewerOf(caller)),
   limits: visibleLimits(caller, applicableLimits(scope, rules, job.order)),
 });
 

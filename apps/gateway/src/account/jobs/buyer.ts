@@ -5,11 +5,12 @@ import {
   type Progress,
 } from "@capstan/protocol";
 import { isEnded, type Job, publicStatus } from "../../jobs/job.ts";
+import { type ShownJob, showJob, type Viewer } from "../../jobs/shown.ts";
 import { cancel, redact, timeOut } from "../../jobs/transitions.ts";
 import { kindModule } from "../../kinds/index.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
 import { jobPrefix } from "../../platform/r2/store.ts";
-import { authenticate, type Caller, canSee } from "../access/authenticate.ts";
+import { authenticate, type Caller, canSee, viewerOf } from "../access/authenticate.ts";
 import { resolveCustomerId } from "../access/customer-store.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { notifyDeleted } from "../notifications.ts";
@@ -17,15 +18,16 @@ import type { Scope } from "../scope.ts";
 import { findJob, readJobPage, readVideoPage, saveJob } from "./store.ts";
 
 export interface JobView {
-  job: Job;
+  job: ShownJob;
   progress: Progress | null;
   /** This changes whenever the job's public status, its number of attempts or its progress does. */
   version: string;
 }
 
-export function toJobView(scope: Scope, job: Job): JobView {
+export function toJobView(scope: Scope, job: Job, viewer: Viewer): JobView {
   const progress = scope.watchers.readProgress(job);
-  return { job, progress, version: JSON.stringify([publicStatus(job), job.attempts.length, progress]) };
+  const version = JSON.stringify([publicStatus(job), job.attempts.length, progress]);
+  return { job: showJob(job, viewer), progress, version };
 }
 
 function requireJob(scope: Scope, caller: Caller, id: string, param?: string): Job {
@@ -55,8 +57,10 @@ export function eraseJob(scope: Scope, job: Job): void {
 }
 
 export const generationOperations = {
-  getJob: (scope: Scope, hash: KeyHash, id: string): JobView =>
-    toJobView(scope, requireVisibleJob(scope, authenticate(scope, hash), id)),
+  getJob(scope: Scope, hash: KeyHash, id: string): JobView {
+    const caller = authenticate(scope, hash);
+    return toJobView(scope, requireVisibleJob(scope, caller, id), viewerOf(caller));
+  },
 
   listJobs(scope: Scope, hash: KeyHash, query: GenerationListQuery): Page<JobView> {
     const caller = authenticate(scope, hash);
@@ -64,18 +68,21 @@ export const generationOperations = {
     const customer = resolveCustomerId(scope, query.customer) ?? ownCustomerId;
     if (ownCustomerId !== undefined && customer !== ownCustomerId) return { items: [], nextCursor: null };
     return mapPage(readJobPage(scope, { ...query, customer }, caller.token?.id), (job) =>
-      toJobView(scope, job),
+      toJobView(scope, job, viewerOf(caller)),
     );
   },
 
   listVideos(scope: Scope, hash: KeyHash, query: OpenaiVideoListQuery): Page<JobView> {
-    const { customer, token } = authenticate(scope, hash);
-    return mapPage(readVideoPage(scope, query, customer?.id, token?.id), (job) => toJobView(scope, job));
+    const caller = authenticate(scope, hash);
+    return mapPage(readVideoPage(scope, query, caller.customer?.id, caller.token?.id), (job) =>
+      toJobView(scope, job, viewerOf(caller)),
+    );
   },
 
   cancelJob(scope: Scope, hash: KeyHash, id: string): JobView {
-    const job = requireVisibleJob(scope, authenticate(scope, hash), id);
-    return toJobView(scope, saveJob(scope, job, cancel(job, scope)));
+    const caller = authenticate(scope, hash);
+    const job = requireVisibleJob(scope, caller, id);
+    return toJobView(scope, saveJob(scope, job, cancel(job, scope)), viewerOf(caller));
   },
 
   /** Ends a job whose request has timed out. A stream whose first token has just arrived is left to go on. */

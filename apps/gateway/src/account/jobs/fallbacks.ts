@@ -8,7 +8,7 @@ import type { FallbackAdvice } from "../../queue/messages.ts";
 import { callerRules } from "../access/authenticate.ts";
 import { findCustomer } from "../access/customer-store.ts";
 import { findKey } from "../access/key-store.ts";
-import { appliesTo, findBlockingLimit, type LimitUsage } from "../limits/limit-usage.ts";
+import { appliesTo, findBlockingLimit, type LimitUsage, readNeed } from "../limits/limit-usage.ts";
 import { maxAmounts, readLimitUsages } from "../limits/meter-store.ts";
 import { findRuleDenyingModel } from "../limits/policy.ts";
 import type { Scope } from "../scope.ts";
@@ -32,11 +32,11 @@ export function rotateModels({ db }: Scope, keyId: string, order: Order, takesTu
 
 /** Returns a limit's usage as it would be if the job had never been counted. */
 function withoutJob(usage: LimitUsage, { order, countedMs }: Job, nowMs: number): LimitUsage {
-  const { metric, window } = usage.limit;
+  const { window } = usage.limit;
   const needs = maxAmounts(order);
   const isCounted =
     appliesTo(usage, order.model, needs) && (!window || calendarWindow(window, nowMs).startMs <= countedMs);
-  return isCounted ? { ...usage, used: usage.used - (needs[metric] ?? 0) } : usage;
+  return isCounted ? { ...usage, used: usage.used - readNeed(usage, needs) } : usage;
 }
 
 /** Tests whether the policies and limits of the job's key would admit the job on the quoted model now. */

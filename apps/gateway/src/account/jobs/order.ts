@@ -10,7 +10,7 @@ import {
 import { CapstanError, type Routing, type RoutingPreferences } from "@capstan/protocol";
 import type { Order, Quote } from "../../jobs/order.ts";
 import { kindModule } from "../../kinds/index.ts";
-import { buildProviderFilter, checkModel, type Rule } from "../limits/policy.ts";
+import { buildProviderFilter, checkModel, isOrganizationKey, type Rule } from "../limits/policy.ts";
 import { priceTerms } from "../limits/price-terms.ts";
 import { findPricing } from "../limits/pricing.ts";
 
@@ -128,6 +128,7 @@ export function buildOrder(request: OrderRequest, rules: Rule[]): Order {
     ...(preferences.allow_cuts === false && { forbidsCuts: true }),
     holdMicros: vetting.ownGpus === "only" ? 0 : Math.max(...costs),
     ...(customerCosts.length > 0 && { customerHoldMicros: Math.max(...customerCosts) }),
+    ...(first.customerPrice && isOrganizationKey(rules) && { byOrganizationKey: true }),
     fallbackAfterMs: Math.round(Math.min(fallbackAfterMs, request.startWithinMs / 2)),
   });
 }

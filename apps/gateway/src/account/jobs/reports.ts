@@ -5,14 +5,15 @@ import {
   currentInspections,
   markRefunded,
 } from "../../jobs/inspection.ts";
-import { type Charge, isIn, type JobIn } from "../../jobs/job.ts";
+import { type Charge, findCharge, isIn, type JobIn } from "../../jobs/job.ts";
+import { showJob } from "../../jobs/shown.ts";
 import { audit } from "../../platform/durable/audit.ts";
 import { defineCollection } from "../../platform/durable/collection.ts";
 import { isFirstTime } from "../../platform/durable/idempotency.ts";
 import { newId } from "../../platform/ids.ts";
 import { toBillingEvent, type UsageRecord } from "../../platform/postgres/usage.ts";
 import { DAY_MS, isoTime } from "../../platform/time.ts";
-import { authenticate } from "../access/authenticate.ts";
+import { authenticate, viewerOf } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { countRefund, type MeterRef, toMeterRef } from "../limits/meter-store.ts";
 import { postEntry } from "../money/ledger.ts";
@@ -92,6 +93,7 @@ function refundReport(scope: Scope, { report, usage, counted, charge }: StoredRe
     outputTokens: usage.outputTokens && -usage.outputTokens,
     costMicros: 0 - chargeMicros,
     feeMicros: 0 - feeMicros,
+    marginMicros: 0 - (usage.marginMicros ?? 0),
     endedMs: scope.nowMs,
   };
   scope.outbox.add("usage", correction);
@@ -143,10 +145,13 @@ function inspectReported(
 export const reportOperations = {
   /** Opens a report on a completed job. A job has at most one report, so a repeat returns the first. */
   reportJob(scope: Scope, caller: KeyHash, id: string, request: ReportRequest): Report {
-    const job = requireVisibleJob(scope, authenticate(scope, caller), id);
+    const reporter = authenticate(scope, caller);
+    const job = requireVisibleJob(scope, reporter, id);
+    const cost_usd = toUsd(findCharge(showJob(job, viewerOf(reporter)))?.chargeMicros ?? 0);
     const earlier = job.report && reports.find(scope, job.report.id);
-    if (earlier) return earlier.report;
-    if (isIn(job, "completed")) return openReport(scope, inspectReported(scope, job, request), request);
+    if (earlier) return { ...earlier.report, cost_usd };
+    if (isIn(job, "completed"))
+      return { ...openReport(scope, inspectReported(scope, job, request), request), cost_usd };
     throw new CapstanError(
       "conflict",
       `Generation ${id} has no output to report, and nothing was charged for it.`,

@@ -1,5 +1,6 @@
 import { CapstanError, type Chunk, type Tokens } from "@capstan/protocol";
 import { isEnded, isIn, type Job, type JobIn, type Output } from "../../jobs/job.ts";
+import { type ShownJob, showJob } from "../../jobs/shown.ts";
 import { firstTokenAllowedMs } from "../../jobs/time-allowed.ts";
 import { cancel, missFirstToken } from "../../jobs/transitions.ts";
 import { kindModule } from "../../kinds/index.ts";
@@ -30,8 +31,9 @@ export interface StreamBatch {
   /**
    * The ended job, when nothing follows `pieces`, or null while more may come.
    * It is `broken` if the reader has missed something that cannot be sent again.
+   * A stream's reader is not known here, so the job is as its customer sees it.
    */
-  ending: Job | "broken" | null;
+  ending: ShownJob | "broken" | null;
 }
 
 /**
@@ -79,6 +81,8 @@ export function buildStreamedOutput(
   return { items: [], text, chunks: nextNumber, tokens: billableTokens(plan, received, reported) };
 }
 
+const showIfEnded = (job: Job): ShownJob | null => (isEnded(job) ? showJob(job, "customer") : null);
+
 function readChunks(scope: Scope, job: Job, from: number): Pick<StreamBatch, "pieces" | "ending"> {
   const buffer = scope.streams.find(job.id);
   const pieces = buffer ? buffer.chunksFrom(from, scope.nowMs) : [];
@@ -86,14 +90,14 @@ function readChunks(scope: Scope, job: Job, from: number): Pick<StreamBatch, "pi
     isIn(job, "completed") && from + (pieces?.length ?? 0) < (job.state.output.chunks ?? 0);
   if (!pieces || isMissingChunks) return { pieces: [], ending: "broken" };
   if (isEnded(job)) scope.streams.close(job.id);
-  return { pieces, ending: isEnded(job) ? job : null };
+  return { pieces, ending: showIfEnded(job) };
 }
 
 function readText(scope: Scope, job: Job, offset: number): Pick<StreamBatch, "pieces" | "ending"> {
   const text = isIn(job, "completed")
     ? job.state.output.text?.slice(offset)
     : scope.streams.find(job.id)?.textFrom(offset);
-  return { pieces: text ? [text] : [], ending: isEnded(job) ? job : null };
+  return { pieces: text ? [text] : [], ending: showIfEnded(job) };
 }
 
 export const streamingOperations = {

@@ -1,4 +1,5 @@
 import { type EndedJob, findCharge } from "../../jobs/job.ts";
+import { customerChargeMicros } from "../../jobs/resale.ts";
 import { toUsageId, type UsageRecord } from "../../platform/postgres/usage.ts";
 import type { Scope } from "../scope.ts";
 
@@ -21,6 +22,7 @@ export function toUsageRecord(scope: Scope, job: EndedJob): UsageRecord {
     unit: job.order.unit,
     costMicros: sale?.chargeMicros ?? 0,
     feeMicros: sale?.feeMicros ?? 0,
+    marginMicros: customerChargeMicros(sale) - (sale?.chargeMicros ?? 0),
     metadata: job.order.metadata,
     createdMs: job.createdMs,
     startedMs: job.startedMs,

@@ -1,5 +1,5 @@
 import { formatUsd, type Limit, type LimitStatus, type Refusal } from "@capstan/protocol";
-import { type Amounts, STEPS } from "../../jobs/order.ts";
+import { type Amounts, type PricedAmounts, STEPS } from "../../jobs/order.ts";
 import { calendarWindow, isoTime } from "../../platform/time.ts";
 import { type Meter, readMeter } from "./meter.ts";
 import { matchesPattern, type Rule } from "./policy.ts";
@@ -13,7 +13,7 @@ const CONCURRENT_RETRY_SECONDS = 5;
 const NO_RESET_RETRY_SECONDS = 24 * 3600;
 
 /** One limit, and how much of it is used. `max` and `used` are in the metric's steps (see `STEPS`). */
-export interface LimitUsage extends Pick<Rule, "owner" | "subject"> {
+export interface LimitUsage extends Pick<Rule, "owner" | "subject" | "countsCustomerPrice"> {
   limit: Limit;
   max: number;
   used: number;
@@ -29,7 +29,7 @@ const coversModel = ({ model: pattern = "*" }: Limit, model: string): boolean =>
  * `meters` holds the meters of the rule's subject, by model.
  */
 export function computeLimitUsages(
-  { owner, subject, policy }: Rule,
+  { owner, subject, policy, countsCustomerPrice }: Rule,
   meters: Map<string, Meter>,
   nowMs: number,
 ): LimitUsage[] {
@@ -39,16 +39,25 @@ export function computeLimitUsages(
     for (const [model, meter] of meters)
       if (coversModel(limit, model)) used += readMeter(meter, metric, window, nowMs);
     const resetsMs = window ? calendarWindow(window, nowMs).endMs : Infinity;
-    return { owner, subject, limit, max: Math.round(limit.max * STEPS[metric]), used, resetsMs };
+    const max = Math.round(limit.max * STEPS[metric]);
+    return { owner, subject, countsCustomerPrice, limit, max, used, resetsMs };
   });
 }
 
 export const appliesTo = ({ limit }: LimitUsage, model: string, needs: Amounts): boolean =>
   coversModel(limit, model) && needs[limit.metric] !== undefined;
 
-function retrySeconds({ limit, max, resetsMs }: LimitUsage, needs: Amounts, nowMs: number): number {
-  if (max === 0 || (needs[limit.metric] ?? 0) > max || limit.window === "lifetime")
-    return NO_RESET_RETRY_SECONDS;
+/** Returns how much of a limit a job needs. */
+export function readNeed(
+  { limit: { metric }, countsCustomerPrice }: LimitUsage,
+  needs: PricedAmounts,
+): number {
+  return (metric === "usd" && countsCustomerPrice ? needs.customerUsd : undefined) ?? needs[metric] ?? 0;
+}
+
+function retrySeconds(usage: LimitUsage, needs: PricedAmounts, nowMs: number): number {
+  const { limit, max, resetsMs } = usage;
+  if (max === 0 || readNeed(usage, needs) > max || limit.window === "lifetime") return NO_RESET_RETRY_SECONDS;
   return limit.window ? Math.ceil((resetsMs - nowMs) / 1000) : CONCURRENT_RETRY_SECONDS;
 }
 
@@ -58,11 +67,11 @@ function retrySeconds({ limit, max, resetsMs }: LimitUsage, needs: Amounts, nowM
  */
 export function findBlockingLimit(
   usages: LimitUsage[],
-  needs: Amounts,
+  needs: PricedAmounts,
   nowMs: number,
 ): LimitUsage | undefined {
   return usages
-    .filter(({ limit, max, used }) => max === 0 || used + (needs[limit.metric] ?? 0) > max)
+    .filter((usage) => usage.max === 0 || usage.used + readNeed(usage, needs) > usage.max)
     .sort((a, b) => retrySeconds(b, needs, nowMs) - retrySeconds(a, needs, nowMs))[0];
 }
 
@@ -95,13 +104,13 @@ function describeReset(usage: LimitUsage, need: number, resetsAt: string | null)
  */
 export function buildLimitRefusal(
   usage: LimitUsage,
-  needs: Amounts,
+  needs: PricedAmounts,
   nowMs: number,
   showFigures: boolean,
 ): Refusal {
   const { max, used, remaining, ...description } = toLimitStatus(usage);
   const { owner, metric, window, model, resets_at } = description;
-  const need = needs[metric] ?? 0;
+  const need = readNeed(usage, needs);
   const amount = (value: number) => (metric === "usd" ? formatUsd(value) : String(value));
 
   const period = window === "lifetime" ? " in all" : window ? ` per ${window}` : " jobs";

@@ -1,6 +1,7 @@
 import type { LimitStatus } from "@capstan/protocol";
 import { type Charge, type EndedJob, findCharge, type Job } from "../../jobs/job.ts";
-import type { Amounts, Order } from "../../jobs/order.ts";
+import type { Amounts, Order, PricedAmounts } from "../../jobs/order.ts";
+import { customerChargeMicros, customerHoldMicros } from "../../jobs/resale.ts";
 import { jsonColumn, textColumn } from "../../platform/durable/columns.ts";
 import { Table } from "../../platform/durable/table.ts";
 import type { Scope } from "../scope.ts";
@@ -59,11 +60,18 @@ export const countUnendedJobs = ({ db }: Scope, subject: string): number =>
     .reduce((sum, { meter }) => sum + meter.concurrent, 0);
 
 /** Returns the most that a job can use of each metric. All of it is counted when the job is admitted. */
-export const maxAmounts = (order: Order): Amounts => ({
+export const maxAmounts = (order: Order): PricedAmounts => ({
   ...order.amounts,
   requests: 1,
   concurrent: 1,
   usd: order.holdMicros,
+  customerUsd: customerHoldMicros(order),
+});
+
+const chargedAmounts = (charge: Charge): PricedAmounts => ({
+  ...charge.amounts,
+  usd: charge.chargeMicros,
+  customerUsd: customerChargeMicros(charge),
 });
 
 /** Identifies the meters that a job is counted in, and the instant whose windows it is counted in. */
@@ -72,6 +80,7 @@ export interface MeterRef {
   customerId: string | null;
   model: string;
   atMs: number;
+  byOrganizationKey?: Order["byOrganizationKey"];
 }
 
 export const toMeterRef = ({ keyId, customer, order, countedMs }: Job): MeterRef => ({
@@ -79,27 +88,34 @@ export const toMeterRef = ({ keyId, customer, order, countedMs }: Job): MeterRef
   customerId: customer?.id ?? null,
   model: order.model,
   atMs: countedMs,
+  byOrganizationKey: order.byOrganizationKey,
 });
 
-function addToMeters(
+/** Adds `added` to a job's meters, and takes `removed` from them. */
+function changeMeters(
   { db, organizationId }: Scope,
-  { keyId, customerId, model, atMs }: MeterRef,
-  change: Amounts,
+  { keyId, customerId, model, atMs, byOrganizationKey }: MeterRef,
+  added: PricedAmounts,
+  removed: PricedAmounts,
 ): void {
   const group = customerId ?? groupTable.first(db, ["subject"], "WHERE key_id = ?", keyId)?.subject;
   for (const subject of [organizationId, keyId, ...(group ? [group] : [])]) {
+    const isCustomers = subject === customerId || (subject === keyId && !byOrganizationKey);
+    const counted = ({ customerUsd = 0, ...amounts }: PricedAmounts): Amounts =>
+      isCustomers ? { ...amounts, usd: customerUsd } : amounts;
+    const change = addAmounts(counted(added), counted(removed), -1);
     const row = meterTable.first(db, ["meter"], "WHERE subject = ? AND model = ?", subject, model);
     meterTable.replace(db, { subject, model, meter: addToMeter(row?.meter ?? EMPTY_METER, change, atMs) });
   }
 }
 
 export function countAdmission(scope: Scope, job: Job): void {
-  addToMeters(scope, toMeterRef(job), maxAmounts(job.order));
+  changeMeters(scope, toMeterRef(job), maxAmounts(job.order), {});
 }
 
 /** Moves a job's counts to its fallback model, as if the job had just been submitted to that model. */
 export function countMove(scope: Scope, before: Job, after: Job): void {
-  addToMeters(scope, toMeterRef(before), addAmounts({}, maxAmounts(before.order), -1));
+  changeMeters(scope, toMeterRef(before), {}, maxAmounts(before.order));
   countAdmission(scope, after);
 }
 
@@ -109,10 +125,10 @@ export function countMove(scope: Scope, before: Job, after: Job): void {
  */
 export function countEnding(scope: Scope, job: EndedJob): void {
   const charge = findCharge(job);
-  const delivered = charge ? { ...charge.amounts, usd: charge.chargeMicros } : {};
-  addToMeters(scope, toMeterRef(job), addAmounts({ ...delivered, requests: 1 }, maxAmounts(job.order), -1));
+  const delivered = charge ? chargedAmounts(charge) : {};
+  changeMeters(scope, toMeterRef(job), { ...delivered, requests: 1 }, maxAmounts(job.order));
 }
 
-export function countRefund(scope: Scope, job: MeterRef, { amounts, chargeMicros }: Charge): void {
-  addToMeters(scope, job, addAmounts({}, { ...amounts, usd: chargeMicros }, -1));
+export function countRefund(scope: Scope, job: MeterRef, charge: Charge): void {
+  changeMeters(scope, job, {}, chargedAmounts(charge));
 }

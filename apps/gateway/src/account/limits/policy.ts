@@ -7,6 +7,7 @@ import {
   toMicros,
 } from "@capstan/protocol";
 import type { ProviderFilter } from "../../jobs/order.ts";
+import type { Viewer } from "../../jobs/shown.ts";
 
 /** One of the policies that apply to a key: its organization's, its customer's, its holder's or its own. */
 export interface Rule {
@@ -16,7 +17,17 @@ export interface Rule {
   policy: Policy;
   /** On a customer's rule, the prices that its organization charges it. */
   pricing?: Pricing | undefined;
+  /** Set on the rules of a customer and of its keys and tokens, whose `usd` limits count what that customer is charged. */
+  countsCustomerPrice?: true | undefined;
 }
+
+/** Tests whether the key under these rules is one of the organization's own, even if it acts for a customer. */
+export const isOrganizationKey = (rules: Rule[]): boolean =>
+  rules.some(({ owner, countsCustomerPrice }) => owner === "key" && !countsCustomerPrice);
+
+/** The last rule is that of the credential itself, which is a key or a token. */
+export const viewerUnder = (rules: Rule[]): Viewer =>
+  rules.at(-1)?.countsCustomerPrice ? "customer" : "organization";
 
 /**
  * Tests a model id against a pattern, in which `*` stands for any text and case is ignored.

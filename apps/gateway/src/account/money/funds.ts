@@ -1,10 +1,18 @@
-import { formatMicros, type PageQuery, type Refusal, type StorageUse, toUsd } from "@capstan/protocol";
+import {
+  formatMicros,
+  type PageQuery,
+  type Pricing,
+  type Refusal,
+  type StorageUse,
+  toUsd,
+} from "@capstan/protocol";
 import { audit } from "../../platform/durable/audit.ts";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import type { Page } from "../../platform/page.ts";
 import { authenticate, type Caller } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { checkNotErased } from "../erasure-state.ts";
+import { defaultPricing } from "../limits/pricing.ts";
 import { readStorageUse } from "../limits/storage.ts";
 import { type Profile, requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
@@ -23,12 +31,14 @@ export interface Statement {
   balances: Balances;
   /** An `Account` of an earlier release leaves this out. */
   storage?: StorageUse;
+  pricing?: Pricing | null;
 }
 
 export const readStatement = (scope: Scope): Statement => ({
   profile: requireProfile(scope),
   balances: readBalances(scope),
   storage: readStorageUse(scope),
+  pricing: defaultPricing.read(scope).pricing,
 });
 
 export function isFunded(scope: Scope): boolean {

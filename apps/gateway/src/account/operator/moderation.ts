@@ -39,7 +39,7 @@ export const operatorOperations = {
     const job = requireJob(scope, id);
     if (job.deleted) throw new CapstanError("gone", `Generation ${id} was deleted.`);
     audit(scope, "operator", "generation.inspected", id, {});
-    return toJobView(scope, job);
+    return toJobView(scope, job, "organization");
   },
 
   /** Erases a job and the uploaded files that it used. Returns the ids of those files. */

@@ -1,11 +1,13 @@
 import { isCommunityId, MODELS, modelNamed, noSuchModel } from "@capstan/catalog";
 import type { Model } from "@capstan/protocol";
 import { checkModel, findRuleDenyingModel, type Rule } from "../../account/limits/policy.ts";
+import { findCustomerPrice, findPricing } from "../../account/limits/pricing.ts";
 import type { Env } from "../../platform/env.ts";
 import type { Market } from "../../queue/market/market.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { readMarkets, readModelMarket } from "../queues/figures.ts";
 import { listCommunityModels } from "./community-models.ts";
+import { showMarkets } from "./customer-prices.ts";
 import { presentModel } from "./present.ts";
 
 /** A caller without a key may be shown market data that is up to this old. */
@@ -37,14 +39,17 @@ export async function readCallerMarkets(
   caller: KeyCaller | undefined,
 ): Promise<{ rules: Rule[]; markets: Market[] }> {
   if (!caller) return { rules: [], markets: await readPublicMarkets(env) };
-  return { rules: await caller.account.rules(caller.key), markets: await readMarkets(env) };
+  const rules = await caller.account.rules(caller.key);
+  return { rules, markets: showMarkets(await readMarkets(env), rules) };
 }
 
 /** Lists the models. A caller with a key sees only the models and offers that its policies allow. */
 export async function listModels(env: Env, caller: KeyCaller | undefined): Promise<Model[]> {
   const { rules, markets } = await readCallerMarkets(env, caller);
+  const pricing = findPricing(rules);
   return [...MODELS, ...listCommunityModels(markets)]
     .filter(({ id }) => !findRuleDenyingModel(rules, id))
+    .filter((model) => !pricing || findCustomerPrice(pricing, model))
     .map((model) => presentModel(model, markets, rules));
 }
 
@@ -52,7 +57,7 @@ export async function readModel(env: Env, caller: KeyCaller | undefined, id: str
   const rules = caller ? await caller.account.rules(caller.key) : [];
   const model = modelNamed(id, "id");
   const markets = caller
-    ? [await readModelMarket(env, { model: model.id, pool: model.pool })]
+    ? showMarkets([await readModelMarket(env, { model: model.id, pool: model.pool })], rules)
     : await readPublicMarkets(env);
   if (
     isCommunityId(model.id) &&

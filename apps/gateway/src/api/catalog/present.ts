@@ -2,6 +2,7 @@ import { inputJsonSchema, inUsd, isCommunityId, isWithin, type ModelSpec, NO_OWN
 import type { Model, Provider } from "@capstan/protocol";
 import { capCeiling, defaultCeiling } from "../../account/limits/ceiling.ts";
 import { allowsProvider, type Rule, requiresCheckable, requiresTrust } from "../../account/limits/policy.ts";
+import { findPricing, requireCustomerPrice } from "../../account/limits/pricing.ts";
 import type { Listing, Market } from "../../queue/market/market.ts";
 import { busiest, NO_FIGURES } from "../../queue/providers/figures.ts";
 
@@ -16,14 +17,17 @@ const isAllowed = ({ offer }: Listing, rules: Rule[]): boolean =>
   (offer.standing === "trusted" || !requiresTrust(rules)) &&
   (offer.checkable || !requiresCheckable(rules));
 
-/** Builds the API's view of a model, with only the offers that `rules` allow. */
+/** Builds the API's view of a model, with only the offers that `rules` allow. `markets` come from `showMarkets`. */
 export function presentModel(model: ModelSpec, markets: Market[], rules: Rule[]): Model {
   const allowed = markets
     .flatMap((market) => market.listings)
     .filter((listing) => listing.offer.model === model.id && isAllowed(listing, rules));
   const community = isCommunityId(model.id);
   const byDefault = defaultCeiling(model, community ? allowed[0]?.ask : undefined);
-  const listings = allowed.filter(({ ask }) => isWithin(ask, capCeiling(ask, byDefault, rules)));
+  const pricing = findPricing(rules);
+  const listings = pricing
+    ? allowed
+    : allowed.filter(({ ask }) => isWithin(ask, capCeiling(ask, byDefault, rules)));
   const offers = listings.map(({ offer }) => offer);
   const load = markets.map((market) => market.models.get(model.id)).find(Boolean);
   const schemaKey = community ? NO_OWNER : model.id;
@@ -41,7 +45,7 @@ export function presentModel(model: ModelSpec, markets: Market[], rules: Rule[])
     input_schema: inputSchema,
     pricing: {
       unit: model.unit,
-      price_usd: inUsd(model.listPrice, model.unit),
+      price_usd: inUsd(pricing ? requireCustomerPrice(pricing, model, "id") : model.listPrice, model.unit),
       lowest_ask_usd: offers[0]?.price_usd ?? null,
     },
     community,

@@ -1,6 +1,8 @@
-import { costMicros } from "@capstan/catalog";
+import { costMicros, type Price } from "@capstan/catalog";
 import { type DryRun, type GenerationRequest, toUsd } from "@capstan/protocol";
 import { buildOrder, type OrderRequest } from "../../account/jobs/order.ts";
+import { viewerUnder } from "../../account/limits/policy.ts";
+import { showOrder } from "../../jobs/shown.ts";
 import { kindModule } from "../../kinds/index.ts";
 import { findRuleRefusal } from "../../moderation/screen.ts";
 import { newId } from "../../platform/ids.ts";
@@ -43,7 +45,10 @@ export async function dryRun(
   if (refusal) throw refusal;
   const received = await measureInputs(context, caller, draft);
   const isOversized = kind.oversizedInput(draft.subject) !== undefined;
-  const order = buildOrder(await completeRequest(context, caller, draft, received, isOversized), rules);
+  const { order, hidesWholesale } = showOrder(
+    buildOrder(await completeRequest(context, caller, draft, received, isOversized), rules),
+    viewerUnder(rules),
+  );
   const references = received
     .filter(({ reference }) => !isDataUri(reference))
     .map(({ name, reference }) => [name, reference]);
@@ -58,10 +63,14 @@ export async function dryRun(
     createdMs: nowMs,
     order,
     attempts: [],
+    hidesWholesale,
   };
   const ticket = buildTicket(caller.organizationId, hypotheticalJob, nowMs);
   const queueName = findQueue(await currentQueueMap(context.env), order);
   const { queue, likelyAsk, likelyClips } = await queueStub(context.env, queueName).outlook(ticket);
+  const costAt = (price: Price | null | undefined) =>
+    price && queue.providers_online > 0 ? toUsd(costMicros(price, order)) : null;
+  const { customerPrice, customerHoldMicros } = order;
   return {
     object: "dry_run",
     model: order.model,
@@ -73,6 +82,7 @@ export async function dryRun(
     quantity: order.quantity,
     unit: order.unit,
     max_cost_usd: toUsd(order.holdMicros),
-    estimate: { ...queue, cost_usd: likelyAsk && toUsd(costMicros(likelyAsk, order)), clips: likelyClips },
+    ...(customerHoldMicros !== undefined && { customer_max_cost_usd: toUsd(customerHoldMicros) }),
+    estimate: { ...queue, cost_usd: costAt(hidesWholesale ? customerPrice : likelyAsk), clips: likelyClips },
   };
 }

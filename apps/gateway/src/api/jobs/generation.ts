@@ -17,6 +17,8 @@ import {
   publicStatus,
   totalBytes,
 } from "../../jobs/job.ts";
+import { customerChargeMicros, customerHoldMicros } from "../../jobs/resale.ts";
+import { type ShownJob, showJob, type Viewer } from "../../jobs/shown.ts";
 import { kindModule } from "../../kinds/index.ts";
 import { createLinker, type Linker } from "../../media/links.ts";
 import type { Env, Settings } from "../../platform/env.ts";
@@ -42,7 +44,7 @@ export const requestLinker = ({ request, settings }: RequestContext): Linker =>
 async function readEstimates(
   env: Env,
   buyer: string,
-  jobs: Job[],
+  jobs: ShownJob[],
 ): Promise<Map<string, QueueEstimate | undefined>> {
   const estimates = new Map<string, QueueEstimate | undefined>();
   const queued = jobs.filter((job) => publicStatus(job) === "queued");
@@ -67,7 +69,11 @@ export const presentView = async (
   { job, progress }: Pick<JobView, "job" | "progress">,
   queue: QueueEstimate | null = null,
 ): Promise<Generation> =>
-  toGeneration({ job: await withMovedText(context.env.MEDIA, job), progress }, queue, requestLinker(context));
+  toGeneration(
+    { job: { ...job, ...(await withMovedText(context.env.MEDIA, job)) }, progress },
+    queue,
+    requestLinker(context),
+  );
 
 export async function presentJobs(
   context: RequestContext,
@@ -121,6 +127,7 @@ async function toGeneration(
   const { work } = order;
   const kind = kindModule(work);
   const charge = findCharge(job);
+  const isResold = order.customerHoldMicros !== undefined;
   const references = order.files.map(async (file) => [
     file.name,
     file.reference ?? (await link(file, file.name, ending?.expiresMs)),
@@ -150,9 +157,11 @@ async function toGeneration(
           quantity: charge?.quantity ?? 0,
           unit: order.unit,
           ...charge?.tokens,
+          ...(isResold && { customer_cost_usd: toUsd(customerChargeMicros(charge)) }),
         }
       : null,
     max_cost_usd: toUsd(order.holdMicros),
+    ...(isResold && { customer_max_cost_usd: toUsd(customerHoldMicros(order)) }),
     error: isIn(job, "failed") ? errorDetail(job.state) : null,
     report: job.report,
     inspections: inspectionsOf(job).map(({ id, type, status, provider, checks, action }) => ({
@@ -177,14 +186,23 @@ async function toGeneration(
 }
 
 /** Builds a job's generation with media links that are valid for up to an hour from now. */
-export const presentWithFreshLinks = (job: Job, { tokenSecret }: Settings): Promise<Generation> =>
-  toGeneration({ job, progress: null }, null, createLinker(tokenSecret, job.order.origin, Date.now()));
+export const presentWithFreshLinks = (
+  job: Job,
+  viewer: Viewer,
+  { tokenSecret }: Settings,
+): Promise<Generation> =>
+  toGeneration(
+    { job: showJob(job, viewer), progress: null },
+    null,
+    createLinker(tokenSecret, job.order.origin, Date.now()),
+  );
 
 /** Builds a webhook event in Capstan's own format. */
 export async function presentEvent(
   event: StoredEvent,
+  viewer: Viewer,
   settings: Settings,
 ): Promise<DeliveryWithEvent["event"]> {
-  const data = "job" in event ? await presentWithFreshLinks(event.job, settings) : event.data;
+  const data = "job" in event ? await presentWithFreshLinks(event.job, viewer, settings) : event.data;
   return { id: event.id, type: event.type, timestamp: isoTime(event.timeMs), data };
 }

@@ -8,7 +8,7 @@ import { presentPage, route } from "../http/route.ts";
 
 export const balanceUsd = ({ available, held }: Balances): number => toUsd(available + held);
 
-export const presentAccount = ({ profile, balances, storage }: Statement): Account => ({
+export const presentAccount = ({ profile, balances, storage, pricing }: Statement): Account => ({
   id: profile.id,
   object: "account",
   name: profile.name,
@@ -21,6 +21,7 @@ export const presentAccount = ({ profile, balances, storage }: Statement): Accou
     available_usd: toUsd(balances.earnings_available),
   },
   storage: storage ?? { used_bytes: 0, quota_bytes: null, custom_quota: false },
+  pricing: pricing ?? null,
 });
 
 export const presentEntry = (entry: Entry): LedgerEntry => ({
@@ -50,13 +51,15 @@ export const accountRoutes = [
     id: "updateAccount",
     method: "PATCH",
     path: "/v1/account",
-    summary: "Rename the organization",
+    summary: "Rename the organization, or set its prices for customers",
     access: masterKey,
     body: AccountChanges,
     example: { name: "Acme" },
     reply: Account,
     async handle({ caller: { account, key }, body }) {
-      await account.rename(key, body.name);
+      // The prices go first, because only they can be refused.
+      if (body.pricing !== undefined) await account.replacePricing(key, body.pricing);
+      if (body.name !== undefined) await account.rename(key, body.name);
       return presentAccount(await account.statement(key));
     },
   }),

@@ -10,18 +10,21 @@ import {
   USAGE_FIELDS,
   type UsageGroup,
   UsageQuery,
-  UsageRow,
+  UsageReport,
+  type UsageRow,
 } from "@capstan/protocol";
 import { stringify } from "csv-stringify/sync";
 import { mapPage } from "../../platform/page.ts";
 import { readAuditPage } from "../../platform/postgres/audit.ts";
 import { withPostgres } from "../../platform/postgres/connect.ts";
-import { type Period, readChargePage, totalUsage } from "../../platform/postgres/usage.ts";
+import { type Period, readChargePage } from "../../platform/postgres/usage.ts";
+import { readUsageReport } from "../../platform/postgres/usage-report.ts";
 import { calendarWindow, DAY_MS, isoTime, isoTimeOrNull } from "../../platform/time.ts";
 import { keyWithRole, masterKey } from "../http/access.ts";
 import { presentPage, route } from "../http/route.ts";
 
 const DEFAULT_DAYS = 31;
+const DEFAULT_MONTHS = 12;
 const MAX_DAYS = 366;
 
 /** Returns the period of whole UTC days that a query's `from` and `to` name. */
@@ -35,6 +38,16 @@ export function parsePeriod({ from, to }: RevenueQuery, nowMs: number): Period {
   return { fromMs, untilMs };
 }
 
+/** A report by month starts with a whole month, unless it is asked not to. */
+function parseUsagePeriod({ from, to, group_by }: UsageQuery, nowMs: number): Period {
+  if (from || !group_by.includes("month")) return parsePeriod({ from, to }, nowMs);
+  const last = new Date(to ?? nowMs);
+  const fromMs = Date.UTC(last.getUTCFullYear(), last.getUTCMonth() - (DEFAULT_MONTHS - 1));
+  return parsePeriod({ from: isoTime(fromMs), to }, nowMs);
+}
+
+/** These come last and only in a report that has a margin, so that other reports keep the columns that programs expect. */
+const MARGINS = ["customer_cost_usd", "margin_usd"] satisfies (keyof UsageRow)[];
 const TOTALS = ["generations", "completed", "quantity", "unit", "cost_usd"] satisfies (keyof UsageRow)[];
 
 /**
@@ -43,7 +56,8 @@ const TOTALS = ["generations", "completed", "quantity", "unit", "cost_usd"] sati
  * separator. The byte-order mark makes Excel read UTF-8.
  */
 export function usageCsv(rows: UsageRow[], groups: UsageGroup[]): Response {
-  const columns = [...groups.map((group) => USAGE_FIELDS[group]), ...TOTALS];
+  const margins = rows.some((row) => row.margin_usd) ? MARGINS : [];
+  const columns = [...groups.map((group) => USAGE_FIELDS[group]), ...TOTALS, ...margins];
   const options = {
     header: true,
     bom: true,
@@ -64,29 +78,29 @@ export const usageRoutes = [
     id: "getUsage",
     method: "GET",
     path: "/v1/usage",
-    summary: "Total usage by day, model, customer or key",
+    summary: "Total usage by day, month, model, customer or key",
     description:
       "A job is counted on the day it ended, a moment after it did. A customer's key sees only its own.",
     access: keyWithRole("inference", "customer", "master"),
     query: UsageQuery,
-    reply: listSchema(UsageRow),
+    reply: UsageReport,
     otherReplies: { 200: { description: "The totals, as JSON or CSV.", mediaType: "text/csv" } },
     async handle({ caller: { account, key, organizationId }, query, env, request }) {
       const confinedTo = (await account.identify(key)).customer?.id;
-      const filter = { ...query, ...parsePeriod(query, Date.now()), organizationId, confinedTo };
+      const filter = { ...query, ...parseUsagePeriod(query, Date.now()), organizationId, confinedTo };
       const read = (offset: number, count: number) =>
-        withPostgres(env, (db) => totalUsage(db, filter, query.group_by, { offset, count: count + 1 }));
+        withPostgres(env, (db) => readUsageReport(db, filter, query.group_by, { offset, count: count + 1 }));
 
       if (query.format ? query.format === "csv" : request.headers.get("Accept")?.startsWith("text/csv")) {
-        const rows = await read(0, LIMITS.csvRows);
+        const { rows } = await read(0, LIMITS.csvRows);
         if (rows.length <= LIMITS.csvRows) return usageCsv(rows, query.group_by);
         const message = `This report has over ${LIMITS.csvRows} rows. Ask for fewer days or fewer groups.`;
         throw new CapstanError("invalid_input", message, { param: "group_by" });
       }
       const offset = Number(query.cursor ?? 0);
-      const rows = await read(offset, query.limit);
+      const { rows, totals } = await read(offset, query.limit);
       const nextCursor = rows.length > query.limit ? String(offset + query.limit) : null;
-      return presentPage({ items: rows.slice(0, query.limit), nextCursor });
+      return { ...presentPage({ items: rows.slice(0, query.limit), nextCursor }), totals };
     },
   }),
 

@@ -89,7 +89,7 @@ export const webhookRoutes = [
     reply: DeliveryWithEvent,
     async handle({ caller, params, settings }) {
       const { delivery, event } = await caller.sender.getDelivery(params.id);
-      return { ...delivery, event: await presentEvent(event, settings) };
+      return { ...delivery, event: await presentEvent(event, "organization", settings) };
     },
   }),
 

@@ -1,5 +1,6 @@
 import { type OpenaiUsage, type OpenaiVideo, type Progress, toUsd } from "@capstan/protocol";
 import { isEnded, isIn, type Job, type JobIn, publicStatus } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { unixSeconds } from "../../platform/time.ts";
 
 /** OpenAI's videos have no cancelled state, so a cancelled job is shown as failed. */
@@ -43,12 +44,15 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
   };
 }
 
-export function toOpenaiUsage({ state: { charge } }: JobIn<"completed">): OpenaiUsage {
+export function toOpenaiUsage({ state: { charge } }: ShownJob<JobIn<"completed">>): OpenaiUsage {
   const { input_tokens = 0, output_tokens = 0 } = charge.tokens ?? {};
   return {
     prompt_tokens: input_tokens,
     completion_tokens: output_tokens,
     total_tokens: input_tokens + output_tokens,
     cost_usd: toUsd(charge.chargeMicros),
+    ...(charge.customerChargeMicros !== undefined && {
+      customer_cost_usd: toUsd(charge.customerChargeMicros),
+    }),
   };
 }

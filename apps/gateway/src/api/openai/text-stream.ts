@@ -1,6 +1,7 @@
 import { CapstanError } from "@capstan/protocol";
 import type { StreamBatch } from "../../account/jobs/stream.ts";
-import { isIn, type Job } from "../../jobs/job.ts";
+import { isIn } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { unixSeconds } from "../../platform/time.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { asRefusal, errorReply } from "../http/errors.ts";
@@ -29,7 +30,7 @@ function requireCompleted(ending: NonNullable<StreamBatch["ending"]>) {
 async function* streamFrames(
   context: RequestContext,
   caller: KeyCaller,
-  job: Job,
+  job: ShownJob,
   first: StreamBatch,
   format: StreamFormat,
 ): AsyncGenerator<string> {
@@ -52,9 +53,12 @@ async function* streamFrames(
         yield frames || KEEP_ALIVE;
         continue;
       }
-      const usage = formatEvent(
-        JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(requireCompleted(batch.ending)) }),
-      );
+      const completed = requireCompleted(batch.ending);
+      const isWrongView = format.includeUsage && completed.hidesWholesale && !job.hidesWholesale;
+      const shown = isWrongView
+        ? requireCompleted((await caller.account.getJob(caller.key, job.id)).job)
+        : completed;
+      const usage = formatEvent(JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(shown) }));
       yield frames + (format.includeUsage ? usage : "") + formatEvent("[DONE]");
       return;
     }
@@ -72,7 +76,7 @@ async function* streamFrames(
 export async function streamText(
   context: RequestContext,
   caller: KeyCaller,
-  job: Job,
+  job: ShownJob,
   format: StreamFormat,
 ): Promise<Response> {
   // When the client disconnects, the Workers runtime may abort the signal, cancel the stream, or both. Before

@@ -1,6 +1,7 @@
 import { CapstanError, OpenaiText, TEXT_INPUTS, type TextMode } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobIn } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { readReply } from "../../kinds/text/verify.ts";
 import { checkStillStored } from "../../media/use.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
@@ -28,7 +29,7 @@ function refuseUnsupported({ audio, modalities, functions, web_search_options, b
 }
 
 /** A large reply goes from R2 to the client between the gateway's own fields, and is never in memory. */
-async function readWholeReply({ env }: RequestContext, job: JobIn<"completed">, object: string) {
+async function readWholeReply({ env }: RequestContext, job: ShownJob<JobIn<"completed">>, object: string) {
   const { items, isNormalized } = job.state.output;
   const [stored] = items;
   const opening = { id: job.id, object, created: unixSeconds(job.createdMs), model: job.order.model };

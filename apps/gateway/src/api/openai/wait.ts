@@ -2,6 +2,7 @@ import { CapstanError } from "@capstan/protocol";
 import { extendToken } from "../../account/access/credential.ts";
 import type { JobView } from "../../account/jobs/buyer.ts";
 import { isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
 import type { RequestContext } from "../http/route.ts";
@@ -84,7 +85,7 @@ export function awaitCompletion(
   context: RequestContext,
   caller: KeyCaller,
   { job: { id } }: JobView,
-): Promise<JobIn<"completed">> {
+): Promise<ShownJob<JobIn<"completed">>> {
   return waitOrCancel(context, caller, id, async (timeoutMs) => {
     const { job } = await caller.account.watchJob(whileOpen(caller).key, id, { timeoutMs });
     if (isIn(job, "completed")) return job;

@@ -7,13 +7,14 @@ import { toPrediction } from "../replicate/present.ts";
 
 /**
  * Builds the body of a webhook.
- * A request's own webhook uses the format of the API that the request came through.
+ * A request's own webhook uses the format of the API that the request came through. Its URL may be a customer's, so
+ * the job is shown as its customer sees it.
  */
 export async function buildWebhookBody(
   { event, callbackOwner }: OutgoingWebhook,
   settings: Settings,
 ): Promise<object> {
-  if (callbackOwner === null || !("job" in event)) return presentEvent(event, settings);
+  if (callbackOwner === null || !("job" in event)) return presentEvent(event, "organization", settings);
   const { id, job, timeMs } = event;
   switch (job.order.callback?.dialect) {
     case "openai":
@@ -25,12 +26,12 @@ export async function buildWebhookBody(
         data: { id: job.id },
       };
     case "replicate":
-      return toPrediction(await presentWithFreshLinks(job, settings), {
+      return toPrediction(await presentWithFreshLinks(job, "customer", settings), {
         ...settings,
         origin: job.order.origin,
         organizationId: callbackOwner,
       });
     default:
-      return presentEvent(event, settings);
+      return presentEvent(event, "customer", settings);
   }
 }

@@ -1,6 +1,6 @@
 import { CapstanError } from "@capstan/protocol";
 import type { StreamCursor } from "../../account/jobs/stream.ts";
-import type { Job } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { equalSecrets } from "../../platform/hmac.ts";
 import { type AccountStub, accountStub } from "../../stubs.ts";
 import { anyone } from "../http/access.ts";
@@ -14,7 +14,7 @@ const formatFailure = (detail: string): string =>
   formatEvent(JSON.stringify({ detail }), "error") + formatEvent(JSON.stringify({ reason: "error" }), "done");
 
 /** `position` is how much text has been sent. The `Account` cannot send the rest of a text that has moved to R2. */
-async function formatFinalEvents(context: RequestContext, job: Job, position: number): Promise<string> {
+async function formatFinalEvents(context: RequestContext, job: ShownJob, position: number): Promise<string> {
   const generation = await presentView(context, { job, progress: null });
   if (generation.error) return formatFailure(generation.error.message);
   const text = generation.output?.text;

@@ -1,5 +1,5 @@
 import {
-  AccountChanges,
+  AccountName,
   CapstanError,
   DeletedMember,
   Invitation,
@@ -98,7 +98,7 @@ export const sessionRoutes = [
     description: "It starts with no credit and no keys.",
     access: signedIn,
     idempotent: true,
-    body: AccountChanges,
+    body: AccountName,
     reply: Membership,
     async handle({ caller: founder, body, env, settings, request }) {
       const { key: seed, fingerprint } = await idempotencyOrRandom(request, body);

@@ -57,6 +57,8 @@ export const usage = pgTable(
     outputTokens: integer("output_tokens"),
     costMicros: micros("cost_micros"),
     feeMicros: micros("fee_micros"),
+    /** What the customer was charged, less `cost_micros`. It is 0 unless the customer had prices of its own. */
+    marginMicros: micros("margin_micros").default(0),
     // This is not jsonb, which refuses \u0000. One refused row would block every row behind it in the outbox.
     metadata: json("metadata").$type<Metadata>().notNull(),
     createdAt: instant("created_at").notNull(),
@@ -93,6 +95,7 @@ export const usageDays = pgTable(
     salesMicros: micros("sales_micros"),
     refundsMicros: micros("refunds_micros"),
     feeMicros: micros("fee_micros"),
+    marginMicros: micros("margin_micros").default(0),
   },
   (table) => [
     index("usage_days_by_organization").on(table.organizationId, table.day),

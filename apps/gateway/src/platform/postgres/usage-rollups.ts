@@ -17,6 +17,7 @@ export const ROW_AMOUNTS = {
   salesMicros: sql`greatest(${usage.costMicros}, 0)`,
   refundsMicros: sql`greatest(-${usage.costMicros}, 0)`,
   feeMicros: sql`${usage.feeMicros}`,
+  marginMicros: sql`${usage.marginMicros}`,
 };
 
 /**
@@ -53,7 +54,8 @@ export async function rollUpUsage(
   beforeMs: number,
   nowMs: number,
 ): Promise<RollupProgress> {
-  const { generations, completed, quantity, salesMicros, refundsMicros, feeMicros } = ROW_AMOUNTS;
+  const { generations, completed, quantity, salesMicros, refundsMicros, feeMicros, marginMicros } =
+    ROW_AMOUNTS;
   const [, , [oldest], [pause]] = await db.batch([
     // The lock has a statement of its own, so that the next one sees a pause that this one waited for.
     db.execute(sql`SELECT pg_advisory_xact_lock_shared(${ROLLUP_LOCK})`),
@@ -67,14 +69,14 @@ export async function rollUpUsage(
         ) RETURNING *, date_trunc('day', ended_at, 'UTC') AS day
       )
       INSERT INTO usage_days (id, organization_id, day, key_id, customer_id, external_customer_id, model, unit,
-        generations, completed, quantity, sales_micros, refunds_micros, fee_micros)
+        generations, completed, quantity, sales_micros, refunds_micros, fee_micros, margin_micros)
       SELECT
         left(encode(sha256(convert_to(
           json_build_array(organization_id, extract(epoch FROM day)::bigint, key_id, customer_id, model, unit)::text,
           'UTF8')), 'hex'), 32),
         organization_id, day, key_id, customer_id, max(external_customer_id), model, unit,
         sum(${generations}), sum(${completed}), sum(${quantity}),
-        sum(${salesMicros}), sum(${refundsMicros}), sum(${feeMicros})
+        sum(${salesMicros}), sum(${refundsMicros}), sum(${feeMicros}), sum(${marginMicros})
       FROM taken AS usage GROUP BY organization_id, day, key_id, customer_id, model, unit
       ON CONFLICT (id) DO UPDATE SET
         generations = usage_days.generations + excluded.generations,
@@ -82,7 +84,8 @@ export async function rollUpUsage(
         quantity = usage_days.quantity + excluded.quantity,
         sales_micros = usage_days.sales_micros + excluded.sales_micros,
         refunds_micros = usage_days.refunds_micros + excluded.refunds_micros,
-        fee_micros = usage_days.fee_micros + excluded.fee_micros`),
+        fee_micros = usage_days.fee_micros + excluded.fee_micros,
+        margin_micros = usage_days.margin_micros + excluded.margin_micros`),
     db
       .select({ endedAt: min(usage.endedAt) })
       .from(usage)

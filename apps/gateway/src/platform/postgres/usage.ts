@@ -1,4 +1,4 @@
-import { type BillingEvent, toUsd, USAGE_FIELDS, type UsageGroup, type UsageRow } from "@capstan/protocol";
+import { type BillingEvent, toUsd } from "@capstan/protocol";
 import { and, type Column, eq, gte, isNotNull, lt, or, type SQL, sql } from "drizzle-orm";
 import type { Page } from "../page.ts";
 import { DAY_MS, isoTime } from "../time.ts";
@@ -6,7 +6,12 @@ import type { Postgres } from "./connect.ts";
 import { usage, usageDays } from "./schema.ts";
 import { ROW_AMOUNTS, readRolledUpBeforeMs } from "./usage-rollups.ts";
 
-export type UsageRecord = Omit<typeof usage.$inferSelect, "createdAt" | "startedAt" | "endedAt"> & {
+export type UsageRecord = Omit<
+  typeof usage.$inferSelect,
+  "createdAt" | "startedAt" | "endedAt" | "marginMicros"
+> & {
+  /** A record that an earlier release made has none. */
+  marginMicros?: number;
   createdMs: number;
   startedMs: number | null;
   endedMs: number;
@@ -23,7 +28,7 @@ export interface UsageFilter extends Period {
   organizationId: string;
   /**
    * Restricts the rows to the customer with this Capstan id.
-   * It is set when the caller has a customer's key.
+   * It is set when the caller has a customer's key, and a report then has only that customer's prices.
    */
   confinedTo?: string;
   /** The customer that the caller asked for, by its Capstan id or by the organization's own `customer_id`. */
@@ -82,6 +87,7 @@ export function allUsage(db: Postgres) {
     salesMicros: sql`${from.salesMicros}`.as("sales_micros"),
     refundsMicros: sql`${from.refundsMicros}`.as("refunds_micros"),
     feeMicros: sql`${from.feeMicros}`.as("fee_micros"),
+    marginMicros: sql`${from.marginMicros}`.as("margin_micros"),
   });
   return db
     .select({ ...groups(usage), endedAt: usage.endedAt, ...amounts(ROW_AMOUNTS) })
@@ -103,7 +109,7 @@ export const inPeriod = ({ endedAt }: Source, { fromMs, untilMs }: Period): SQL 
 export const dayOf = ({ endedAt }: Source): SQL<string> =>
   sql`to_char(${endedAt} AT TIME ZONE 'UTC', 'YYYY-MM-DD')`;
 
-function toCondition(source: Source, filter: UsageFilter): SQL | undefined {
+export function toCondition(source: Source, filter: UsageFilter): SQL | undefined {
   const { organizationId, confinedTo, customer, key, model } = filter;
   return and(
     eq(source.organizationId, organizationId),
@@ -115,40 +121,6 @@ function toCondition(source: Source, filter: UsageFilter): SQL | undefined {
     key === undefined ? undefined : eq(source.keyId, key),
     model === undefined ? undefined : eq(source.model, model.toLowerCase()),
   );
-}
-
-export async function totalUsage(
-  db: Postgres,
-  filter: UsageFilter,
-  groups: UsageGroup[],
-  rows: { offset: number; count: number },
-): Promise<UsageRow[]> {
-  const source = allUsage(db);
-  const groupSources = {
-    day: dayOf(source),
-    model: source.model,
-    customer: source.externalCustomerId,
-    key: source.keyId,
-  } satisfies Record<UsageGroup, unknown>;
-  // Quantities in different units cannot be added up, so the unit is always one of the groups.
-  const keys = [...groups.map((group) => groupSources[group]), source.unit];
-  return db
-    .select({
-      ...Object.fromEntries(groups.map((group) => [USAGE_FIELDS[group], groupSources[group]])),
-      generations: sql`sum(${source.generations})`.mapWith(Number),
-      completed: sql`sum(${source.completed})`.mapWith(Number),
-      quantity: sql`sum(${source.quantity})`.mapWith(Number),
-      unit: source.unit,
-      cost_usd: sql`sum(${source.salesMicros} - ${source.refundsMicros})`.mapWith((micros) =>
-        toUsd(Number(micros)),
-      ),
-    })
-    .from(source)
-    .where(toCondition(source, filter))
-    .groupBy(...keys)
-    .orderBy(...keys)
-    .offset(rows.offset)
-    .limit(rows.count);
 }
 
 /** Turns a usage row into a billing event. Webhooks and the list of billing events both use this shape. */
@@ -166,6 +138,9 @@ export const toBillingEvent = (record: Omit<UsageRecord, "createdMs" | "startedM
     output_tokens: record.outputTokens ?? 0,
   }),
   cost_usd: toUsd(record.costMicros),
+  ...(record.customerId !== null && {
+    customer_cost_usd: toUsd(record.costMicros + (record.marginMicros ?? 0)),
+  }),
   metadata: record.metadata,
   timestamp: isoTime(record.endedMs),
 });

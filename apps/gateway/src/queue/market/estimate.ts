@@ -96,7 +96,7 @@ export function estimateTicket(
     );
     const reason = isBenched
       ? "The providers that could take this job have failed this organization's last jobs, and get no more of them for a while."
-      : explainNoMatch(needs, misses);
+      : explainNoMatch(needs, ticket.hidesAsks ? misses.filter(({ miss }) => miss !== "price") : misses);
     const queue = { position, eta_seconds: null, providers_online: 0, reason };
     return { queue, startsInMs: Infinity, likelyAsk: null, likelyClips: null };
   }
@@ -116,7 +116,7 @@ export function estimateTicket(
   return {
     queue: { position, eta_seconds: Math.ceil(etaMs / 1000), providers_online: byProvider.size },
     startsInMs,
-    likelyAsk: likely.slot.provider === buyer ? FREE : likely.terms.ask,
+    likelyAsk: ticket.hidesAsks ? null : likely.slot.provider === buyer ? FREE : likely.terms.ask,
     likelyClips: clipCount(needs, likely) || null,
   };
 }
