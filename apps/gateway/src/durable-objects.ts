@@ -14,7 +14,7 @@ import { insertUsage } from "./platform/postgres/usage.ts";
 import { rollUpUsage } from "./platform/postgres/usage-rollups.ts";
 import { eraseMedia } from "./platform/r2/erase.ts";
 import { type NamedPlatform, StoredObject } from "./platform/stored-object.ts";
-import { createStripe } from "./platform/stripe/client.ts";
+import { openStripe } from "./platform/stripe/client.ts";
 import { runStripeCommand } from "./platform/stripe/commands.ts";
 import { QueueCore } from "./queue/core.ts";
 import { queueMapStub } from "./queue-map/cache.ts";
@@ -46,7 +46,7 @@ export class Account extends StoredObject {
         verdicts: (messages, provider) => accountStub(env, provider).receiveVerdicts(messages),
         buyer: (messages, buyer) => accountStub(env, buyer).receiveAsBuyer(messages),
         async stripe(commands) {
-          const stripe = createStripe(readSettings(env));
+          const stripe = await openStripe(env);
           for (const command of commands)
             await runStripeCommand(stripe, organizationId, command, accountStub(env, organizationId));
         },

@@ -33,6 +33,7 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
+import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
@@ -65,6 +66,7 @@ const MONEY = [
   fundsOperations,
   billingOperations,
   topUpOperations,
+  modeEvidenceOperations,
   clawbackOperations,
   earningOperations,
   payoutOperations,

@@ -5,6 +5,7 @@ import { defineDocument } from "../platform/durable/document.ts";
 import { createStub } from "../platform/durable/rpc.ts";
 import { attachRegister } from "../platform/sizes/objects.ts";
 import { type NamedPlatform, StoredObject } from "../platform/stored-object.ts";
+import { createModeApi } from "../platform/stripe/mode-record.ts";
 import { type MapReader, QueueMapKeeper } from "../queue-map/keeper.ts";
 import { RULEBOOK_MIGRATIONS } from "./schema.ts";
 
@@ -16,7 +17,7 @@ export interface RulebookApi {
 }
 
 /**
- * The Durable Object that holds the operator's content policy and the map of queues. They are not in Postgres, because
+ * The Durable Object that holds the operator's content policy, the map of queues and Stripe's mode. They are not in Postgres, because
  * admitting a job must not depend on Postgres.
  */
 export class Rulebook extends StoredObject {
@@ -34,6 +35,7 @@ export class Rulebook extends StoredObject {
       onAlarm: () => keeper.onAlarm(),
       api: {
         ...keeper.api,
+        ...createModeApi(store),
         ...attachRegister(store.db, this.env),
         read: () => policies.read(store),
         replace: (policy) => policies.update(store, policy),

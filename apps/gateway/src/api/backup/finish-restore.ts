@@ -7,7 +7,7 @@ import { advanceSequences, describeTables } from "../../platform/postgres/backup
 import { withPostgres } from "../../platform/postgres/connect.ts";
 import { readOrganizationIds } from "../../platform/postgres/directory.ts";
 import { replaceReports } from "../../platform/postgres/reports.ts";
-import { createStripe, withoutSecrets } from "../../platform/stripe/client.ts";
+import { openStripe, withoutSecrets } from "../../platform/stripe/client.ts";
 import { EVENT_HISTORY_DAYS } from "../../platform/stripe/history.ts";
 import { DAY_MS } from "../../platform/time.ts";
 import { accountStub } from "../../stubs.ts";
@@ -62,13 +62,15 @@ async function checkStripe(env: Env, backup: Backup): Promise<{ isDone: boolean;
   const warnings: string[] = [];
   if (settings.stripe) {
     try {
-      const unknown = await compareWithStripe(env, createStripe(settings), ids, takenMs);
+      const unknown = await compareWithStripe(env, await openStripe(env), ids, takenMs);
       if (unknown.length > 0)
         warnings.push(
           `Stripe has payments or payouts of organizations that the backup lacks (${unknown.length} in all). ` +
             `Settle them in Stripe's dashboard: ${unknown.slice(0, MAX_NAMED_ORGANIZATIONS).join(", ")}.`,
         );
     } catch (error) {
+      if (error instanceof CapstanError && error.code === "conflict")
+        return { isDone: false, warnings: [`${error.message} ${STILL_HELD} with the right key.`] };
       logFailure("stripe_failed", withoutSecrets(error));
       return {
         isDone: false,

@@ -29,7 +29,7 @@ function checkMode({ livemode }: Stripe.Balance, url: URL): Outcome {
   if (!isPublicAddress(url)) return ok("Stripe is in test mode, so no real money moves.");
   return warning(
     "Stripe is in test mode, so anyone can buy credit with a test card.",
-    "Before real users come, replace STRIPE_SECRET_KEY and STRIPE_WEBHOOK_SECRET with the live ones.",
+    "Give real users a new gateway with the live keys. One that has taken test money cannot go live.",
   );
 }
 

@@ -56,13 +56,13 @@ export const billingRoutes = [
     body: TopUpRequest,
     example: { amount_usd: 20 },
     reply: TopUp,
-    async handle({ caller: { account, key, organizationId }, body, settings, request }) {
+    async handle({ caller: { account, key, organizationId }, body, env, request }) {
       await account.identify(key);
-      requireStripeSettings(settings);
+      await withStripe(env, async () => {});
       const topUp = await account.openTopUp(key, body.amount_usd, await idempotencyOrRandom(request, body));
       if (topUp.url !== null || topUp.status !== "open") return topUp;
       const checkoutRequest = { ...body, return_url: body.return_url ?? requestOrigin(request) };
-      const url = await withStripe(settings, (stripe) =>
+      const url = await withStripe(env, (stripe) =>
         createCheckout(stripe, organizationId, topUp, checkoutRequest),
       );
       return account.attachCheckout(topUp.id, url);
@@ -103,14 +103,14 @@ export const billingRoutes = [
       const bytes = await bufferBody(request, { maxBytes: LIMITS.jsonBytes, what: "An event" });
       const signature = request.headers.get("Stripe-Signature") ?? "";
       const event = await verifyEvent(settings, new TextDecoder().decode(bytes), signature);
-      await withStripe(settings, (stripe) => applyEvent(stripe, event, (id) => accountStub(env, id))).catch(
-        (error) => {
+      await withStripe(env, (stripe) =>
+        applyEvent(stripe, event, (id) => accountStub(env, id)).catch((error) => {
           // The event belongs to another gateway on the same Stripe account, or has the wrong amount. It is
           // acknowledged, because sending it again would not help.
           if (!(error instanceof CapstanError) || !["not_found", "conflict"].includes(error.code))
             throw error;
           logFailure("stripe_event_ignored", error, { stripe_event: event.id });
-        },
+        }),
       );
       return { ok: true } as const;
     },

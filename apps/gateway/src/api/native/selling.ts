@@ -12,7 +12,7 @@ import {
   ProviderStatus,
 } from "@capstan/protocol";
 import type { ProviderRecord } from "../../account/provider/standing.ts";
-import type { Env, Settings } from "../../platform/env.ts";
+import type { Env } from "../../platform/env.ts";
 import { withStripe } from "../../platform/stripe/client.ts";
 import {
   canReceiveTransfers,
@@ -32,10 +32,10 @@ export async function toProviderStatus(env: Env, record: ProviderRecord): Promis
 
 async function readPayoutAccountStatus(
   { account, key }: KeyCaller,
-  settings: Settings,
+  env: Env,
 ): Promise<PayoutAccount["status"]> {
   const { connectedAccount } = await account.payee(key);
-  return withStripe(settings, async (stripe) => {
+  return withStripe(env, async (stripe) => {
     if (connectedAccount === null) return "none";
     return (await canReceiveTransfers(stripe, connectedAccount)) ? "active" : "incomplete";
   });
@@ -59,8 +59,8 @@ export const sellingRoutes = [
     summary: "Ask Stripe whether you can be paid",
     access: masterKey,
     reply: PayoutAccount,
-    handle: async ({ caller, settings }) =>
-      ({ object: "payout_account", status: await readPayoutAccountStatus(caller, settings) }) as const,
+    handle: async ({ caller, env }) =>
+      ({ object: "payout_account", status: await readPayoutAccountStatus(caller, env) }) as const,
   }),
 
   route({
@@ -73,9 +73,9 @@ export const sellingRoutes = [
     body: OnboardingRequest,
     example: { email: "gpu@example.com", country: "US" },
     reply: OnboardingLink,
-    async handle({ caller: { account, key, organizationId: id }, body, settings, request }) {
+    async handle({ caller: { account, key, organizationId: id }, body, env, request }) {
       const { name, connectedAccount } = await account.payee(key);
-      const url = await withStripe(settings, async (stripe) => {
+      const url = await withStripe(env, async (stripe) => {
         const connected =
           connectedAccount ??
           (await account.connectAccount(key, await createConnectedAccount(stripe, { id, name }, body)));
@@ -96,8 +96,8 @@ export const sellingRoutes = [
     body: PayoutRequest,
     example: {},
     reply: Payout,
-    async handle({ caller, body, settings, request }) {
-      if ((await readPayoutAccountStatus(caller, settings)) === "incomplete") {
+    async handle({ caller, body, env, request }) {
+      if ((await readPayoutAccountStatus(caller, env)) === "incomplete") {
         const message =
           "Stripe cannot pay you yet. POST /v1/payout-account/onboarding for a link, and finish its form.";
         throw new CapstanError("conflict", message);

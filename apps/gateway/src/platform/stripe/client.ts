@@ -1,7 +1,9 @@
 import { CapstanError, MICROS_PER_CENT } from "@capstan/protocol";
 import Stripe from "stripe";
-import type { Settings } from "../env.ts";
+import { type Env, readSettings, type Settings } from "../env.ts";
 import { logFailure } from "../log.ts";
+import { modeOfKey } from "./mode.ts";
+import { requireMode } from "./mode-record.ts";
 
 /**
  * This is short enough for a look-up and a transfer to end
@@ -31,7 +33,10 @@ export function requireStripeSettings({ stripe }: Settings): NonNullable<Setting
   throw new CapstanError("conflict", message);
 }
 
-/** Creates a Stripe client that does not retry. Each caller retries under an idempotency key of its own. */
+/**
+ * Creates a Stripe client that does not retry. Each caller retries under an idempotency key of its own.
+ * It has not checked the gateway's mode, so anything that changes Stripe or the books must use `openStripe`.
+ */
 export function createStripe(settings: Settings): Stripe {
   const { secretKey, apiUrl } = requireStripeSettings(settings);
   const url = apiUrl === undefined ? undefined : new URL(apiUrl);
@@ -45,6 +50,17 @@ export function createStripe(settings: Settings): Stripe {
   });
 }
 
+/** Returns a client, or throws if its key is a live one on a test gateway, or the reverse. */
+export async function openStripe(env: Env): Promise<Stripe> {
+  const settings = readSettings(env);
+  const stripe = createStripe(settings);
+  await requireMode(env, stripe, modeOfKey(requireStripeSettings(settings).secretKey));
+  return stripe;
+}
+
+/** Returns Stripe's own words, without the id of the request that its library puts before them. */
+export const stripeMessage = ({ message }: Error): string => message.replace(/^\[req_\w+\] /, "");
+
 /** Whether Stripe has said that nothing happened. After any other failure, the request may have taken effect. */
 export const isDefiniteRefusal = (error: unknown): error is InstanceType<typeof Stripe.errors.StripeError> =>
   (error instanceof Stripe.errors.StripeCardError ||
@@ -53,16 +69,15 @@ export const isDefiniteRefusal = (error: unknown): error is InstanceType<typeof 
 
 /** Makes a Stripe call that a route cannot answer without, and turns any failure into an API error. */
 export async function withStripe<Result>(
-  settings: Settings,
+  env: Env,
   call: (stripe: Stripe) => Promise<Result>,
 ): Promise<Result> {
-  const stripe = createStripe(settings);
   try {
-    return await call(stripe);
+    return await call(await openStripe(env));
   } catch (error) {
     if (error instanceof CapstanError) throw error;
     if (isDefiniteRefusal(error))
-      throw new CapstanError("invalid_input", `Stripe refused this: ${error.message}`);
+      throw new CapstanError("invalid_input", `Stripe refused this: ${stripeMessage(error)}`);
     logFailure("stripe_failed", withoutSecrets(error));
     throw new CapstanError(
       "internal_error",

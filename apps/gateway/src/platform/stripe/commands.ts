@@ -1,13 +1,8 @@
 import type Stripe from "stripe";
 import { CURRENCY, capstanMetadata, isDefiniteRefusal, toCents, withoutSecrets } from "./client.ts";
+import { CLOCK_SLACK_SECONDS } from "./search.ts";
 import { sendTransfer, type TransferCommand } from "./transfers.ts";
 import { type PaymentRecorder, type PaymentUpdate, readPaymentIntent, type SavedMethod } from "./updates.ts";
-
-/**
- * A search of Stripe's records by time reaches this much further back,
- * in case the gateway's clock is ahead of Stripe's.
- */
-export const CLOCK_SLACK_SECONDS = 600;
 
 type ChargeCommand = { type: "charge"; id: string; amountMicros: number; createdMs: number } & SavedMethod;
 

@@ -3,6 +3,7 @@ import Stripe from "stripe";
 import { z } from "zod";
 import type { Settings } from "../env.ts";
 import { createStripe, requireStripeSettings } from "./client.ts";
+import { modeOfKey } from "./mode.ts";
 import {
   type Clawback,
   type PaymentRecorder,
@@ -59,7 +60,7 @@ export async function verifyEvent(
         "This is not a recent event signed with STRIPE_WEBHOOK_SECRET.",
       );
     });
-  if (event.livemode === secretKey.includes("_live_")) return event;
+  if (event.livemode === (modeOfKey(secretKey) === "live")) return event;
   throw new CapstanError(
     "invalid_input",
     "One of this event and STRIPE_SECRET_KEY is live, and the other is not.",
