@@ -12,6 +12,7 @@ import type {
   Policy,
   Provider,
   UsageQuery,
+  UsageReport,
   UsageRow,
   Wallet,
   WalletEntry,
@@ -102,7 +103,7 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
   }
 
-  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
+  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<UsageReport> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query: usageQuery(params) });
   }
 

@@ -1,5 +1,6 @@
 import { mergeOperations } from "../platform/durable/operations.ts";
 import { customerOperations } from "./access/customers.ts";
+import { pricingOperations } from "./access/default-pricing.ts";
 import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
@@ -33,6 +34,7 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
+import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
@@ -49,6 +51,7 @@ const ACCESS = [
   memberOperations,
   invitationOperations,
   policyOperations,
+  pricingOperations,
 ] as const;
 const JOBS = [
   admissionOperations,
@@ -67,6 +70,7 @@ const MONEY = [
   fundsOperations,
   billingOperations,
   topUpOperations,
+  modeEvidenceOperations,
   clawbackOperations,
   earningOperations,
   payoutOperations,
