@@ -13,7 +13,6 @@ import type {
   Provider,
   UsageQuery,
   UsageReport,
-  UsageRow,
   Wallet,
   WalletEntry,
 } from "@capstan/protocol";
