@@ -4,7 +4,7 @@ import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { expect, onTestFinished, test } from "vitest";
 import { ROOT } from "../support/process.ts";
 
-test("with 10,000 customers and keys, admitting a job reads no more rows than with 10", {
+test("with 10,000 customers, keys and wallets, admitting a job reads no more rows than with 10", {
   timeout: 240_000,
 }, async () => {
   const entryPoints = [join(ROOT, "tests/support/metering/row-counter.ts")];
@@ -33,6 +33,7 @@ test("with 10,000 customers and keys, admitting a job reads no more rows than wi
     [0.000011, 0.000002, 0.000002],
     [0.010001, 0.000002, 0.000002],
   ]);
+  expect([few.heldUsd, many.heldUsd]).toEqual([0.000002, 0.000002]);
   expect(few.rowsRead).toBeGreaterThan(10);
   expect(many.rowsRead).toBeLessThanOrEqual(few.rowsRead);
   console.log(`Rows read to admit a job: ${few.rowsRead} among 10 customers, ${many.rowsRead} among 10,000.`);

@@ -1,5 +1,5 @@
 // A Worker that runs the real account logic on real Durable Object storage, and counts the rows that
-// Cloudflare would bill as read for one admission among `?customers=` customers with a key each.
+// Cloudflare would bill as read for one admission among `?customers=` prepaid customers with a key each.
 import { DurableObject } from "cloudflare:workers";
 import { AccountCore } from "../../../apps/gateway/src/account/core.ts";
 import { Alarm } from "../../../apps/gateway/src/platform/durable/alarm.ts";
@@ -43,7 +43,8 @@ export class Counter extends DurableObject {
     });
     api.replacePolicy("master", POLICY);
     for (let index = 0; index < customers; index++) {
-      api.upsertCustomer("master", { customer_id: `c${index}`, policy: POLICY }, once(`c${index}`));
+      api.upsertCustomer("master", { customer_id: `c${index}`, policy: POLICY, prepaid: true }, once(`c${index}`));
+      api.creditCustomer("master", `c${index}`, { amount_usd: 1 }, once("funds"));
       const secretRequest = { secret: { hash: `hash${index}` }, nonce: "", idempotency: once(`k${index}`) };
       api.createCustomerKey("master", `c${index}`, { policy: POLICY }, secretRequest);
       admit(index, `j${index}`);
@@ -58,6 +59,7 @@ export class Counter extends DurableObject {
     return {
       rowsRead,
       used: limits.map(({ used }) => used),
+      heldUsd: api.getWallet("hash5", null).held_usd,
     };
   }
 }

@@ -108,6 +108,15 @@ export const readEntriesAfter = (
 ): StoredEntry[] =>
   entryTable.all(db, ENTRY_KEYS, "WHERE customer = ? AND seq > ? ORDER BY seq LIMIT ?", customer, seq, count);
 
+/** Reads a page of every wallet's entries, for an export. A cursor is a customer's `id`, a dot and an entry's number. */
+export function readAllEntriesPage({ db }: Scope, cursor: string | undefined): Page<StoredEntry> {
+  const [customer = "", seq] = cursor?.split(".") ?? [];
+  const clause = "WHERE (customer, seq) > (?, ?) ORDER BY customer, seq LIMIT ?";
+  const items = entryTable.all(db, ENTRY_KEYS, clause, customer, Number(seq) || 0, LIMITS.pageSize);
+  const last = items[LIMITS.pageSize - 1];
+  return { items, nextCursor: last ? `${last.customer}.${last.seq}` : null };
+}
+
 /** Removes a few of the oldest entries that jobs made, if they are old enough. Credits and debits are never removed. */
 export function pruneWalletEntries(scope: Scope): void {
   const { db, nowMs } = scope;

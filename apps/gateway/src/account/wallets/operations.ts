@@ -20,7 +20,7 @@ import { requireCustomer } from "../access/customers.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { balanceMicros, findWallet, presentFunds, readWallet } from "../access/wallet-store.ts";
 import type { Scope } from "../scope.ts";
-import { findEntryByRequest, postWalletEntry, readWalletEntryPage, type StoredEntry } from "./entries.ts";
+import { findEntryByRequest, postWalletEntry, readAllEntriesPage, readWalletEntryPage, type StoredEntry } from "./entries.ts";
 import { notifyIfWalletLow } from "./spending.ts";
 
 const presentWalletEntry = (entry: StoredEntry): WalletEntry => ({
@@ -117,4 +117,7 @@ export const walletOperations = {
     const id = resolveReadable(scope, authenticate(scope, caller), reference);
     return mapPage(readWalletEntryPage(scope, id, query), presentWalletEntry);
   },
+
+  exportWalletEntries: (scope: Scope, cursor: string | undefined): Page<WalletEntry & { customer: string }> =>
+    mapPage(readAllEntriesPage(scope, cursor), (entry) => ({ ...presentWalletEntry(entry), customer: entry.customer })),
 };

@@ -106,6 +106,8 @@ export function organizationParts(context: RequestContext, organizationId: strin
     parts[type] = (cursor) => readRoute(type, routeId, cursor);
   parts.report = async (cursor) =>
     mapPage(await account.listReports(toPageQuery(cursor)), (report) => toRecord("report", report));
+  parts.wallet_entry = async (cursor) =>
+    mapPage(await account.exportWalletEntries(cursor), (entry) => toRecord("wallet_entry", entry));
   return parts;
 }
 
