@@ -8,6 +8,7 @@ import { readSettings } from "./platform/env.ts";
 import { insertAudit } from "./platform/postgres/audit.ts";
 import { connectPostgres } from "./platform/postgres/connect.ts";
 import { markSeller, renameOrganization } from "./platform/postgres/directory.ts";
+import { saveDisputes } from "./platform/postgres/disputes.ts";
 import { saveInspections } from "./platform/postgres/inspections.ts";
 import { saveReports } from "./platform/postgres/reports.ts";
 import { insertUsage } from "./platform/postgres/usage.ts";
@@ -54,6 +55,7 @@ export class Account extends StoredObject {
         usage: (records) => insertUsage(connectPostgres(env), records),
         audit: (records) => insertAudit(connectPostgres(env), records),
         reports: (reports) => saveReports(connectPostgres(env), reports),
+        disputes: (records) => saveDisputes(connectPostgres(env), records),
         inspections: (records) => saveInspections(connectPostgres(env), records),
         sellers: () => markSeller(connectPostgres(env), organizationId),
         async names(renamings) {

@@ -188,6 +188,7 @@ export class World {
       inspections: async (records) => records.map((record) => this.inspections.set(record.id, record)),
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
+      disputes: async () => {},
       sellers: async () => {},
       names: async () => {},
       usage: (records) =>

@@ -14,6 +14,7 @@ export * from "./accounts/pricing.ts";
 export * from "./accounts/token.ts";
 export * from "./accounts/user.ts";
 export * from "./backup.ts";
+export * from "./billing/dispute.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
 export * from "./billing/usage.ts";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Dispute } from "./billing/dispute.ts";
 import type { Payout } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
@@ -12,6 +13,9 @@ export const EventType = z.enum([
   "billing.usage",
   "balance.low",
   "limit.reached",
+  "dispute.opened",
+  "dispute.updated",
+  "dispute.closed",
   "payout.paid",
 ]);
 export type EventType = z.infer<typeof EventType>;
@@ -26,6 +30,9 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "dispute.opened"; data: Dispute }
+  | { type: "dispute.updated"; data: Dispute }
+  | { type: "dispute.closed"; data: Dispute }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
   | { type: "webhook.test"; data: { webhook_id: string } }

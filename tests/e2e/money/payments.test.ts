@@ -146,32 +146,33 @@ test("an event that needs Stripe while it is down is refused, so that it comes a
   expect(await balance()).toBe(15);
 });
 
-test("a dispute freezes spending, and winning it restores everything, in any order of events", async () => {
+test("a dispute takes its own amount, and winning it restores everything, in any order of events", async () => {
   const { buyer, url, balance, billing } = await payer();
-  await market.operator.credit(buyer.id, { amount_usd: 1, reason: "Welcome" });
   await stripe.send(stripe.payments.pay(url));
-  const { opened, won } = stripe.disputes.open(url);
+  const { id, opened } = stripe.disputes.open(url);
   await stripe.send([...opened, ...opened]);
-  expect([await balance(), (await billing.get()).disputed]).toEqual([1, true]);
+  expect([await balance(), (await billing.get()).disputed]).toEqual([0, true]);
   await expect(submit(buyer)).rejects.toMatchObject({
     status: 402,
-    message: expect.stringContaining("disputed"),
+    message: expect.stringContaining("$20.00 is disputed"),
   });
 
+  const won = stripe.disputes.win(id);
   await stripe.send([...won, ...opened, ...won]);
-  expect(await balance()).toBe(21);
+  expect(await balance()).toBe(20);
   await submit(buyer);
 
   const again = stripe.disputes.open(url);
-  await stripe.send([...again.opened, ...again.won].reverse());
-  expect([await balance(), (await billing.get()).disputed]).toEqual([21, false]);
+  await stripe.send([...again.opened, ...stripe.disputes.win(again.id)].reverse());
+  expect([await balance(), (await billing.get()).disputed]).toEqual([20, false]);
 });
 
 test("a lost dispute over spent credit leaves a debt that blocks even free jobs until it is paid", async () => {
   const { buyer, url, balance, billing } = await payer();
   await stripe.send(stripe.payments.pay(url));
   await market.sell(await market.organization(0), 8, buyer);
-  const { opened, lost } = stripe.disputes.open(url);
+  const { id, opened } = stripe.disputes.open(url);
+  const lost = stripe.disputes.lose(id);
   await stripe.send([...lost, ...opened, ...lost]);
   expect([await balance(), (await billing.get()).disputed]).toEqual([-8, false]);
   const free = buyer.generations.create(jobFor([], { routing: { own_gpus: "only" } }));

@@ -21,6 +21,9 @@ const EVENTS: Record<EventType, string> = {
   "billing.usage": "Charges and refunds, by customer.",
   "limit.reached": "A limit refused a request.",
   "balance.low": "Credit is running low.",
+  "dispute.opened": "A bank questioned a top-up.",
+  "dispute.updated": "What a dispute holds or has taken changed.",
+  "dispute.closed": "A dispute ended.",
   "payout.paid": "Earnings were paid out.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];

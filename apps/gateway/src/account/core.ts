@@ -16,7 +16,10 @@ import type { KeyHash } from "./access/key-store.ts";
 import { applyMessagePause } from "./backup/pause.ts";
 import { markRestored } from "./backup/restore.ts";
 import { applyDeadline, eraseExpired, TABLES_WITH_DEADLINES } from "./deadlines.ts";
+import { startDueClawbackChecks } from "./disputes/checks.ts";
+import { continuePaymentHolds } from "./disputes/payment-holds.ts";
 import { matureEarnings } from "./earnings/earnings.ts";
+import { removeLapsedHolds } from "./earnings/holds.ts";
 import { createHistoryApi, type HistoryApi, type HistoryStores, startDueUpkeep } from "./history/history.ts";
 import type { JobView } from "./jobs/buyer.ts";
 import { mayMove } from "./jobs/fallbacks.ts";
@@ -144,6 +147,8 @@ export class AccountCore {
       for (const job of readDueJobs(scope, DUE_BATCH)) tryTransaction((inner) => applyDeadline(inner, job));
     });
     for (const work of [endSuspendedJobs, eraseExpired, countEarlierJobs, matureEarnings, startPayoutIfDue])
+      tryTransaction(work);
+    for (const work of [removeLapsedHolds, continuePaymentHolds, startDueClawbackChecks])
       tryTransaction(work);
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();

@@ -1,5 +1,6 @@
-import type { InspectionType, Report } from "@capstan/protocol";
+import type { EarningHold, InspectionType, Report } from "@capstan/protocol";
 import type { AuditRecord } from "../platform/postgres/audit.ts";
+import type { DisputeRecord } from "../platform/postgres/disputes.ts";
 import type { InspectionRecord } from "../platform/postgres/inspections.ts";
 import type { UsageRecord } from "../platform/postgres/usage.ts";
 import type { Erasure } from "../platform/r2/erase.ts";
@@ -22,9 +23,29 @@ export interface Sale {
   uninspected?: true;
 }
 
+/** Why a sale is taken back. */
+export interface Reversal {
+  /** It goes into the provider's ledger, so it holds nothing that a person wrote. */
+  reason?: string;
+  /** Set when the provider is not at fault, so that its standing does not suffer. */
+  blameless?: true;
+}
+
+/** Sets until when a job's earning stays pending. A time that has passed releases it. */
+export interface HoldMessage extends Pick<Sale, "jobId" | "buyer"> {
+  earnedMicros: number;
+  reason: EarningHold["reason"];
+  untilMs: number;
+  /** Each of a buyer's messages has a higher one than the last. */
+  revision: number;
+}
+
 /** A message from a buyer's `Account` to a provider's `Account`. */
 export type ProviderMessage =
-  ({ type: "sale" } & Sale) | ({ type: "refund" } & Sale) | { type: "failure"; jobId: string };
+  | ({ type: "sale" } & Sale)
+  | ({ type: "refund" } & Sale & Reversal)
+  | ({ type: "hold" } & HoldMessage)
+  | { type: "failure"; jobId: string };
 
 /** Tells a provider's `Account` that an inspection went against it. `id` is the inspection's. */
 export interface VerdictMessage extends Pick<Sale, "jobId" | "buyer"> {
@@ -51,6 +72,7 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
     usage: UsageRecord;
     audit: AuditRecord;
     reports: Report;
+    disputes: DisputeRecord;
     inspections: InspectionRecord;
     sellers: { id: string };
     names: { name: string };

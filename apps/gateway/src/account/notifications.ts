@@ -44,11 +44,9 @@ export function notifyCharge(scope: Scope, charge: BillingEvent): void {
   notify(scope, { kind: "charge", charge });
 }
 
-export function notifyEvent<Type extends "balance.low" | "limit.reached" | "payout.paid">(
-  scope: Scope,
-  type: Type,
-  data: Extract<WebhookEvent, { type: Type }>["data"],
-): void {
+export function notifyEvent<
+  Type extends `dispute.${"opened" | "updated" | "closed"}` | "balance.low" | "limit.reached" | "payout.paid",
+>(scope: Scope, type: Type, data: Extract<WebhookEvent, { type: Type }>["data"]): void {
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data } });
 }
 

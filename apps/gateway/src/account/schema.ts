@@ -165,4 +165,36 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
   ],
+  [
+    "CREATE INDEX clawbacks_by_top_up ON clawbacks (item ->> 'topUpId')",
+    "CREATE INDEX reports_by_generation ON reports (item ->> '$.usage.jobId')",
+    "CREATE TABLE clawback_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX clawback_checks_by_due ON clawback_checks (due_ms)",
+    "INSERT INTO clawback_checks SELECT id, 0 FROM clawbacks WHERE item ->> 'kind' = 'Dispute'",
+    "CREATE TABLE payment_holds (top_up_id TEXT PRIMARY KEY, hold TEXT NOT NULL, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX payment_holds_by_due ON payment_holds (due_ms)",
+    `CREATE TABLE held_sales (
+      seq INTEGER PRIMARY KEY,
+      top_up_id TEXT NOT NULL,
+      job_id TEXT NOT NULL,
+      provider TEXT NOT NULL,
+      charge_micros INTEGER NOT NULL,
+      fee_micros INTEGER NOT NULL
+    )`,
+    "CREATE INDEX held_sales_by_top_up ON held_sales (top_up_id)",
+    `CREATE TABLE earning_holds (
+      seq INTEGER PRIMARY KEY,
+      job_id TEXT NOT NULL,
+      for_report INTEGER NOT NULL,
+      reason TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL,
+      revision INTEGER NOT NULL,
+      active INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL,
+      UNIQUE (job_id, for_report)
+    )`,
+    "CREATE INDEX earning_holds_by_due ON earning_holds (due_ms)",
+    "CREATE INDEX earning_holds_by_active ON earning_holds (active)",
+    "ALTER TABLE maturing ADD COLUMN unheld_due_ms INTEGER",
+  ],
 ];

@@ -72,7 +72,7 @@ export const Billing = z
     auto_top_up: AutoTopUp.nullable(),
     auto_top_up_paused: z.string().nullable().describe("Why it has stopped, if it has."),
     auto_top_up_month_usd: z.number(),
-    disputed: z.boolean().describe("While a payment is disputed there are no new jobs, and no payouts."),
+    disputed: z.boolean().describe("Whether a payment is disputed. `GET /v1/disputes` says what that holds."),
     payout_schedule: PayoutSchedule,
     payout_minimum_usd: z.number(),
     next_payout_at: Timestamp.nullable(),

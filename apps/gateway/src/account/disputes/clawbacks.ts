@@ -90,7 +90,8 @@ function withHolds(
   const ends = isWarning && isOpen(record) && (isDisputed || isRefunded || lastMs <= scope.nowMs);
   const after: ClawbackRecord = ends ? { ...record, stage: "dropped", changedMs: scope.nowMs } : record;
   if (after.released) return { ...after, heldMicros: 0, holdsEarningsUntilMs: 0 };
-  if (isOpen(after)) return { ...after, heldMicros: creditAtRisk(topUp, after), holdsEarningsUntilMs: lastMs };
+  if (isOpen(after))
+    return { ...after, heldMicros: creditAtRisk(topUp, after), holdsEarningsUntilMs: lastMs };
 
   const { available, held } = readBalances(scope);
   const isLost = isWarning ? isRefunded : after.stage !== "undone" && after.postedMicros > 0;
@@ -115,8 +116,10 @@ function totalOpenDisputes(scope: Scope, changed: ClawbackRecord[]): void {
 function announce(scope: Scope, before: ClawbackRecord | undefined, after: ClawbackRecord): void {
   const [was, dispute] = [before && presentDispute(scope, before), presentDispute(scope, after)];
   if (JSON.stringify(was) === JSON.stringify(dispute)) return;
+  scope.outbox.add("disputes", { dispute, atMs: scope.nowMs });
   // A record of an earlier release gains its details without anything having happened.
-  if (before?.topUpId === "" && before.stage === after.stage && before.postedMicros === after.postedMicros) return;
+  if (before?.topUpId === "" && before.stage === after.stage && before.postedMicros === after.postedMicros)
+    return;
   if (!was) notifyEvent(scope, "dispute.opened", dispute);
   if (!isOpen(after) && was?.status !== dispute.status) notifyEvent(scope, "dispute.closed", dispute);
   else if (was) notifyEvent(scope, "dispute.updated", dispute);

@@ -1,18 +1,26 @@
-import { CapstanError, formatMicros, toMicros, toUsd } from "@capstan/protocol";
+import {
+  CapstanError,
+  type EarningHold,
+  formatMicros,
+  type PageQuery,
+  toMicros,
+  toUsd,
+} from "@capstan/protocol";
 import { audit } from "../../platform/durable/audit.ts";
-import { booleanColumn, nullable, numberColumn, textColumn } from "../../platform/durable/columns.ts";
 import { DUE_BATCH } from "../../platform/durable/deadlines.ts";
 import { type Idempotency, isFirstTime } from "../../platform/durable/idempotency.ts";
-import { Table } from "../../platform/durable/table.ts";
+import type { Page } from "../../platform/page.ts";
 import { DAY_MS } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
-import type { ProviderMessage, Sale } from "../messages.ts";
+import type { ProviderMessage, Reversal, Sale } from "../messages.ts";
 import { findRestoreRefusal } from "../money/billing-state.ts";
 import { type Entry, hasEntry, postEntry, postEntryOnce, readBalances } from "../money/ledger.ts";
 import { schedulePayout } from "../payouts/payouts.ts";
-import { isOnProbation, recordFailure, recordSuccess } from "../provider/standing.ts";
+import { isOnProbation, readProviderLimits, recordFailure, recordSuccess } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
+import { endHolds, readHoldPage, receiveHold } from "./holds.ts";
+import { maturingTable } from "./maturing.ts";
 
 /**
  * An earning matures when it becomes available to pay out. That time is rounded up to one of this many steps
@@ -21,15 +29,6 @@ import type { Scope } from "../scope.ts";
 const MATURITY_STEPS = 168;
 /** A `failure` message is remembered this long, which is longer than any message is likely to be repeated for. */
 const FAILURE_DEDUPE_MS = 2 * DAY_MS;
-
-const maturingTable = new Table("maturing", {
-  jobId: textColumn,
-  amountMicros: numberColumn,
-  dueMs: numberColumn,
-  /** This is null for a sale that an earlier release recorded. */
-  buyer: nullable(textColumn),
-  uninspected: booleanColumn,
-});
 
 export type PendingSale = Pick<Sale, "jobId" | "buyer">;
 
@@ -65,6 +64,7 @@ function receiveSale(scope: Scope, sale: Sale): void {
     dueMs,
     buyer,
     uninspected: uninspected && !inspectsNow,
+    unheldDueMs: null,
   });
   recordSuccess(scope, buyer);
 }
@@ -73,15 +73,17 @@ function receiveSale(scope: Scope, sale: Sale): void {
  * Takes back the earning of a refunded sale.
  * If it has matured and been paid out, later earnings cover the debt.
  */
-function reverseSale(scope: Scope, { jobId, chargeMicros, feeMicros }: Sale): void {
+function reverseSale(scope: Scope, refund: Sale & Reversal): void {
+  const { jobId, chargeMicros, feeMicros, reason = "Its buyer was refunded", blameless } = refund;
   if (hasEntry(scope, "reversals", jobId)) return;
-  const [pending] = maturingTable.deleteReturning(scope.db, ["jobId"], "WHERE job_id = ?", jobId);
-  postEntry(scope, pending ? "earning_reversed" : "matured_earning_reversed", chargeMicros - feeMicros, {
-    jobId,
-    row: jobId,
-  });
-  postEntry(scope, "fee_reversed", feeMicros, { jobId });
-  recordFailure(scope);
+  // A hold can have made only a part of a matured earning pending again.
+  const [pending] = maturingTable.deleteReturning(scope.db, ["amountMicros"], "WHERE job_id = ?", jobId);
+  const pendingMicros = pending?.amountMicros ?? 0;
+  postEntry(scope, "earning_reversed", pendingMicros, { jobId, reason, row: jobId });
+  postEntry(scope, "matured_earning_reversed", chargeMicros - feeMicros - pendingMicros, { jobId, reason });
+  postEntry(scope, "fee_reversed", feeMicros, { jobId, reason });
+  endHolds(scope, jobId);
+  if (!blameless) recordFailure(scope);
 }
 
 /** Makes a batch of the earnings whose waiting period has ended available to pay out. */
@@ -102,15 +104,21 @@ export function matureEarnings(scope: Scope): void {
 
 export const earningOperations = {
   /**
-   * Applies the sales, refunds and failures that buyers' accounts report.
+   * Applies the sales, refunds, holds and failures that buyers' accounts report.
    * A refund never arrives before its sale, because both go through the same outbox in order.
    */
   receiveAsProvider(scope: Scope, messages: ProviderMessage[]): void {
     for (const message of messages) {
       if (message.type === "sale") receiveSale(scope, message);
       else if (message.type === "refund") reverseSale(scope, message);
+      else if (message.type === "hold") receiveHold(scope, message);
       else if (isFirstTime(scope, `failure/${message.jobId}`, FAILURE_DEDUPE_MS)) recordFailure(scope);
     }
+  },
+
+  listEarningHolds(scope: Scope, caller: KeyHash, query: PageQuery): Page<EarningHold> {
+    authenticate(scope, caller);
+    return readHoldPage(scope, query);
   },
 
   /** Turns matured earnings into credit, which can be spent but never paid out. */
@@ -124,6 +132,11 @@ export const earningOperations = {
     return postEntryOnce(scope, idempotency, () => {
       const refusal = findRestoreRefusal(scope);
       if (refusal) throw refusal;
+      if (readProviderLimits(scope).standing === "suspended")
+        throw new CapstanError(
+          "forbidden",
+          "Earnings are held while the operator has this provider suspended.",
+        );
       const { earnings_available: availableMicros, earnings_pending: pendingMicros } = readBalances(scope);
       const amountMicros = amountUsd === undefined ? availableMicros : toMicros(amountUsd);
       if (amountMicros <= 0 || amountMicros > availableMicros) {

@@ -45,7 +45,14 @@ function makePending(scope: Scope, { jobId, buyer, earnedMicros, reason }: HoldM
   if (pending) return pending.amountMicros;
   const amountMicros = Math.min(earnedMicros, readBalances(scope).earnings_available);
   if (amountMicros <= 0 || hasEntry(scope, "reversals", jobId)) return 0;
-  maturingTable.insert(db, { jobId, amountMicros, dueMs: nowMs, buyer, uninspected: false, unheldDueMs: null });
+  maturingTable.insert(db, {
+    jobId,
+    amountMicros,
+    dueMs: nowMs,
+    buyer,
+    uninspected: false,
+    unheldDueMs: null,
+  });
   postEntry(scope, "earning_held", amountMicros, { jobId, row: jobId, reason: HOLD_DESCRIPTIONS[reason] });
   return amountMicros;
 }
@@ -63,7 +70,11 @@ export function receiveHold(scope: Scope, message: HoldMessage): void {
   const active = amountMicros > 0;
   const dueMs = active ? untilMs : nowMs + ENDED_KEPT_MS;
   holdTable.replace(db, { jobId, forReport, reason, amountMicros, revision, active, dueMs });
-  const heldUntilMs = queryNumber(db, "SELECT max(due_ms) FROM earning_holds WHERE job_id = ? AND active", jobId);
+  const heldUntilMs = queryNumber(
+    db,
+    "SELECT max(due_ms) FROM earning_holds WHERE job_id = ? AND +active",
+    jobId,
+  );
   db.run(
     `UPDATE maturing SET unheld_due_ms = coalesce(unheld_due_ms, due_ms), due_ms = max(coalesce(unheld_due_ms, due_ms), ?)
      WHERE job_id = ?`,

@@ -85,7 +85,8 @@ export class ArchiveReader {
     return this.#transact((scope) => {
       const last = findLastCheckpoint(scope);
       return messages.filter(
-        (message): message is MoneyMessage => !!last && message.type !== "failure" && mayHold(last, message),
+        (message): message is MoneyMessage =>
+          !!last && (message.type === "sale" || message.type === "refund") && mayHold(last, message),
       );
     });
   }

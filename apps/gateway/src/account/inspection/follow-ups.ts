@@ -6,7 +6,7 @@ import {
   currentInspections,
   inspectionsOf,
 } from "../../jobs/inspection.ts";
-import { isIn, type JobIn } from "../../jobs/job.ts";
+import { isEnded, isIn, type JobIn } from "../../jobs/job.ts";
 import { audit } from "../../platform/durable/audit.ts";
 import type { InspectionRecord } from "../../platform/postgres/inspections.ts";
 import { toInspectionRecord } from "../jobs/inspection-effects.ts";
@@ -26,9 +26,9 @@ export const followUpOperations = {
     for (const message of messages) {
       for (const jobId of message.jobIds) {
         const job = findJob(scope, jobId);
-        if (!job || !isIn(job, "completed")) continue;
-        if (message.type === "inspect") inspectOutput(scope, job);
-        else refundJob(scope, job, message.reason);
+        if (!job || !isEnded(job)) continue;
+        if (message.type === "refund") refundJob(scope, job, message.reason);
+        else if (isIn(job, "completed")) inspectOutput(scope, job);
       }
     }
   },

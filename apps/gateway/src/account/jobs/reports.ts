@@ -5,7 +5,7 @@ import {
   currentInspections,
   markRefunded,
 } from "../../jobs/inspection.ts";
-import { type Charge, findCharge, isIn, type JobIn } from "../../jobs/job.ts";
+import { type Charge, type EndedJob, findCharge, isEnded, isIn, type JobIn } from "../../jobs/job.ts";
 import { showJob } from "../../jobs/shown.ts";
 import { audit } from "../../platform/durable/audit.ts";
 import { defineCollection } from "../../platform/durable/collection.ts";
@@ -15,7 +15,9 @@ import { toBillingEvent, type UsageRecord } from "../../platform/postgres/usage.
 import { DAY_MS, isoTime } from "../../platform/time.ts";
 import { authenticate, viewerOf } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
+import { sendHold } from "../earnings/hold-messages.ts";
 import { countRefund, type MeterRef, toMeterRef } from "../limits/meter-store.ts";
+import type { Reversal } from "../messages.ts";
 import { postEntry } from "../money/ledger.ts";
 import { notifyCharge } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
@@ -39,7 +41,25 @@ interface StoredReport {
 /** An organization's reports start at most this many spot checks a day, since each costs the operator GPU time. */
 const SPOT_CHECKS_PER_DAY = 10;
 
+/** A report holds its job's earning for at most this long, so that reporting every job cannot keep a provider unpaid. */
+const REPORT_HOLD_MS = 14 * DAY_MS;
+
 export const reports = defineCollection<StoredReport>("reports");
+
+/** Finds a job's report, even after the job has expired. */
+export function findJobReport(scope: Scope, jobId: string): StoredReport | undefined {
+  const row = scope.db.first("SELECT id FROM reports WHERE item ->> '$.usage.jobId' = ? LIMIT 1", jobId);
+  return row && reports.find(scope, String(row.id));
+}
+
+/** What a refund needs to know about a job. */
+export type ChargedJob = Pick<StoredReport, "usage" | "counted" | "charge">;
+
+/** Returns undefined unless the job has completed, or is a stream that was stopped after some of its tokens. */
+export function toChargedJob(scope: Scope, job: EndedJob): ChargedJob | undefined {
+  const charge = findCharge(job);
+  return charge && { usage: toUsageRecord(scope, job), counted: toMeterRef(job), charge };
+}
 
 function saveReport(scope: Scope, stored: StoredReport): Report {
   const { id, status, resolution, generation_id } = reports.save(scope, stored).report;
@@ -50,38 +70,38 @@ function saveReport(scope: Scope, stored: StoredReport): Report {
   return stored.report;
 }
 
-function openReport(scope: Scope, job: JobIn<"completed">, { reason, comment }: ReportRequest): Report {
+function openReport(scope: Scope, charged: ChargedJob, { reason, comment }: ReportRequest): StoredReport {
   const id = newId("rep");
-  const { charge } = job.state;
+  const { usage, charge } = charged;
   const report: Report = {
     id,
     object: "report",
     status: "open",
-    generation_id: job.id,
+    generation_id: usage.jobId,
     organization_id: scope.organizationId,
     provider: charge.provider,
-    model: job.order.model,
+    model: usage.model,
     cost_usd: toUsd(charge.chargeMicros),
     reason,
     comment: comment ?? null,
     resolution: null,
     created_at: isoTime(scope.nowMs),
   };
-  return saveReport(scope, {
-    id,
-    report,
-    usage: toUsageRecord(scope, job),
-    counted: toMeterRef(job),
-    charge,
-  });
+  const stored = { id, report, ...charged };
+  saveReport(scope, stored);
+  return stored;
 }
 
-function refundReport(scope: Scope, { report, usage, counted, charge }: StoredReport): void {
+function refundReport(
+  scope: Scope,
+  { report, usage, counted, charge }: StoredReport,
+  reversal: Reversal,
+): void {
   const { jobId, costMicros: chargeMicros, feeMicros } = usage;
   postEntry(scope, "refund", chargeMicros, { jobId, row: report.id });
   if (chargeMicros > 0) {
     const sale = { jobId, buyer: scope.organizationId, chargeMicros, feeMicros, atMs: scope.nowMs };
-    scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale });
+    scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale, ...reversal });
   }
   countRefund(scope, counted, charge);
   const correction: UsageRecord = {
@@ -105,17 +125,34 @@ function decideReport(
   stored: StoredReport,
   status: "refunded" | "dismissed",
   resolution: string | null,
+  reversal: Reversal = { reason: `Refunded after its buyer's report: ${stored.report.reason}` },
 ): Report {
-  if (status === "refunded") refundReport(scope, stored);
+  if (status === "refunded") refundReport(scope, stored, reversal);
+  else sendHold(scope, stored.usage.jobId, stored.charge, { reason: "report", untilMs: 0 });
   audit(scope, "operator", `report.${status}`, stored.id, { generation_id: stored.usage.jobId, resolution });
   return saveReport(scope, { ...stored, report: { ...stored.report, status, resolution } });
 }
 
-/** Refunds a job, unless that has been done. A refund is always recorded as a report, so one is opened if need be. */
-export function refundJob(scope: Scope, job: JobIn<"completed">, resolution: string): void {
-  const stored = reports.find(scope, job.report?.id ?? openReport(scope, job, { reason: "other" }).id);
-  if (stored && stored.report.status !== "refunded") decideReport(scope, stored, "refunded", resolution);
-  else saveJob(scope, job, markRefunded(job));
+/**
+ * Refunds a charge, and returns its report. It returns undefined if that has been done before.
+ * A refund is always recorded as a report, so one is opened if need be.
+ */
+export function refundCharge(
+  scope: Scope,
+  charged: ChargedJob,
+  resolution: string | null,
+  reversal: Reversal,
+): Report | undefined {
+  const stored = findJobReport(scope, charged.usage.jobId) ?? openReport(scope, charged, { reason: "other" });
+  if (stored.report.status === "refunded") return undefined;
+  return decideReport(scope, stored, "refunded", resolution, reversal);
+}
+
+/** Refunds a job because of an inspection or a forfeit, unless that has been done. */
+export function refundJob(scope: Scope, job: EndedJob, resolution: string): void {
+  const charged = toChargedJob(scope, job);
+  const reversal = { reason: "Refunded after an inspection or a forfeit" };
+  if (charged && !refundCharge(scope, charged, resolution, reversal)) saveJob(scope, job, markRefunded(job));
 }
 
 const mayStartSpotCheck = (scope: Scope): boolean =>
@@ -143,19 +180,25 @@ function inspectReported(
 }
 
 export const reportOperations = {
-  /** Opens a report on a completed job. A job has at most one report, so a repeat returns the first. */
+  /**
+   * Opens a report on a job that was charged, which holds its earning.
+   * A job has at most one report, so a repeat returns the first.
+   */
   reportJob(scope: Scope, caller: KeyHash, id: string, request: ReportRequest): Report {
     const reporter = authenticate(scope, caller);
     const job = requireVisibleJob(scope, reporter, id);
     const cost_usd = toUsd(findCharge(showJob(job, viewerOf(reporter)))?.chargeMicros ?? 0);
     const earlier = job.report && reports.find(scope, job.report.id);
     if (earlier) return { ...earlier.report, cost_usd };
-    if (isIn(job, "completed"))
-      return { ...openReport(scope, inspectReported(scope, job, request), request), cost_usd };
-    throw new CapstanError(
-      "conflict",
-      `Generation ${id} has no output to report, and nothing was charged for it.`,
-    );
+    const charged = isEnded(job) && toChargedJob(scope, job);
+    if (!charged)
+      throw new CapstanError(
+        "conflict",
+        `Generation ${id} has no output to report, and nothing was charged for it.`,
+      );
+    if (isIn(job, "completed")) inspectReported(scope, job, request);
+    sendHold(scope, job.id, charged.charge, { reason: "report", untilMs: scope.nowMs + REPORT_HOLD_MS });
+    return { ...openReport(scope, charged, request).report, cost_usd };
   },
 
   /**

@@ -151,6 +151,9 @@ export function readJobsWithStatus(
     .map(toJob);
 }
 
+export const readJobsAfter = ({ db }: Scope, afterSeq: number, count: number): Job[] =>
+  jobTable.all(db, ["seq", "job"], "WHERE seq > ? ORDER BY seq LIMIT ?", afterSeq, count).map(toJob);
+
 export const readLastJobSeq = ({ db }: Scope): number => queryNumber(db, "SELECT max(seq) FROM jobs") ?? 0;
 
 /** It reads only the running jobs, however many jobs the customer has had. */

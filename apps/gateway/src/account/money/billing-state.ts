@@ -16,6 +16,10 @@ export interface BillingState {
   /** The total of the automatic top-ups in the month that began at `startMs`. */
   autoTopUpMonth: { startMs: number; micros: number };
   openDisputes: string[];
+  /** The credit that open disputes may yet take, which cannot be spent. */
+  disputeHeldMicros: number;
+  /** What open disputes have taken, and may yet give back. */
+  disputeTakenMicros: number;
   /** The Stripe account that payouts are sent to. */
   connectedAccount: string | null;
   payoutSchedule: PayoutSchedule;
@@ -34,10 +38,16 @@ export const billing = defineDocument<BillingState>("billing", {
   autoTopUpPending: null,
   autoTopUpMonth: { startMs: 0, micros: 0 },
   openDisputes: [],
+  disputeHeldMicros: 0,
+  disputeTakenMicros: 0,
   connectedAccount: null,
   payoutSchedule: "weekly",
   awaitsStripeCheck: false,
 });
+
+/** Returns the available credit that no dispute holds. It is negative if the credit does not cover the disputes. */
+export const readSpendableMicros = (scope: Scope): number =>
+  readBalances(scope).available - billing.read(scope).disputeHeldMicros;
 
 /** Returns the refusal of any use of earnings that a restore has not yet confirmed. */
 export const findRestoreRefusal = (scope: Scope): CapstanError | undefined =>

@@ -46,14 +46,19 @@ export function isFunded(scope: Scope): boolean {
   return available + held > 0 || earnings_pending + earnings_available + transfers + paid_out > 0;
 }
 
+/** A job that costs nothing is stopped only by a debt that no open dispute can give back. */
 function describeShortfall(scope: Scope, holdMicros: number): string | undefined {
   const { available } = readBalances(scope);
-  if (billing.read(scope).openDisputes.length > 0)
-    return "A payment is being disputed, and no job can start until that is settled.";
-  if (available < 0)
+  const { disputeHeldMicros, disputeTakenMicros } = billing.read(scope);
+  if (available + disputeTakenMicros < 0)
     return `A payment was taken back, which leaves ${formatMicros(-available)} owing. Add credit.`;
-  if (holdMicros <= available) return undefined;
-  return `This job can cost up to ${formatMicros(holdMicros)}, and ${formatMicros(available)} is available. Add credit, or wait for jobs under way to end.`;
+  const spendableMicros = Math.max(0, available - disputeHeldMicros);
+  if (holdMicros <= spendableMicros) return undefined;
+  const shortfall = `This job can cost up to ${formatMicros(holdMicros)}, and ${formatMicros(spendableMicros)} is available.`;
+  const disputedMicros = disputeHeldMicros + disputeTakenMicros;
+  return disputedMicros > 0
+    ? `${shortfall} ${formatMicros(disputedMicros)} is disputed, and cannot be spent until that is settled. Add credit.`
+    : `${shortfall} Add credit, or wait for jobs under way to end.`;
 }
 
 /**

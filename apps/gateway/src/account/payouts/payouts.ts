@@ -20,7 +20,7 @@ import type { PastTransfer, TransferUpdate } from "../../platform/stripe/transfe
 import { calendarWindow, isoTime } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
-import { billing, findRestoreRefusal } from "../money/billing-state.ts";
+import { billing, findRestoreRefusal, readSpendableMicros } from "../money/billing-state.ts";
 import { postEntry, readBalances } from "../money/ledger.ts";
 import { notifyEvent } from "../notifications.ts";
 import { readProviderLimits } from "../provider/standing.ts";
@@ -62,16 +62,16 @@ const payableMicros = (scope: Scope): number =>
   Math.floor(readBalances(scope).earnings_available / MICROS_PER_CENT) * MICROS_PER_CENT;
 
 function findPayoutRefusal(scope: Scope, amountMicros: number): CapstanError | undefined {
-  const { available, earnings_available, earnings_pending } = readBalances(scope);
+  const { earnings_available, earnings_pending } = readBalances(scope);
   const { payoutMinimumMicros } = scope.settings;
   const restoreRefusal = findRestoreRefusal(scope);
   if (restoreRefusal) return restoreRefusal;
   if (readProviderLimits(scope).standing === "suspended")
     return new CapstanError("forbidden", "Payouts are held while the operator has this provider suspended.");
-  if (billing.read(scope).openDisputes.length > 0 || available < 0)
+  if (readSpendableMicros(scope) < 0)
     return new CapstanError(
       "conflict",
-      "Payouts are held while a payment is disputed, or the balance is negative.",
+      "Payouts are held while the credit is negative, or is less than a disputed payment. Add credit, or convert earnings.",
     );
   if (amountMicros >= payoutMinimumMicros && amountMicros <= earnings_available) return undefined;
   const message =

@@ -50,6 +50,7 @@ function toCondition(table: string, { pausedMs, copiedMs, lastOrganizationSeq }:
     usage: sql`ended_at < ${paused}`,
     audit_log: sql`created_at < ${paused}`,
     reports: sql`${readCreationTime("report")} < ${paused}`,
+    disputes: sql`${readCreationTime("dispute")} < ${paused}`,
     inspections: sql`${readCreationTime("record")} < ${paused}`,
     // Users are read first, so a later row could belong to a user whom the backup lacks.
     logins: sql`created_at < ${copied}`,

@@ -1,4 +1,5 @@
 import type {
+  Dispute,
   GenerationStatus,
   InspectionStatus,
   Metadata,
@@ -161,4 +162,17 @@ export const inspections = pgTable(
     index("inspections_by_status").on(table.status, table.seq),
     index("inspections_by_review").on(table.review, table.seq),
   ],
+);
+
+/** A copy of every organization's disputes, for the operator to list. The buyer's `Account` holds the original. */
+export const disputes = pgTable(
+  "disputes",
+  {
+    id: text("id").primaryKey(),
+    seq: bigserial("seq", { mode: "number" }).unique(),
+    status: text("status").$type<Dispute["status"]>().notNull(),
+    dispute: json("dispute").$type<Dispute>().notNull(),
+    updatedAt: instant("updated_at").notNull(),
+  },
+  (table) => [index("disputes_by_status").on(table.status, table.seq)],
 );

@@ -1,5 +1,6 @@
-import { CapstanError, MICROS_PER_CENT } from "@capstan/protocol";
+import { CapstanError, MICROS_PER_CENT, ProviderId } from "@capstan/protocol";
 import Stripe from "stripe";
+import { z } from "zod";
 import { type Env, readSettings, type Settings } from "../env.ts";
 import { logFailure } from "../log.ts";
 import { modeOfKey } from "./mode.ts";
@@ -24,6 +25,8 @@ export const capstanMetadata = (organizationId: string, id: string) => ({
   capstan_organization: organizationId,
   capstan_id: id,
 });
+
+export const CapstanMetadata = z.object({ capstan_organization: ProviderId, capstan_id: z.string() });
 
 export function requireStripeSettings({ stripe }: Settings): NonNullable<Settings["stripe"]> {
   if (stripe) return stripe;

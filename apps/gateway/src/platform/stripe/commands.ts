@@ -1,5 +1,6 @@
 import type Stripe from "stripe";
 import { CURRENCY, capstanMetadata, isDefiniteRefusal, toCents, withoutSecrets } from "./client.ts";
+import { type ClawbackCheck, checkClawback } from "./disputes.ts";
 import { CLOCK_SLACK_SECONDS } from "./search.ts";
 import { sendTransfer, type TransferCommand } from "./transfers.ts";
 import { type PaymentRecorder, type PaymentUpdate, readPaymentIntent, type SavedMethod } from "./updates.ts";
@@ -10,7 +11,7 @@ type ChargeCommand = { type: "charge"; id: string; amountMicros: number; created
  * A Stripe call that moves money. The outbox repeats it until Stripe's answer is certain. Stripe remembers an
  * idempotency key for only a day, so each try first looks for an earlier success.
  */
-export type StripeCommand = TransferCommand | ChargeCommand;
+export type StripeCommand = ClawbackCheck | TransferCommand | ChargeCommand;
 
 async function charge(
   stripe: Stripe,
@@ -53,6 +54,7 @@ export async function runStripeCommand(
   account: PaymentRecorder,
 ): Promise<void> {
   try {
+    if (command.type === "check_clawback") return await checkClawback(stripe, command, account);
     if (command.type === "transfer")
       await account.recordTransfer(command.id, await sendTransfer(stripe, organizationId, command));
     else await account.recordPayment(command.id, await charge(stripe, organizationId, command));

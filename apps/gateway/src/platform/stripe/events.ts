@@ -1,21 +1,15 @@
-import { CapstanError, ProviderId } from "@capstan/protocol";
+import { CapstanError } from "@capstan/protocol";
 import Stripe from "stripe";
-import { z } from "zod";
 import type { Settings } from "../env.ts";
-import { createStripe, requireStripeSettings } from "./client.ts";
+import { CapstanMetadata, createStripe, requireStripeSettings } from "./client.ts";
+import { applyClawback, applyPresentDispute } from "./disputes.ts";
 import { modeOfKey } from "./mode.ts";
 import {
-  type Clawback,
   type PaymentRecorder,
   type PaymentUpdate,
   readCheckoutSession,
-  readDispute,
   readPaymentIntent,
-  readRefund,
-  stripeId,
 } from "./updates.ts";
-
-export const CapstanMetadata = z.object({ capstan_organization: ProviderId, capstan_id: z.string() });
 
 /** The events that the gateway acts on, which its webhook endpoint must be sent. */
 export const STRIPE_EVENTS = [
@@ -32,6 +26,9 @@ export const STRIPE_EVENTS = [
   "charge.dispute.funds_withdrawn",
   "charge.dispute.funds_reinstated",
   "charge.dispute.closed",
+  "charge.dispute.updated",
+  "radar.early_fraud_warning.created",
+  "radar.early_fraud_warning.updated",
 ] as const;
 
 /** After this check, the compiler refuses a case for an event that is not in the list. */
@@ -80,12 +77,6 @@ export async function applyEvent(
     const owner = CapstanMetadata.safeParse(metadata).data;
     if (owner) await findRecorder(owner.capstan_organization).recordPayment(owner.capstan_id, update);
   }
-  async function recordClawback(object: Stripe.Refund | Stripe.Dispute, update: Clawback): Promise<void> {
-    const intent = stripeId(object.payment_intent);
-    const owner =
-      intent && CapstanMetadata.safeParse((await stripe.paymentIntents.retrieve(intent)).metadata).data;
-    if (owner) await findRecorder(owner.capstan_organization).recordClawback(owner.capstan_id, update);
-  }
 
   if (!isListed(event)) return;
   switch (event.type) {
@@ -106,11 +97,14 @@ export async function applyEvent(
     case "refund.created":
     case "refund.updated":
     case "refund.failed":
-      return recordClawback(event.data.object, readRefund(event.data.object));
+    case "radar.early_fraud_warning.created":
+    case "radar.early_fraud_warning.updated":
+      return applyClawback(stripe, event.data.object, findRecorder);
     case "charge.dispute.created":
     case "charge.dispute.funds_withdrawn":
     case "charge.dispute.funds_reinstated":
     case "charge.dispute.closed":
-      return recordClawback(event.data.object, readDispute(event.type, event.data.object));
+    case "charge.dispute.updated":
+      return applyPresentDispute(stripe, event.data.object.id, findRecorder);
   }
 }

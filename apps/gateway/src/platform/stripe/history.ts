@@ -2,8 +2,7 @@
 
 import type Stripe from "stripe";
 import { unixSeconds } from "../time.ts";
-import { fromCents } from "./client.ts";
-import { CapstanMetadata } from "./events.ts";
+import { CapstanMetadata, fromCents } from "./client.ts";
 import { CLOCK_SLACK_SECONDS } from "./search.ts";
 import type { PastTransfer } from "./transfers.ts";
 import type { PastTopUp } from "./updates.ts";

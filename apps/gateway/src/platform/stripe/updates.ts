@@ -2,18 +2,22 @@ import type Stripe from "stripe";
 import { CURRENCY, fromCents } from "./client.ts";
 import type { TransferRecorder } from "./transfers.ts";
 
-/** A refund or a dispute, which returns some or all of a top-up to its payer. */
+/** A refund or a dispute, which returns some or all of a top-up to its payer, or a warning of fraud. */
 export interface Clawback {
-  /** Stripe's id of the refund or the dispute. */
+  /** Stripe's id. */
   id: string;
-  kind: "Refund" | "Dispute";
+  kind: "Refund" | "Dispute" | "Warning";
   /**
-   * A dispute is `opened`, and then `dropped` if it was only an inquiry, or `withdrawn` when Stripe removes
-   * the funds. `taken` is a refund that was made or a dispute that was lost. `undone` is a refund that failed
-   * or a dispute that was won.
+   * An inquiry or a warning is `opened`, and `dropped` if nothing comes of it. An undecided chargeback is `withdrawn`.
+   * `taken` is a refund that was made or a dispute that was lost. `undone` is a refund that failed or a dispute that
+   * was won. `prevented` is a dispute that Stripe's dispute prevention ended.
    */
-  stage: "opened" | "dropped" | "withdrawn" | "taken" | "undone";
+  stage: "opened" | "dropped" | "withdrawn" | "taken" | "prevented" | "undone";
   amountMicros: number;
+  /** Stripe's code for the reason of a dispute or a warning. */
+  reason?: string;
+  /** What a dispute's balance transactions have taken in all, and how many there are. Their number only grows. */
+  funds?: { withdrawnMicros: number; movements: number };
 }
 
 /** A top-up that was started at Stripe, whether or not it was paid. */
@@ -71,22 +75,3 @@ export const readCheckoutSession = (session: Stripe.Checkout.Session): PaymentUp
   session.payment_status === "paid"
     ? { status: "succeeded", amountMicros: paidMicros(session.currency, session.amount_total) }
     : { status: "processing" };
-
-export function readRefund({ id, amount, status }: Stripe.Refund): Clawback {
-  const stage = status === "failed" || status === "canceled" ? "undone" : "taken";
-  return { id, kind: "Refund", stage, amountMicros: fromCents(amount) };
-}
-
-function disputeStage(type: string, status: string): Clawback["stage"] {
-  if (type === "charge.dispute.funds_reinstated" || status === "won") return "undone";
-  if (status === "lost") return "taken";
-  if (type === "charge.dispute.funds_withdrawn") return "withdrawn";
-  return type === "charge.dispute.closed" ? "dropped" : "opened";
-}
-
-export const readDispute = (type: string, { id, amount, status }: Stripe.Dispute): Clawback => ({
-  id,
-  kind: "Dispute",
-  stage: disputeStage(type, status),
-  amountMicros: fromCents(amount),
-});
