@@ -45,7 +45,12 @@ export function notifyCharge(scope: Scope, charge: BillingEvent): void {
 }
 
 export function notifyEvent<
-  Type extends "balance.low" | "customer.balance_low" | "limit.reached" | "payout.paid",
+  Type extends
+    | `dispute.${"opened" | "updated" | "closed"}`
+    | "balance.low"
+    | "customer.balance_low"
+    | "limit.reached"
+    | "payout.paid",
 >(scope: Scope, type: Type, data: Extract<WebhookEvent, { type: Type }>["data"]): void {
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data } });
 }
