@@ -1,5 +1,5 @@
 // The dashboard is bundled without zod. Whatever it needs at run time is therefore kept in files that import no
-// schema, however small: the errors, limits, usd, member-roles, poll-headers, status and usage-fields.
+// schema, however small: the errors, limits, usd, member-roles, the headers, status and usage-fields.
 
 export * from "./accounts/account.ts";
 export * from "./accounts/audit.ts";

@@ -30,6 +30,7 @@ import { Operator } from "./resources/operator.ts";
 import { Queue } from "./resources/queue.ts";
 import { Selling } from "./resources/selling.ts";
 import { Sessions } from "./resources/sessions.ts";
+import { Tokens } from "./resources/tokens.ts";
 import { Webhooks } from "./resources/webhooks.ts";
 
 export type UsageParams = Partial<Omit<UsageQuery, "format">>;
@@ -42,6 +43,7 @@ export class Capstan {
   readonly files: Files;
   readonly customers: Customers;
   readonly keys: Keys;
+  readonly tokens: Tokens;
   readonly webhooks: Webhooks;
   readonly billing: Billing;
   readonly selling: Selling;
@@ -52,14 +54,17 @@ export class Capstan {
   readonly queue: Queue;
   readonly operator: Operator;
   readonly backups: Backups;
+  readonly #options: ClientOptions;
   readonly #transport: Transport;
 
   constructor(options: ClientOptions = {}) {
+    this.#options = options;
     this.#transport = new Transport(options);
     this.generations = new Generations(this.#transport);
     this.files = new Files(this.#transport);
     this.customers = new Customers(this.#transport);
     this.keys = new Keys(this.#transport);
+    this.tokens = new Tokens(this.#transport);
     this.webhooks = new Webhooks(this.#transport);
     this.billing = new Billing(this.#transport);
     this.selling = new Selling(this.#transport);
@@ -74,6 +79,13 @@ export class Capstan {
 
   get url(): string {
     return this.#transport.url;
+  }
+
+  /** Returns a client with the same key, whose jobs, files, catalog and limits are those of one customer. */
+  forCustomer(customerId: string): Capstan {
+    // A missing id must not quietly give a client with none of the customer's limits.
+    if (!customerId) throw new TypeError("The customer's id is empty.");
+    return new Capstan({ ...this.#options, customer: customerId });
   }
 
   models(options: CallOptions = {}): Promise<List<Model>> {

@@ -29,6 +29,7 @@ export type {
   Routing,
   Session,
   StoredFile,
+  Token,
   TopUp,
   UsageRow,
   VideoInput,
@@ -52,4 +53,5 @@ export { GenerationError, type GenerationParams, type WaitOptions } from "./reso
 export type { TaskLease } from "./resources/inspection.ts";
 export type { Lease } from "./resources/lease.ts";
 export type { InspectionPollParams, PollParams, PollReply } from "./resources/queue.ts";
+export type { TokenParams } from "./resources/tokens.ts";
 export { verifyWebhook } from "./verify-webhook.ts";

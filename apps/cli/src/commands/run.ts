@@ -23,6 +23,7 @@ interface Flags extends GatewayFlags, RoutingFlags {
   force?: boolean;
   wait: boolean;
   dryRun?: boolean;
+  customer?: string;
 }
 
 /** Reads `--input`. Media paths inside a JSON file are relative to that file. */
@@ -72,7 +73,10 @@ async function printQuote(
 }
 
 async function run(model: string, prompt: string | undefined, flags: Flags, command: Command): Promise<void> {
-  const client = connectWithRole(flags.url);
+  if (flags.customer === "")
+    throw new UsageError("--customer is empty. Give a customer's id, or leave it out.");
+  const own = connectWithRole(flags.url);
+  const client = flags.customer === undefined ? own : own.forCustomer(flags.customer);
   const fields = await gatherFields(model, prompt, flags, command);
   const destination = { ...flags, output: flags.output ?? "." };
   const saves = flags.wait && !flags.dryRun;
@@ -126,5 +130,6 @@ export const runCommand = addJobOptions(
     .option("-o, --output <path>", "the file or folder to save to, or - for stdout (default: here)")
     .option("--force", "overwrite the output file")
     .option("--no-wait", "print the generation's id and leave it running")
+    .option("--customer <id>", "run it as this customer's job, under its policy and at its price")
     .option("--dry-run", "print the price, and submit nothing"),
 ).action(run);

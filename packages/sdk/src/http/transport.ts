@@ -1,4 +1,4 @@
-import { CapstanError, type ErrorReply, ORGANIZATION_HEADER } from "@capstan/protocol";
+import { CapstanError, CUSTOMER_HEADER, type ErrorReply, ORGANIZATION_HEADER } from "@capstan/protocol";
 import { describeServer, formatMebibytes, ProxyError } from "./proxy-error.ts";
 import { backoffMs, sleep } from "./timing.ts";
 
@@ -18,6 +18,8 @@ export interface ClientOptions {
   key?: string;
   /** The organization that the signed-in user acts for. The dashboard gives this in place of a key. */
   organization?: string;
+  /** The `customer_id` of a customer that the key acts for, on every route that a customer may call. */
+  customer?: string;
   /** How often a request is repeated after a lost connection, a 408, a 429 or a 5xx. Defaults to 3. */
   retries?: number;
   fetch?: typeof fetch;
@@ -184,6 +186,8 @@ export class Transport {
     const headers = new Headers();
     if (this.#options.key) headers.set("Authorization", `Bearer ${this.#options.key}`);
     if (this.#options.organization) headers.set(ORGANIZATION_HEADER, this.#options.organization);
+    if (this.#options.customer !== undefined)
+      headers.set(CUSTOMER_HEADER, encodeURIComponent(this.#options.customer));
     if (request.idempotencyKey !== undefined) headers.set("Idempotency-Key", request.idempotencyKey);
     if (request.json !== undefined) headers.set("Content-Type", "application/json");
     const body = request.json === undefined ? request.bytes : JSON.stringify(request.json);

@@ -24,7 +24,7 @@ export class Chat {
 
   /** Streams a reply as it is generated. Aborting stops the job, and what was already sent is charged. */
   async *stream(
-    params: ChatInput & { model: string; routing?: Routing },
+    params: ChatInput & { model: string; routing?: Routing; customer_id?: string },
     options: CreateOptions = {},
   ): AsyncGenerator<ChatChunk> {
     const json = { ...params, stream: true, stream_options: { include_usage: true } };

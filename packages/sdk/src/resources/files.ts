@@ -20,13 +20,13 @@ export class Files {
   /** Stores media for use as an input. In Node, `fs.openAsBlob` sends a file without reading it into memory. */
   upload(
     bytes: Blob,
-    { filename, ...options }: CreateOptions & { filename?: string } = {},
+    { filename, customer_id, ...options }: CreateOptions & { filename?: string; customer_id?: string } = {},
   ): Promise<StoredFile> {
     return this.#transport.json({
       ...withIdempotencyKey(options),
       method: "POST",
       path: "/v1/files",
-      query: { filename },
+      query: { filename, customer_id },
       bytes,
       timeoutMs: TRANSFER_TIMEOUT_MS,
     });
