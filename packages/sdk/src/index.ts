@@ -36,6 +36,8 @@ export type {
   UsageRow,
   UsageTotals,
   VideoInput,
+  Wallet,
+  WalletEntry,
   Webhook,
   WebhookEvent,
 } from "@capstan/protocol";

@@ -34,6 +34,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
+  [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [
@@ -64,6 +65,8 @@ beforeAll(async () => {
 async function tenant() {
   const organization = await market.organization();
   const [customer, sibling] = [await organization.customer("acme"), await organization.customer("globex")];
+  await organization.master.customers.update("acme", { prepaid: true });
+  await organization.master.customers.credit("acme", { amount_usd: 5 });
   const webhook = await organization.master.webhooks.create({
     url: `http://127.0.0.1:${await steadyPort()}/`,
   });
