@@ -6,6 +6,7 @@ import { jobPrefix } from "../platform/r2/store.ts";
 import { removeExpiredFiles } from "./files/files.ts";
 import { discardExpiredStagings } from "./files/staging.ts";
 import { deleteJobRow, saveJob } from "./jobs/store.ts";
+import { eraseExpiredTokenMeters } from "./limits/token-meters.ts";
 import type { Scope } from "./scope.ts";
 
 export const TABLES_WITH_DEADLINES = [
@@ -13,6 +14,7 @@ export const TABLES_WITH_DEADLINES = [
   "files",
   "staged",
   "idempotency",
+  "metered_tokens",
   "maturing",
   "next_payout",
   "upkeep",
@@ -32,9 +34,10 @@ export function applyDeadline(scope: Scope, job: Job): void {
   scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, job.id) });
 }
 
-/** Erases expired files, media that was staged and never kept, and old idempotency keys. */
+/** Erases expired files, media that was staged and never kept, the meters of expired tokens, and old idempotency keys. */
 export function eraseExpired(scope: Scope): void {
   removeExpiredFiles(scope);
   discardExpiredStagings(scope);
+  eraseExpiredTokenMeters(scope);
   takeDue(scope, "idempotency", "key");
 }

@@ -8,6 +8,7 @@ import type { Scope } from "../scope.ts";
 import { computeLimitUsages, type LimitUsage, toLimitStatus } from "./limit-usage.ts";
 import { addAmounts, addToMeter, EMPTY_METER, type Meter, mergeMeters } from "./meter.ts";
 import type { Rule } from "./policy.ts";
+import { openTokenMeters } from "./token-meters.ts";
 
 const meterTable = new Table("meters", {
   subject: textColumn,
@@ -78,14 +79,16 @@ const chargedAmounts = (charge: Charge): PricedAmounts => ({
 export interface MeterRef {
   keyId: string;
   customerId: string | null;
+  token?: Job["token"];
   model: string;
   atMs: number;
   byOrganizationKey?: Order["byOrganizationKey"];
 }
 
-export const toMeterRef = ({ keyId, customer, order, countedMs }: Job): MeterRef => ({
+export const toMeterRef = ({ keyId, customer, token, order, countedMs }: Job): MeterRef => ({
   keyId,
   customerId: customer?.id ?? null,
+  token,
   model: order.model,
   atMs: countedMs,
   byOrganizationKey: order.byOrganizationKey,
@@ -93,14 +96,18 @@ export const toMeterRef = ({ keyId, customer, order, countedMs }: Job): MeterRef
 
 /** Adds `added` to a job's meters, and takes `removed` from them. */
 function changeMeters(
-  { db, organizationId }: Scope,
-  { keyId, customerId, model, atMs, byOrganizationKey }: MeterRef,
+  scope: Scope,
+  { keyId, customerId, token, model, atMs, byOrganizationKey }: MeterRef,
   added: PricedAmounts,
   removed: PricedAmounts,
 ): void {
-  const group = customerId ?? groupTable.first(db, ["subject"], "WHERE key_id = ?", keyId)?.subject;
-  for (const subject of [organizationId, keyId, ...(group ? [group] : [])]) {
-    const isCustomers = subject === customerId || (subject === keyId && !byOrganizationKey);
+  const { db, organizationId } = scope;
+  const group = groupTable.first(db, ["subject"], "WHERE key_id = ?", keyId)?.subject;
+  const tokenId = openTokenMeters(scope, token);
+  for (const subject of [organizationId, keyId, group, customerId, tokenId]) {
+    if (!subject) continue;
+    const isCustomers =
+      subject === customerId || subject === tokenId || (subject === keyId && !byOrganizationKey);
     const counted = ({ customerUsd = 0, ...amounts }: PricedAmounts): Amounts =>
       isCustomers ? { ...amounts, usd: customerUsd } : amounts;
     const change = addAmounts(counted(added), counted(removed), -1);

@@ -33,6 +33,7 @@ const ERASED_TABLES = {
   customers: "seq",
   meters: "subject",
   meter_groups: "key_id",
+  metered_tokens: "id",
   turns: "key_id",
   cancellations: "subject",
   allowances: "subject",
