@@ -1,5 +1,5 @@
 // The dashboard is bundled without zod. Whatever it needs at run time is therefore kept in files that import no
-// schema, however small: the errors, limits, usd, member-roles, poll-headers, status and usage-fields.
+// schema, however small: the errors, limits, usd, member-roles, the headers, status and usage-fields.
 
 export * from "./accounts/account.ts";
 export * from "./accounts/audit.ts";
@@ -14,6 +14,7 @@ export * from "./accounts/pricing.ts";
 export * from "./accounts/token.ts";
 export * from "./accounts/user.ts";
 export * from "./backup.ts";
+export * from "./billing/dispute.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
 export * from "./billing/usage.ts";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Dispute } from "./billing/dispute.ts";
 import type { Payout } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
 import type { LowCustomerBalance } from "./billing/wallet.ts";
@@ -14,6 +15,9 @@ export const EventType = z.enum([
   "balance.low",
   "customer.balance_low",
   "limit.reached",
+  "dispute.opened",
+  "dispute.updated",
+  "dispute.closed",
   "payout.paid",
 ]);
 export type EventType = z.infer<typeof EventType>;
@@ -29,6 +33,9 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
   | { type: "customer.balance_low"; data: LowCustomerBalance }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "dispute.opened"; data: Dispute }
+  | { type: "dispute.updated"; data: Dispute }
+  | { type: "dispute.closed"; data: Dispute }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
   | { type: "webhook.test"; data: { webhook_id: string } }
