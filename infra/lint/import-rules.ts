@@ -41,7 +41,7 @@ export const IMPORT_RULES: ImportRules = {
       ["files", "history"],
       ["jobs", "organization.ts"],
       ["disputes"],
-      ["backup", "deadlines.ts", "inspection", "operator", "queues"],
+      ["backup", "deadlines.ts", "erasure", "inspection", "operator", "queues"],
       ["operations.ts"],
       ["core.ts"],
     ],

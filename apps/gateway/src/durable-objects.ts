@@ -1,7 +1,9 @@
 import { AccountCore } from "./account/core.ts";
+import { deliverErasures } from "./account/erasure/deliver.ts";
 import { moveTexts } from "./account/jobs/moved-text.ts";
 import { OBJECT_SCHEMAS } from "./api/backup/objects.ts";
 import { runErasureStep } from "./api/operator/personal-data/erase-organization.ts";
+import { connectErasureStores } from "./api/operator/personal-data/erasure-stores.ts";
 import { postWebhook } from "./api/outgoing-webhooks/post.ts";
 import type { ObjectCore } from "./platform/backup/object-store.ts";
 import { readSettings } from "./platform/env.ts";
@@ -62,6 +64,8 @@ export class Account extends StoredObject {
         },
         media: (erasures) => Promise.all(erasures.map((erasure) => eraseMedia(env.MEDIA, erasure))),
         erasure: (steps) => runErasureStep(env, organizationId, core.api, steps),
+        erasures: (messages, _, serials) =>
+          deliverErasures(connectErasureStores(env, organizationId), core.api, messages, serials),
         texts: (messages) => moveTexts(env.MEDIA, core.api, messages),
       },
     });

@@ -1,5 +1,6 @@
 import { findModel, planText } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
+import { deliverErasures, type ErasureStores } from "../src/account/erasure/deliver.ts";
 import { moveTexts } from "../src/account/jobs/moved-text.ts";
 import { reconcile } from "../src/account/operator/reconcile.ts";
 import { Alarm } from "../src/platform/durable/alarm.ts";
@@ -105,6 +106,22 @@ export class World {
     this.commands.push(...commands);
   }
 
+  /** Erases from the webhook log, and from the usage rows that stand for Postgres. */
+  erasureStores(sender): ErasureStores {
+    const erase = (test, changes) =>
+      this.#over("usage", () => {
+        for (const [id, row] of this.usage) if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
+      }).then(() => undefined);
+    return {
+      waitUntil: async (isDone) => isDone(),
+      eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
+      eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
+      eraseWebhooks: (customer) => this.#over("webhooks", () => sender.eraseCustomer(customer)).then(Boolean),
+      eraseAuditText: async () => {},
+      eraseReportText: async () => {},
+    };
+  }
+
   readMap() {
     return NO_OWN_QUEUES;
   }
@@ -193,6 +210,7 @@ export class World {
       usage: (records) =>
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),
+      erasures: (messages, _, serials) => deliverErasures(this.erasureStores(sender.api), api(), messages, serials),
       texts: (messages) => this.#over("texts", () => moveTexts(this.textBucket, api(), messages)),
     };
     const reset = () => {

@@ -30,6 +30,9 @@ export const label = (maxCharacters: number) =>
     .max(maxCharacters)
     .refine((text) => text.isWellFormed() && !/\p{Cc}/u.test(text), "must not contain control characters");
 
+/** A switch in a query string. */
+export const QueryFlag = z.stringbool({ truthy: ["true"], falsy: ["false"], error: "must be true or false" });
+
 /** A number that may also be typed as a string, optionally followed by a unit: `5`, `"5"`, `"5s"`. */
 export function spelledNumber(number: z.ZodNumber, units: readonly string[] = []) {
   const spelling = new RegExp(`^\\s*(-?(?:\\d+\\.?\\d*|\\.\\d+))\\s*(?:${units.join("|")})?\\s*$`, "i");

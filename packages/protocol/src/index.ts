@@ -5,6 +5,7 @@ export * from "./accounts/account.ts";
 export * from "./accounts/audit.ts";
 export * from "./accounts/customer.ts";
 export * from "./accounts/customer-header.ts";
+export * from "./accounts/customer-erasure.ts";
 export * from "./accounts/device.ts";
 export * from "./accounts/key.ts";
 export * from "./accounts/member.ts";

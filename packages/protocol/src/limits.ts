@@ -49,6 +49,13 @@ export const LIMITS = {
   /** Llama Guard reads at most this much of a request's prompts. */
   guardCharacters: 32_000,
   storageQuotaGb: 1_000_000,
+  /** These bound what one organization, and one of its customers, keeps past the retention. */
+  keptGenerations: 100_000,
+  keptGenerationsPerCustomer: 10_000,
+  keptGbWithoutQuota: 10,
+  /** These two apply while an organization has no credit and no earnings, unless the operator has set its quota. */
+  unfundedKeptGenerations: 100,
+  unfundedKeptGb: 0.1,
 
   jsonBytes: 256 * 1024,
   jsonDepth: 32,

@@ -17,6 +17,7 @@ import { applyMessagePause } from "./backup/pause.ts";
 import { markRestored } from "./backup/restore.ts";
 import { applyDeadline, eraseExpired, TABLES_WITH_DEADLINES } from "./deadlines.ts";
 import { matureEarnings } from "./earnings/earnings.ts";
+import { continueErasures } from "./erasure/customers.ts";
 import { createHistoryApi, type HistoryApi, type HistoryStores, startDueUpkeep } from "./history/history.ts";
 import type { JobView } from "./jobs/buyer.ts";
 import { mayMove } from "./jobs/fallbacks.ts";
@@ -145,6 +146,7 @@ export class AccountCore {
     });
     for (const work of [endSuspendedJobs, eraseExpired, countEarlierJobs, matureEarnings, startPayoutIfDue])
       tryTransaction(work);
+    tryTransaction(continueErasures);
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();
     this.#scheduleAlarm(pauseMs);

@@ -1,5 +1,5 @@
 import { skipInspections } from "../jobs/inspection.ts";
-import { isEnded, type Job } from "../jobs/job.ts";
+import { hasExpired, type Job } from "../jobs/job.ts";
 import { afterDeadline } from "../jobs/transitions.ts";
 import { takeDue } from "../platform/durable/deadlines.ts";
 import { jobPrefix } from "../platform/r2/store.ts";
@@ -17,6 +17,7 @@ export const TABLES_WITH_DEADLINES = [
   "next_payout",
   "upkeep",
   "uncounted_jobs",
+  "erasures",
 ];
 
 /**
@@ -24,7 +25,7 @@ export const TABLES_WITH_DEADLINES = [
  * If that is the end of its retention, the job is erased.
  */
 export function applyDeadline(scope: Scope, job: Job): void {
-  if (!isEnded(job) || job.state.expiresMs > scope.nowMs) {
+  if (!hasExpired(job, scope.nowMs)) {
     saveJob(scope, job, afterDeadline(job, scope));
     return;
   }

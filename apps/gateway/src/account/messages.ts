@@ -1,4 +1,5 @@
 import type { InspectionType, Report } from "@capstan/protocol";
+import type { CustomerRef } from "../jobs/job.ts";
 import type { AuditRecord } from "../platform/postgres/audit.ts";
 import type { InspectionRecord } from "../platform/postgres/inspections.ts";
 import type { UsageRecord } from "../platform/postgres/usage.ts";
@@ -41,6 +42,15 @@ export interface ErasureStep {
   usageFromMs: number;
 }
 
+/** Asks for something of a customer's, or of one job's, to be erased outside the `Account`. */
+export type ErasureMessage =
+  | { type: "metadata"; jobId: string }
+  /** `targets` are the ids of keys or reports, whose audit entries lose their text. */
+  | { type: "audit"; targets: string[] }
+  | { type: "reports"; ids: string[] }
+  /** The last part of a customer's erasure. Its usage rows from before `usageFromMs` are done. */
+  | { type: "customer"; customer: CustomerRef; usageFromMs: number };
+
 /** The type of message that an `Account`'s outbox carries to each destination. Every receiver ignores repeats. */
 export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`account:${string}`, ProviderMessage> &
@@ -59,4 +69,5 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
     texts: { jobId: string };
     webhooks: Notice;
     erasure: ErasureStep;
+    erasures: ErasureMessage;
   };

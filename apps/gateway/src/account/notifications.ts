@@ -6,6 +6,7 @@ import { toBillingEvent, type UsageRecord } from "../platform/postgres/usage.ts"
 import { DAY_MS } from "../platform/time.ts";
 import type { Notice } from "../webhooks/notice.ts";
 import type { Caller } from "./access/authenticate.ts";
+import { findCustomerByExternalId } from "./access/customer-store.ts";
 import { type LimitUsage, toLimitStatus } from "./limits/limit-usage.ts";
 import { requireProfile } from "./profile.ts";
 import type { Scope } from "./scope.ts";
@@ -44,16 +45,27 @@ export function notifyCharge(scope: Scope, charge: BillingEvent): void {
   notify(scope, { kind: "charge", charge });
 }
 
+/** Returns the `id` of the customer that an event names, by which an erasure finds the event. */
+const findNamedCustomer = (scope: Scope, data: object): string | undefined =>
+  "customer_id" in data && typeof data.customer_id === "string"
+    ? findCustomerByExternalId(scope, data.customer_id)?.id
+    : undefined;
+
 export function notifyEvent<Type extends "balance.low" | "limit.reached" | "payout.paid">(
   scope: Scope,
   type: Type,
   data: Extract<WebhookEvent, { type: Type }>["data"],
 ): void {
-  notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data } });
+  const customer = findNamedCustomer(scope, data);
+  notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data, customer } });
 }
 
 export function notifyDeleted(scope: Scope, job: Job): void {
   notify(scope, { kind: "redaction", job }, job);
+}
+
+export function notifyMetadataErased(scope: Scope, jobId: string): void {
+  notify(scope, { kind: "metadata", jobId });
 }
 
 export function notifyLimitReached(scope: Scope, { key, customer }: Caller, usage: LimitUsage): void {

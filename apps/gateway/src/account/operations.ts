@@ -11,6 +11,7 @@ import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
 import { earningOperations } from "./earnings/earnings.ts";
+import { customerErasureOperations } from "./erasure/customers.ts";
 import { fileOperations } from "./files/files.ts";
 import { storageOperations } from "./files/storage-operations.ts";
 import { fingerprintOperations } from "./inspection/fingerprints.ts";
@@ -20,6 +21,7 @@ import { inspectionTaskOperations } from "./inspection/tasks.ts";
 import { admissionOperations } from "./jobs/admit.ts";
 import { generationOperations } from "./jobs/buyer.ts";
 import { fallbackOperations } from "./jobs/fallbacks.ts";
+import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
@@ -49,6 +51,7 @@ const ACCESS = [
   memberOperations,
   invitationOperations,
   policyOperations,
+  customerErasureOperations,
   pricingOperations,
 ] as const;
 const JOBS = [
@@ -61,6 +64,7 @@ const JOBS = [
   reportOperations,
   resendOperations,
   movedTextOperations,
+  keepingOperations,
   storageOperations,
   queueEntryOperations,
 ] as const;

@@ -165,4 +165,30 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
   ],
+  [
+    "ALTER TABLE jobs ADD COLUMN keep INTEGER",
+    "ALTER TABLE jobs ADD COLUMN kept_bytes INTEGER",
+    "CREATE INDEX jobs_by_keep ON jobs (keep) WHERE keep IS NOT NULL",
+    "CREATE TABLE kept (subject TEXT PRIMARY KEY, jobs INTEGER NOT NULL, bytes INTEGER NOT NULL) WITHOUT ROWID",
+    `CREATE TABLE deleted_customers (
+      id TEXT PRIMARY KEY,
+      external_id TEXT,
+      erasure TEXT,
+      requested_ms INTEGER,
+      finished_ms INTEGER
+    ) WITHOUT ROWID`,
+    "CREATE INDEX deleted_customers_by_external_id ON deleted_customers (external_id)",
+    "CREATE INDEX deleted_customers_by_erasure ON deleted_customers (erasure)",
+    // Until now a customer needed a key to have jobs or files, and a deleted customer's keys stay.
+    `INSERT INTO deleted_customers (id, external_id)
+      SELECT customer, max(key ->> '$.customer.externalId') FROM keys
+      WHERE customer IS NOT NULL AND customer NOT IN (SELECT id FROM customers) GROUP BY customer`,
+    `CREATE TABLE erasures (
+      customer TEXT PRIMARY KEY,
+      part TEXT NOT NULL,
+      before_seq INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL
+    ) WITHOUT ROWID`,
+    "CREATE INDEX erasures_by_due ON erasures (due_ms)",
+  ],
 ];

@@ -226,6 +226,8 @@ export interface Job<State extends JobState = JobState> {
    * The rest is kept until it expires, to answer late calls.
    */
   deleted: boolean;
+  /** Set when the job was let go near or after the end of its retention. It counts as kept until it expires. */
+  overstays?: true;
   /** The operator's reason for taking the job down. It is null if the job was not taken down. */
   takedown: string | null;
   /** The buyer's complaint about the output, if there is one. */
@@ -272,14 +274,27 @@ export const findOutput = (job: Job): Output | undefined =>
 export const totalBytes = (objects: ({ sizeBytes: number } | null | undefined)[]): number =>
   objects.reduce((total, object) => total + (object?.sizeBytes ?? 0), 0);
 
-/** Returns how much a job counts towards its organization's storage quota. */
-export function storedBytes(job: Job): number {
-  if (job.deleted) return 0;
+/** Lists a job's inputs, outputs and moved text in R2. */
+export function listStoredObjects(job: Job): Pick<StoredMedia, "key" | "sizeBytes">[] {
+  if (job.deleted) return [];
   const outputs = isIn(job, "completed")
     ? job.state.output.items.flatMap((item) => [item, item.thumbnail])
     : [];
-  return totalBytes([...job.order.files, ...outputs, job.movedText]);
+  return [...job.order.files, ...outputs, job.movedText].flatMap((object) => object ?? []);
 }
+
+/** Returns how much a job counts towards its organization's storage quota. */
+export const storedBytes = (job: Job): number => totalBytes(listStoredObjects(job));
+
+/** Whether a job is kept past the retention, or will be if it completes. */
+export const isKept = (job: Job): boolean =>
+  job.order.keep !== undefined && !job.deleted && !isIn(job, "failed", "cancelled");
+
+/** Returns when a job and its media are erased. It is undefined while the job is under way or kept. */
+export const findExpiryMs = (job: Job): number | undefined =>
+  isEnded(job) && !isKept(job) ? job.state.expiresMs : undefined;
+
+export const hasExpired = (job: Job, nowMs: number): boolean => (findExpiryMs(job) ?? Infinity) <= nowMs;
 
 /** Returns a job with its work, and its reply if it has one, replaced. */
 export function withText(job: Job, { work, text }: MovedText): Job {
@@ -288,7 +303,8 @@ export function withText(job: Job, { work, text }: MovedText): Job {
 }
 
 /** Returns the time at which the job will next change if nobody acts on it. */
-export function nextDeadlineMs({ state, inspections = [] }: Job): number {
+export function nextDeadlineMs(job: Job): number {
+  const { state, inspections = [] } = job;
   switch (state.status) {
     case "queued":
       return Math.min(state.startByMs, state.reviewMs ?? Infinity);
@@ -298,7 +314,7 @@ export function nextDeadlineMs({ state, inspections = [] }: Job): number {
       return state.delivery?.untilMs ?? Math.min(state.lease.expiresMs, state.lease.runByMs);
     default:
       return Math.min(
-        state.expiresMs,
+        findExpiryMs(job) ?? Infinity,
         ...inspections.map(({ task }) => (task?.type === "states" ? task.dueMs : Infinity)),
       );
   }

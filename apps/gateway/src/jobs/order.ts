@@ -100,6 +100,8 @@ export interface Order extends Quote {
    * It is absent if any offer can.
    */
   inputVersion?: number | undefined;
+  /** Set while the job is to be kept past the retention. `customerBytes` caps all that its customer keeps. */
+  keep?: { customerBytes?: number | undefined } | undefined;
   startWithinMs: number;
   metadata: Metadata;
   /**

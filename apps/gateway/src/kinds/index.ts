@@ -1,4 +1,6 @@
 import type { Kind } from "@capstan/protocol";
+import type { Job } from "../jobs/job.ts";
+import { redact } from "../jobs/transitions.ts";
 import { imageKind } from "./image/index.ts";
 import type { KindModule, ModuleFor } from "./kind.ts";
 import { textKind } from "./text/index.ts";
@@ -11,3 +13,6 @@ const KINDS = { video: videoKind, image: imageKind, text: textKind } satisfies {
  * values of that same kind.
  */
 export const kindModule = ({ kind }: { kind: Kind }): KindModule => KINDS[kind];
+
+/** Returns a job without its prompts, its media, its metadata and its reply. */
+export const redactJob = (job: Job): Job => redact(job, kindModule(job.order.work).redact(job.order.work));

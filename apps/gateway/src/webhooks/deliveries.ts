@@ -84,6 +84,11 @@ export function deleteDeliveries({ db }: SenderScope, eventId: string): void {
   deliveryTable.delete(db, "WHERE event_id = ?", eventId);
 }
 
+/** Deletes an event's deliveries to its job's own `webhook_url`, whether or not they have been made. */
+export function deleteCallbackDeliveries({ db }: SenderScope, eventId: string): void {
+  deliveryTable.delete(db, "WHERE event_id = ? AND endpoint_id IS NULL", eventId);
+}
+
 /** Queues a delivery of an event, and returns the delivery's id. */
 export function queueDelivery(
   scope: SenderScope,

@@ -1,13 +1,14 @@
 import type { BillingEvent } from "@capstan/protocol";
 import type { Job } from "../jobs/job.ts";
 import { jsonColumn, nullable, numberColumn, textColumn, withDefault } from "../platform/durable/columns.ts";
-import { takeDue } from "../platform/durable/deadlines.ts";
+import { DUE_BATCH, takeDue } from "../platform/durable/deadlines.ts";
 import { isFirstTime } from "../platform/durable/idempotency.ts";
 import { Table } from "../platform/durable/table.ts";
 import { newId } from "../platform/ids.ts";
 import { DAY_MS } from "../platform/time.ts";
 import { deleteDeliveries, queueDelivery } from "./deliveries.ts";
 import { findSubscribers } from "./endpoints.ts";
+import { addMentions, deleteMentions, findCharges, takeMentions } from "./mentions.ts";
 import type { Notice, StoredEvent } from "./notice.ts";
 import type { SenderScope } from "./scope.ts";
 
@@ -18,6 +19,10 @@ import type { SenderScope } from "./scope.ts";
 const LOG_RETENTION_MS = 7 * DAY_MS;
 const BATCH_WAIT_MS = 2000;
 const BATCH_CHARGES = 100;
+/** One run of the alarm stops erasing expired events after this many of their mentions. */
+const BATCH_MENTIONS = 2000;
+/** A job has a charge, and at most one refund. */
+const CHARGES_PER_JOB = 2;
 
 const eventTable = new Table("events", {
   id: textColumn,
@@ -63,9 +68,13 @@ function publish(scope: SenderScope, event: StoredEvent): void {
   if (findEvent(scope, event.id)) return;
   const { type } = event;
   const isStart = type === "generation.started";
-  for (const endpoint of isStart ? [] : findSubscribers(scope, type)) sendEvent(scope, event, endpoint);
   const callback = "job" in event && event.job.order.callback;
-  if (callback && (isStart || callback.onEnd)) sendEvent(scope, event, { id: null, url: callback.url });
+  const receivers = [
+    ...(isStart ? [] : findSubscribers(scope, type)),
+    ...(callback && (isStart || callback.onEnd) ? [{ id: null, url: callback.url }] : []),
+  ];
+  for (const receiver of receivers) sendEvent(scope, event, receiver);
+  if (receivers.length > 0) addMentions(scope, event);
 }
 
 function collectCharge(scope: SenderScope, charge: BillingEvent): void {
@@ -97,16 +106,50 @@ function redactJob({ db }: SenderScope, job: Job): void {
   );
 }
 
+type ChargeChange = (charge: BillingEvent) => BillingEvent;
+
+export function changeEvent(scope: SenderScope, id: string, change: (event: StoredEvent) => StoredEvent): void {
+  const event = findEvent(scope, id);
+  if (event) eventTable.update(scope.db, { event: change(event) }, "WHERE id = ?", id);
+}
+
+export const withCharges = (event: StoredEvent, change: ChargeChange): StoredEvent => ({
+  ...event,
+  data: { events: findCharges(event)?.map(change) },
+});
+
+/** Changes the charges that are waiting for their batch. `change` returns the charge itself to leave it. */
+export function changeWaitingCharges({ db }: SenderScope, change: ChargeChange): void {
+  for (const { seq, charge } of chargeTable.all(db, ["seq", "charge"])) {
+    const changed = change(charge);
+    if (changed !== charge) chargeTable.update(db, { charge: changed }, "WHERE seq = ?", seq);
+  }
+}
+
+function eraseMetadata(scope: SenderScope, jobId: string): void {
+  const erase: ChargeChange = (charge) => (charge.generation_id === jobId ? { ...charge, metadata: {} } : charge);
+  changeWaitingCharges(scope, erase);
+  for (const id of takeMentions(scope, jobId, CHARGES_PER_JOB))
+    changeEvent(scope, id, (event) => withCharges(event, erase));
+}
+
 export function receiveNotices(scope: SenderScope, notices: Notice[]): void {
   for (const notice of notices) {
     if (notice.kind === "event") publish(scope, notice.event);
     else if (notice.kind === "charge") collectCharge(scope, notice.charge);
+    else if (notice.kind === "metadata") eraseMetadata(scope, notice.jobId);
     else redactJob(scope, notice.job);
   }
   publishCharges(scope);
 }
 
 export function eraseExpiredEvents(scope: SenderScope): void {
-  for (const id of takeDue(scope, "events", "id")) deleteDeliveries(scope, id);
+  let mentions = 0;
+  for (const { id } of eventTable.all(scope.db, ["id"], "WHERE due_ms <= ? LIMIT ?", scope.nowMs, DUE_BATCH)) {
+    eventTable.delete(scope.db, "WHERE id = ?", id);
+    deleteDeliveries(scope, id);
+    mentions += deleteMentions(scope, id);
+    if (mentions >= BATCH_MENTIONS) break;
+  }
   takeDue(scope, "idempotency", "key");
 }

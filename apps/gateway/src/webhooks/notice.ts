@@ -9,7 +9,7 @@ export type StoredEvent = {
   id: string;
   type: EventType | "generation.started" | "webhook.test";
   timeMs: number;
-} & ({ job: Job } | { data: unknown });
+} & ({ job: Job } | { data: unknown; /** The `id` of the customer that `data` names. */ customer?: string | undefined });
 
 /** A message from an `Account` to its `WebhookSender`. It may arrive twice. */
 export type Notice =
@@ -17,4 +17,6 @@ export type Notice =
   /** The charge is sent in a batch with others, as one `billing.usage` event. */
   | { kind: "charge"; charge: BillingEvent }
   /** The job was deleted, and this redacted copy replaces it in the stored events. */
-  | { kind: "redaction"; job: Job };
+  | { kind: "redaction"; job: Job }
+  /** The job was deleted, and its charges lose their metadata. */
+  | { kind: "metadata"; jobId: string };

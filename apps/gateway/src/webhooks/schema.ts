@@ -39,4 +39,15 @@ export const SENDER_MIGRATIONS: readonly Migration[] = [
     "DROP INDEX deliveries_by_next",
     "CREATE INDEX deliveries_by_next ON deliveries (next_ms, endpoint_id, customer, target) WHERE next_ms IS NOT NULL",
   ],
+  [
+    "CREATE TABLE mentions (subject TEXT NOT NULL, event_id TEXT NOT NULL, PRIMARY KEY (subject, event_id)) WITHOUT ROWID",
+    "CREATE INDEX mentions_by_event ON mentions (event_id)",
+    // These follow `listSubjects`. Until now only a job's event had its customer's `id`.
+    `INSERT OR IGNORE INTO mentions SELECT * FROM (
+      SELECT coalesce(event ->> '$.job.customer.id', 'named ' || (event ->> '$.data.customer_id')) AS subject, id FROM events
+      UNION ALL SELECT 'named ' || (value ->> 'customer_id'), events.id FROM events, json_each(event, '$.data.events')
+      UNION ALL SELECT value ->> 'generation_id', events.id FROM events, json_each(event, '$.data.events')
+        WHERE value ->> 'metadata' != '{}'
+    ) WHERE subject IS NOT NULL`,
+  ],
 ];

@@ -5,6 +5,11 @@ import { Pricing } from "./pricing.ts";
 
 export const CustomerId = label(200);
 
+/** The `customer` parameter of every list. */
+export const CustomerFilter = CustomerId.optional().describe(
+  "A customer's `id`, or a `customer_id`, which matches every customer that has had it, deleted or not.",
+);
+
 export const CustomerChanges = z.strictObject({
   name: label(200).nullable().optional(),
   policy: Policy.optional().describe("Replaces the whole policy."),

@@ -86,7 +86,8 @@ export const BillingEvent = z
       .nullable()
       .describe("For a refund, whose amounts are negative: the charge's `idempotency_key`."),
     generation_id: z.string(),
-    customer_id: z.string().nullable().describe("Your own id for the customer."),
+    customer: z.string().nullable().describe("Capstan's `id` for the customer, which an erasure leaves."),
+    customer_id: z.string().nullable().describe("Your own id for the customer, or its `id` once it is erased."),
     key_id: z.string(),
     model: z.string(),
     quantity: z.number(),

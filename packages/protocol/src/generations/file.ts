@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CustomerId } from "../accounts/customer.ts";
-import { deletedReply, label, Timestamp } from "../fields.ts";
+import { CustomerFilter } from "../accounts/customer.ts";
+import { deletedReply, label, PageQuery, Timestamp } from "../fields.ts";
 
 export const StoredFile = z
   .object({
@@ -29,6 +30,9 @@ export const FileUploadQuery = z.strictObject({
     "The customer whose file this is. A form may have it as a field.",
   ),
 });
+
+export const FileListQuery = PageQuery.extend({ customer: CustomerFilter });
+export type FileListQuery = z.infer<typeof FileListQuery>;
 
 export const DeletedFile = deletedReply("file");
 export type DeletedFile = z.infer<typeof DeletedFile>;

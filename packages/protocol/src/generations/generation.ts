@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { CustomerId } from "../accounts/customer.ts";
+import { CustomerFilter } from "../accounts/customer.ts";
 import { CustomerAmount } from "../accounts/pricing.ts";
 import { ErrorDetail } from "../errors/reply.ts";
-import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
+import { deletedReply, PageQuery, QueryFlag, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
 import { GenerationInput, Kind, Mode, OutputFormat, Plan, ResolvedInput, Unit } from "../kinds/index.ts";
 import { Tokens } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
@@ -46,6 +46,7 @@ export const GenerationRequest = z.strictObject({
   start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
     .default(3600)
     .describe("Seconds the job may wait for a provider before it fails, free of charge."),
+  keep: z.boolean().optional().describe("Keep the generation past the retention, if it completes."),
   dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
 });
 export type GenerationRequest = z.infer<typeof GenerationRequest>;
@@ -153,7 +154,10 @@ export const Generation = z
     created_at: Timestamp,
     started_at: Timestamp.nullable(),
     completed_at: Timestamp.nullable(),
-    expires_at: Timestamp.nullable().describe("When the job and its media are erased. Null until it ends."),
+    keep: z.boolean().describe("Whether it is kept past the retention, or will be if it completes."),
+    expires_at: Timestamp.nullable().describe(
+      "When the job and its media are erased. Null until it ends, and while it is kept.",
+    ),
   })
   .meta({ id: "Generation" });
 export type Generation = z.infer<typeof Generation>;
@@ -190,9 +194,15 @@ export const GenerationListQuery = PageQuery.extend({
   status: GenerationStatus.optional(),
   kind: Kind.optional(),
   model: z.string().max(200).optional(),
-  customer: CustomerId.optional().describe("A customer's `id` or `customer_id`."),
+  customer: CustomerFilter,
+  keep: QueryFlag.optional().describe("Only those that are kept, or only those that are not."),
 });
 export type GenerationListQuery = z.infer<typeof GenerationListQuery>;
+
+export const GenerationChanges = z.strictObject({
+  keep: z.boolean().describe("True keeps it past the retention, and false lets it expire again."),
+});
+export type GenerationChanges = z.infer<typeof GenerationChanges>;
 
 export const DeletedGeneration = deletedReply("generation");
 export type DeletedGeneration = z.infer<typeof DeletedGeneration>;

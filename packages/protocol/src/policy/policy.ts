@@ -52,6 +52,14 @@ export const Policy = z
     max_price_usd: UsdPrice.optional().describe(
       "Caps each request's ceiling per unit. If no policy sets it, a customer's is capped at three times the default.",
     ),
+    max_kept_gb: z
+      .number()
+      .min(0)
+      .max(LIMITS.storageQuotaGb)
+      .optional()
+      .describe(
+        "Caps what each customer keeps past the retention. If no policy sets it, a customer's key or token keeps nothing.",
+      ),
     limits: listOfUpTo(Limit),
     routing: RoutingPreferences.optional().describe("For requests that do not say."),
   })

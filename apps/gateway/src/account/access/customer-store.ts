@@ -33,13 +33,6 @@ export const findCustomerByExternalId = (scope: Scope, externalId: string): Cust
 export const findCustomer = (scope: Scope, reference: string): CustomerRecord | undefined =>
   findBy(scope, "id", reference) ?? findCustomerByExternalId(scope, reference);
 
-/**
- * Turns a list's customer filter into a customer's `id`.
- * An unknown reference is returned as it is, so that it can still match the id of a deleted customer.
- */
-export const resolveCustomerId = (scope: Scope, reference: string | undefined): string | undefined =>
-  reference && (findCustomer(scope, reference)?.id ?? reference);
-
 export function saveCustomer({ db }: Scope, customer: CustomerRecord): CustomerRecord {
   const { id, externalId } = customer;
   customerTable.insert(

@@ -22,6 +22,7 @@ import {
   readCustomerPage,
   saveCustomer,
 } from "./customer-store.ts";
+import { recordDeletedCustomer } from "./deleted-customers.ts";
 import { type KeyHash, revokeCustomerKeys } from "./key-store.ts";
 
 export function requireCustomer(scope: Scope, reference: string): CustomerRecord {
@@ -98,6 +99,7 @@ export const customerOperations = {
     const { id, externalId } = requireCustomer(scope, reference);
     revokeCustomerKeys(scope, id);
     deleteCustomerRow(scope, id);
+    recordDeletedCustomer(scope, { id, externalId });
     audit(scope, key.id, "customer.deleted", id, { customer_id: externalId });
     return id;
   },

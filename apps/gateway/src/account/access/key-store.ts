@@ -159,11 +159,11 @@ export function hasOtherActiveMaster({ db, nowMs }: Scope, id: string): boolean 
 
 /**
  * Reads a page of keys. Revoked keys are left out, but can still be read by id.
- * `query.customer` must be a customer's `id`, and not its `externalId`.
+ * `customer` lists customers' `id`s, and takes the place of the query's.
  */
-export function readKeyPage({ db }: Scope, query: KeyListQuery): Page<KeyRecord> {
+export function readKeyPage({ db }: Scope, query: KeyListQuery, customer: string[] | undefined): Page<KeyRecord> {
   const filters = {
-    customer: query.customer,
+    customer,
     "key ->> 'memberId'": query.member_id,
     "key ->> 'revoked'": 0,
     "key ->> 'seat'": 0,

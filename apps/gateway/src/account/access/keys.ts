@@ -18,6 +18,7 @@ import type { Scope } from "../scope.ts";
 import { authenticate, keyRule } from "./authenticate.ts";
 import { resolveCustomerId } from "./customer-store.ts";
 import { requireCustomer } from "./customers.ts";
+import { resolveCustomerFilter } from "./deleted-customers.ts";
 import {
   findDescendants,
   findKey,
@@ -219,7 +220,7 @@ export const keyOperations = {
 
   listKeys(scope: Scope, caller: KeyHash, query: KeyListQuery): Page<Key> {
     authenticate(scope, caller);
-    const page = readKeyPage(scope, { ...query, customer: resolveCustomerId(scope, query.customer) });
+    const page = readKeyPage(scope, query, resolveCustomerFilter(scope, query.customer));
     return mapPage(page, (key) => presentKey(scope, key));
   },
 

@@ -1,14 +1,11 @@
 import type { BackupRows } from "@capstan/protocol";
-import type { Job } from "../../jobs/job.ts";
+import { listStoredObjects } from "../../jobs/job.ts";
 
-/** Returns the keys of the inputs that the unfinished jobs among an account's rows will need after a restore. */
+/** Returns the keys of the media that an account's unfinished and kept jobs, among these rows, will need after a restore. */
 export function listNeededMedia({ table, columns, rows }: BackupRows): string[] {
   if (table !== "jobs") return [];
-  const [status, job] = [columns.indexOf("status"), columns.indexOf("job")];
+  const [status, keep, job] = [columns.indexOf("status"), columns.indexOf("keep"), columns.indexOf("job")];
   return rows
-    .filter((row) => row[status] === "queued" || row[status] === "running")
-    .flatMap((row) => {
-      const { order }: Job = JSON.parse(String(row[job]));
-      return order.files.map(({ key }) => key);
-    });
+    .filter((row) => row[status] === "queued" || row[status] === "running" || row[keep] === 1)
+    .flatMap((row) => listStoredObjects(JSON.parse(String(row[job]))).map(({ key }) => key));
 }

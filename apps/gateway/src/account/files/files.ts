@@ -1,4 +1,4 @@
-import { CapstanError, type Metadata, type PageQuery } from "@capstan/protocol";
+import { CapstanError, type FileListQuery, type Metadata } from "@capstan/protocol";
 import type { CustomerRef, TokenRef } from "../../jobs/job.ts";
 import type { Order } from "../../jobs/order.ts";
 import type { KnownMedia } from "../../media/ingest.ts";
@@ -26,6 +26,7 @@ import {
   markToken,
   scopeIdempotency,
 } from "../access/authenticate.ts";
+import { resolveCustomerFilter } from "../access/deleted-customers.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { checkUnfundedJobs, countUnfundedJob } from "../limits/allowances.ts";
 import { allowsAnyJob } from "../limits/any-job.ts";
@@ -161,7 +162,7 @@ export const fileOperations = {
     return file;
   },
 
-  listFiles(scope: Scope, hash: KeyHash, query: PageQuery): Page<FileRecord> {
+  listFiles(scope: Scope, hash: KeyHash, query: FileListQuery): Page<FileRecord> {
     const { customer, token } = authenticate(scope, hash);
     const filters = { customer: customer?.id, token: token?.id };
     return mapPage(fileTable.page(scope.db, ["file"], query, filters), (row) => row.file);

@@ -1,3 +1,4 @@
+import { NEVER_MS } from "../../platform/durable/deadlines.ts";
 import type { RollupProgress } from "../../platform/postgres/usage-rollups.ts";
 import { calendarWindow, DAY_MS } from "../../platform/time.ts";
 import type { Scope, Transact } from "../scope.ts";
@@ -11,7 +12,7 @@ const PAUSE_MS = 1000;
 /** The wait while a row of the oldest day is still on its way to Postgres. */
 const UNSENT_WAIT_MS = 10 * 60_000;
 
-/** A row stays while its job does, because the operator finds a job's organization by it. */
+/** A row stays for its job's retention, because the operator finds a job's organization by it. */
 function keptMs({ settings }: Scope): number {
   return settings.usageRollupMs ? Math.max(settings.usageRollupMs, settings.retentionMs) : Infinity;
 }
@@ -20,7 +21,7 @@ function nextDueMs(scope: Scope, { oldestMs, pausedUntilMs }: RollupProgress): n
   const { db, nowMs, outbox } = scope;
   const unsent = outbox.oldest("usage");
   // A job may have ended since Postgres answered.
-  const mayHaveRows = unsent ?? db.first("SELECT 1 FROM jobs LIMIT 1");
+  const mayHaveRows = unsent ?? db.first("SELECT 1 FROM jobs WHERE due_ms < ? LIMIT 1", NEVER_MS);
   if (oldestMs === null) return mayHaveRows ? nowMs + DAY_MS : Infinity;
   const { endMs } = calendarWindow("day", oldestMs);
   const waitMs = unsent && unsent.endedMs < endMs ? UNSENT_WAIT_MS : PAUSE_MS;

@@ -46,6 +46,7 @@ import { checkNotSuspended } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { type JobView, requireVisibleJob, toJobView } from "./buyer.ts";
 import { rotateModels } from "./fallbacks.ts";
+import { withKeepTerms } from "./keeping.ts";
 import { buildOrder, mergePreferences, type OrderRequest } from "./order.ts";
 import { checkQueueRoom } from "./queue-room.ts";
 import { findJob, insertJob } from "./store.ts";
@@ -178,7 +179,7 @@ function review(
     order.files.length > 0 ? readReservedBytes(scope, jobPrefix(scope.organizationId, submission.jobId)) : 0;
   requireStorageRoom(scope, customer, totalBytes(order.files), reservedBytes);
   checkUnfundedJobs(scope, customer);
-  return { order };
+  return { order: withKeepTerms(scope, caller, order) };
 }
 
 export const admissionOperations = {

@@ -4,16 +4,16 @@ import {
   type OpenaiVideoListQuery,
   type Progress,
 } from "@capstan/protocol";
-import { isEnded, type Job, publicStatus } from "../../jobs/job.ts";
+import { hasExpired, type Job, publicStatus } from "../../jobs/job.ts";
 import { type ShownJob, showJob, type Viewer } from "../../jobs/shown.ts";
-import { cancel, redact, timeOut } from "../../jobs/transitions.ts";
-import { kindModule } from "../../kinds/index.ts";
+import { cancel, timeOut } from "../../jobs/transitions.ts";
+import { redactJob } from "../../kinds/index.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
 import { jobPrefix } from "../../platform/r2/store.ts";
 import { authenticate, type Caller, canSee, viewerOf } from "../access/authenticate.ts";
-import { resolveCustomerId } from "../access/customer-store.ts";
+import { resolveCustomerFilter } from "../access/deleted-customers.ts";
 import type { KeyHash } from "../access/key-store.ts";
-import { notifyDeleted } from "../notifications.ts";
+import { notifyDeleted, notifyMetadataErased } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
 import { findJob, readJobPage, readVideoPage, saveJob } from "./store.ts";
 
@@ -32,7 +32,7 @@ export function toJobView(scope: Scope, job: Job, viewer: Viewer): JobView {
 
 function requireJob(scope: Scope, caller: Caller, id: string, param?: string): Job {
   const job = findJob(scope, id);
-  if (job && canSee(caller, job) && !(isEnded(job) && job.state.expiresMs <= scope.nowMs)) return job;
+  if (job && canSee(caller, job) && !hasExpired(job, scope.nowMs)) return job;
   throw new CapstanError("not_found", `There is no generation ${id.slice(0, 64)}. It may have expired.`, {
     param,
   });
@@ -52,8 +52,16 @@ export function requireVisibleJob(scope: Scope, caller: Caller, id: string, para
 
 /** Erases an ended job's prompt and media, wherever they are kept. */
 export function eraseJob(scope: Scope, job: Job): void {
-  notifyDeleted(scope, saveJob(scope, job, redact(job, kindModule(job.order.work).redact(job.order.work))));
+  notifyDeleted(scope, saveJob(scope, job, redactJob(job)));
   scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, job.id) });
+}
+
+/** Erases the copies of a job's metadata. Its report holds one, from which a refund's billing event is made. */
+function eraseMetadata(scope: Scope, { id: jobId, report }: Job): void {
+  const sql = "UPDATE reports SET item = json_set(item, '$.usage.metadata', json('{}')) WHERE id = ?";
+  if (report) scope.db.run(sql, report.id);
+  notifyMetadataErased(scope, jobId);
+  scope.outbox.add("erasures", { type: "metadata", jobId });
 }
 
 export const generationOperations = {
@@ -94,5 +102,7 @@ export const generationOperations = {
   deleteJob(scope: Scope, hash: KeyHash, id: string): void {
     const job = requireJob(scope, authenticate(scope, hash), id);
     eraseJob(scope, saveJob(scope, job, cancel(job, scope)));
+    // A job that was taken down, or that an earlier release deleted, no longer shows whether it had metadata.
+    if (job.deleted || Object.keys(job.order.metadata).length > 0) eraseMetadata(scope, job);
   },
 };

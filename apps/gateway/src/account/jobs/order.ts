@@ -26,6 +26,7 @@ export interface OrderRequest
     | "files"
     | "inputVersion"
     | "stream"
+    | "keep"
     | "startWithinMs"
     | "metadata"
     | "callback"

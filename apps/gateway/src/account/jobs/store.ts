@@ -1,5 +1,5 @@
 import type { GenerationListQuery, OpenaiVideoListQuery } from "@capstan/protocol";
-import { type Job, nextDeadlineMs, publicStatus, storedBytes } from "../../jobs/job.ts";
+import { isIn, isKept, type Job, nextDeadlineMs, publicStatus, storedBytes } from "../../jobs/job.ts";
 import { failAsSuspended } from "../../jobs/suspension.ts";
 import { afterDeadline } from "../../jobs/transitions.ts";
 import {
@@ -9,10 +9,11 @@ import {
   textColumn,
   withDefault,
 } from "../../platform/durable/columns.ts";
-import { DUE_BATCH } from "../../platform/durable/deadlines.ts";
+import { DUE_BATCH, NEVER_MS } from "../../platform/durable/deadlines.ts";
 import { queryNumber, Table } from "../../platform/durable/table.ts";
 import { mapPage, type Page, toPage } from "../../platform/page.ts";
 import { listUploadedInputs } from "../files/files.ts";
+import { countKept, findKeepRefusal } from "../limits/kept.ts";
 import { countStoredBytes } from "../limits/storage.ts";
 import { hasSuspendedJobs } from "../profile.ts";
 import type { Scope } from "../scope.ts";
@@ -29,6 +30,10 @@ const jobTable = new Table("jobs", {
   dueMs: numberColumn,
   /** This is null if the job used no uploaded file, or if an earlier release stored it. */
   fileIds: nullable(jsonColumn<string[]>()),
+  /** This is 1 if the job is kept or is to be, and otherwise null, so that other jobs stay out of its index. */
+  keep: nullable(numberColumn),
+  /** What the job adds to the totals of what is kept. It is null if it is not in them. */
+  keptBytes: withDefault(nullable(numberColumn)),
   job: jsonColumn<Omit<Job, "seq">>(),
 });
 
@@ -57,6 +62,7 @@ export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
     token: draft.token?.id ?? null,
     dueMs: nextDeadlineMs(unnumbered),
     fileIds: fileIds.length > 0 ? fileIds : null,
+    keep: draft.order.keep ? 1 : null,
     job: draft,
   };
   const job = { ...unnumbered, ...jobTable.insertReturning(scope.db, row, ["seq"]) };
@@ -65,16 +71,40 @@ export function insertJob(scope: Scope, draft: Omit<Job, "seq">): Job {
   return job;
 }
 
+const mayCountAsKept = ({ order, overstays }: Job): boolean => order.keep !== undefined || overstays === true;
+
+const readKeptBytes = ({ db }: Scope, { seq }: Job): number | null =>
+  jobTable.first(db, ["keptBytes"], "WHERE seq = ?", seq)?.keptBytes ?? null;
+
+/**
+ * Brings the totals of what is kept up to date with a job. An output's size is known only when its job completes. If
+ * there is then no room to keep it, the job is returned as an ordinary one, with a warning.
+ */
+function saveKeeping<After extends Job>(scope: Scope, job: After): After {
+  const { keep, warnings } = job.order;
+  const counts = isIn(job, "completed") && !job.deleted && mayCountAsKept(job);
+  const [beforeBytes, bytes] = [readKeptBytes(scope, job), storedBytes(job)];
+  const refusal = counts && keep && beforeBytes === null && findKeepRefusal(scope, job.customer, keep, bytes);
+  const saved = refusal
+    ? { ...job, order: { ...job.order, keep: undefined, warnings: [...warnings, `It was not kept. ${refusal}`] } }
+    : job;
+  const keptBytes = counts && !refusal ? bytes : null;
+  jobTable.update(scope.db, { keep: isKept(saved) ? 1 : null, keptBytes }, "WHERE seq = ?", job.seq);
+  countKept(scope, job.customer, beforeBytes, keptBytes);
+  return saved;
+}
+
 /**
  * Saves a change to a job and applies its effects.
  * Every change goes through here, so no transition can forget the job's hold, its ticket or its watchers.
  */
-export function saveJob<After extends Job>(scope: Scope, before: Job, after: After): After {
-  if (after === before) return after;
+export function saveJob<After extends Job>(scope: Scope, before: Job, changed: After): After {
+  if (changed === before) return changed;
+  const after = mayCountAsKept(before) || mayCountAsKept(changed) ? saveKeeping(scope, changed) : changed;
   const row = {
     status: toStoredStatus(after),
     model: after.order.model,
-    dueMs: nextDeadlineMs(after),
+    dueMs: Math.min(nextDeadlineMs(after), NEVER_MS),
     job: after,
   };
   jobTable.update(scope.db, row, "WHERE seq = ?", after.seq);
@@ -160,6 +190,7 @@ export function countRunningJobs({ db }: Scope, customerId: string): number {
 }
 
 export function deleteJobRow(scope: Scope, job: Job): void {
+  if (mayCountAsKept(job)) countKept(scope, job.customer, readKeptBytes(scope, job), null);
   jobTable.delete(scope.db, "WHERE seq = ?", job.seq);
   countJobBytes(scope, job, -storedBytes(job));
 }

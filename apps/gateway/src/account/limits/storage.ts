@@ -36,7 +36,7 @@ export function saveStorageQuota({ db }: Scope, storageQuotaBytes: number | null
 
 const sizeFormat = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
-function formatSize(bytes: number): string {
+export function formatSize(bytes: number): string {
   const [unit, name] = bytes >= 1e9 ? [1e9, "GB"] : bytes >= 1e6 ? [1e6, "MB"] : [1e3, "kB"];
   return `${sizeFormat.format(bytes / unit)} ${name}`;
 }

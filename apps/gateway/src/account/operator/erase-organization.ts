@@ -30,6 +30,8 @@ const CHECKOUT_MS = DAY_MS;
 const ERASED_TABLES = {
   keys: "seq",
   customers: "seq",
+  erasures: "customer",
+  deleted_customers: "id",
   meters: "subject",
   meter_groups: "key_id",
   turns: "key_id",

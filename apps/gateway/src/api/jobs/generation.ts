@@ -10,8 +10,10 @@ import { inspectionsOf } from "../../jobs/inspection.ts";
 import {
   attemptsOn,
   findCharge,
+  findExpiryMs,
   isEnded,
   isIn,
+  isKept,
   type Job,
   type JobIn,
   publicStatus,
@@ -91,17 +93,15 @@ export async function presentJob(context: RequestContext, buyer: string, view: J
   return presentView(context, view, estimates.get(view.job.id));
 }
 
-async function presentOutput(
-  { id, order, state }: JobIn<"completed">,
-  link: Linker,
-): Promise<Generation["output"]> {
+async function presentOutput(job: JobIn<"completed">, link: Linker): Promise<Generation["output"]> {
+  const [{ id, order, state }, expiresMs] = [job, findExpiryMs(job)];
   const { items, text } = state.output;
   const media = items.map(async (item, index) => {
     const name = items.length > 1 ? `${id}-${index + 1}` : id;
     return {
       ...kindModule(order.work).presentMedia(order.work),
-      url: await link(item, name, state.expiresMs),
-      thumbnail_url: item.thumbnail && (await link(item.thumbnail, name, state.expiresMs)),
+      url: await link(item, name, expiresMs),
+      thumbnail_url: item.thumbnail && (await link(item.thumbnail, name, expiresMs)),
       size_bytes: item.sizeBytes,
     };
   });
@@ -130,7 +130,7 @@ async function toGeneration(
   const isResold = order.customerHoldMicros !== undefined;
   const references = order.files.map(async (file) => [
     file.name,
-    file.reference ?? (await link(file, file.name, ending?.expiresMs)),
+    file.reference ?? (await link(file, file.name, findExpiryMs(job))),
   ]);
   const input = kind.presentInput(work, Object.fromEntries(await Promise.all(references)));
   const outputWarnings = isIn(job, "completed") ? kind.outputWarnings(work, job.state.output) : [];
@@ -181,7 +181,8 @@ async function toGeneration(
     created_at: isoTime(job.createdMs),
     started_at: isoTimeOrNull(job.startedMs),
     completed_at: isoTimeOrNull(ending?.endedMs),
-    expires_at: isoTimeOrNull(ending?.expiresMs),
+    keep: isKept(job),
+    expires_at: isoTimeOrNull(findExpiryMs(job)),
   };
 }
 

@@ -46,6 +46,7 @@ export function parseRequest(
     stream,
     startWithinMs: Math.round(request.start_within * 1000),
     metadata: request.metadata,
+    ...(request.keep && { keep: {} }),
     callback: url === undefined ? null : { ...callback, url },
     origin: requestOrigin(context.request),
     requestId: context.hono.var.requestId,

@@ -1,16 +1,18 @@
 import {
   Customer,
   CustomerChanges,
+  CustomerDeletion,
+  CustomerDeletionQuery,
   CustomerKeyRequest,
   CustomerListQuery,
   CustomerRequest,
-  DeletedCustomer,
   listSchema,
   NewKey,
 } from "@capstan/protocol";
 import { masterKey } from "../http/access.ts";
 import { idempotencyOrRandom } from "../http/idempotency.ts";
 import { presentPage, route } from "../http/route.ts";
+import { customerErasureRoute, eraseCustomer } from "./customer-erasure.ts";
 import { issueKey } from "./keys.ts";
 
 const EITHER_ID = "`id` may also be your own `customer_id`.";
@@ -75,18 +77,19 @@ export const customerRoutes = [
     id: "deleteCustomer",
     method: "DELETE",
     path: "/v1/customers/{id}",
-    summary: "Delete a customer",
-    description: `Revokes its keys and frees its \`customer_id\`. Its usage stays. ${EITHER_ID}`,
+    summary: "Delete a customer, or erase it",
+    description: `Revokes its keys and frees its \`customer_id\`. Its amounts stay. With \`erase=true\` it may have been deleted already, and its jobs under way are cancelled. ${EITHER_ID}`,
     access: masterKey,
-    reply: DeletedCustomer,
-    async handle({ caller, params }) {
-      return {
-        id: await caller.account.deleteCustomer(caller.key, params.id),
-        object: "customer",
-        deleted: true,
-      } as const;
+    query: CustomerDeletionQuery,
+    reply: CustomerDeletion,
+    async handle({ caller, params, query, env }) {
+      const erasure = query.erase ? await eraseCustomer(env, caller, params.id) : undefined;
+      const id = erasure?.id ?? (await caller.account.deleteCustomer(caller.key, params.id));
+      return { id, object: "customer", deleted: true, erasure } as const;
     },
   }),
+
+  customerErasureRoute,
 
   route({
     id: "createCustomerKey",

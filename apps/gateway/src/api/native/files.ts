@@ -3,9 +3,9 @@ import {
   CustomerId,
   DeletedFile,
   Filename,
+  FileListQuery,
   FileUploadQuery,
   listSchema,
-  PageQuery,
   parseInput,
   StoredFile,
 } from "@capstan/protocol";
@@ -132,7 +132,7 @@ export const fileRoutes = [
     path: "/v1/files",
     summary: "List files, newest first",
     access: jobReader,
-    query: PageQuery,
+    query: FileListQuery,
     reply: listSchema(StoredFile),
     async handle({ caller, query, ...context }) {
       const page = await caller.account.listFiles(caller.key, query);

@@ -4,6 +4,7 @@ import {
   DocumentedGenerationRequest,
   DryRun,
   Generation,
+  GenerationChanges,
   GenerationListQuery,
   GenerationQuery,
   GenerationRequest,
@@ -81,6 +82,23 @@ export const generationRoutes = [
   }),
 
   route({
+    id: "updateGeneration",
+    method: "PATCH",
+    path: "/v1/generations/{id}",
+    summary: "Keep a generation past the retention, or let it go",
+    description:
+      "A kept generation counts towards the storage quota. One that is let go stays for at least another day.",
+    access: jobReader,
+    body: GenerationChanges,
+    example: { keep: true },
+    reply: Generation,
+    async handle({ caller, params, body, ...context }) {
+      const view = await caller.account.updateJob(caller.key, params.id, body);
+      return presentJob(context, caller.organizationId, view);
+    },
+  }),
+
+  route({
     id: "streamGeneration",
     method: "GET",
     path: "/v1/generations/{id}/events",
@@ -128,9 +146,9 @@ export const generationRoutes = [
     id: "deleteGeneration",
     method: "DELETE",
     path: "/v1/generations/{id}",
-    summary: "Erase a generation's prompt and media",
+    summary: "Erase a generation's prompt, media and metadata",
     description:
-      "A job under way is cancelled first. Its ledger entries, its usage row and its billing events stay, and the last two keep its `metadata`. An inference key can delete any job of its organization, including a customer's.",
+      "A job under way is cancelled first. Its ledger entries, its usage row and its billing events stay, and lose its `metadata` a moment later. An inference key can delete any job of its organization, including a customer's.",
     access: jobReader,
     reply: DeletedGeneration,
     async handle({ caller, params: { id }, env }) {

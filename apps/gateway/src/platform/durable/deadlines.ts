@@ -7,6 +7,9 @@ import type { Database } from "./database.ts";
  */
 export const DUE_BATCH = 200;
 
+/** The `due_ms` of a row that is never due. It is the last instant that a `Date` can hold. */
+export const NEVER_MS = 8.64e15;
+
 /**
  * Returns the earliest `due_ms` in any of the tables, or `Infinity`.
  * Each table needs an index on that column.
@@ -14,9 +17,8 @@ export const DUE_BATCH = 200;
 export function earliestDueMs(db: Database, tables: string[]): number {
   const minimums = tables.map((table) => `(SELECT min(due_ms) FROM ${table}) AS ${table}`).join(", ");
   const row = db.first(`SELECT ${minimums}`) ?? {};
-  return Math.min(
-    ...Object.values(row).map((dueMs) => (dueMs === null ? Infinity : numberColumn.read(dueMs))),
-  );
+  const earliestMs = Math.min(...Object.values(row).map((dueMs) => numberColumn.read(dueMs ?? NEVER_MS)));
+  return earliestMs < NEVER_MS ? earliestMs : Infinity;
 }
 
 /** Deletes a batch of rows that are due, and returns their keys. */

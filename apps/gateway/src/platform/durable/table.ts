@@ -37,6 +37,12 @@ function readRows<Result>(fields: Field[], rows: RawRow[]): Result[] {
   });
 }
 
+function toCondition(expression: string, value: SqlValue | string[]): [sql: string, value: SqlValue] {
+  if (!Array.isArray(value)) return [`${expression} = ?`, value];
+  if (value.length <= 1) return [`${expression} = ?`, value[0] ?? null];
+  return [`${expression} IN (SELECT value FROM json_each(?))`, JSON.stringify(value)];
+}
+
 /** Runs a query whose rows are not those of one table, such as a grouped sum. `shape` describes its result columns. */
 export const queryRows = <Shape extends Columns>(
   db: Database,
@@ -81,17 +87,20 @@ export class Table<Shape extends Columns, Key extends keyof Shape & string = key
     return this.all(db, keys, clause, ...values)[0];
   }
 
-  /** Reads one page, newest first, of a table that has a `seq`. `filters` maps SQL expressions to the values that they must equal. */
+  /**
+   * Reads one page, newest first, of a table that has a `seq`. `filters` maps SQL expressions to the values that they
+   * must equal, or to lists that they must be in.
+   */
   page<Selected extends Key>(
     db: Database,
     keys: readonly Selected[],
     query: PageQuery,
-    filters: Record<string, SqlValue | undefined> = {},
+    filters: Record<string, SqlValue | string[] | undefined> = {},
   ): Page<Pick<Row<Shape>, Selected> & { seq: number }> {
-    const activeFilters = Object.entries(filters).filter(
-      (filter): filter is [string, SqlValue] => filter[1] !== undefined,
+    const activeFilters = Object.entries(filters).flatMap(([expression, value]) =>
+      value === undefined ? [] : [toCondition(expression, value)],
     );
-    const conditions = activeFilters.map(([expression]) => ` AND ${expression} = ?`).join("");
+    const conditions = activeFilters.map(([condition]) => ` AND ${condition}`).join("");
     const fields = this.#pickFields([...new Set(["seq", ...keys])]);
     const sql = `SELECT ${listNames(fields)} FROM ${this.#name} WHERE seq < ?${conditions} ORDER BY seq DESC LIMIT ?`;
     const rows = db.all(sql, cursorSeq(query), ...activeFilters.map(([, value]) => value), query.limit + 1);

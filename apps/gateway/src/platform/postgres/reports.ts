@@ -6,7 +6,7 @@ import { reports } from "./schema.ts";
 
 /**
  * Inserts or updates reports.
- * A late repeat of an earlier state cannot reopen a report, or undo its refund.
+ * A late repeat cannot reopen a report, undo its refund, or put back a comment that was erased.
  */
 export async function saveReports(db: Postgres, list: Report[]): Promise<void> {
   for (const report of list) {
@@ -17,7 +17,7 @@ export async function saveReports(db: Postgres, list: Report[]): Promise<void> {
       : insert.onConflictDoUpdate({
           target: reports.id,
           set: { status, report },
-          setWhere: ne(reports.status, "refunded"),
+          setWhere: and(ne(reports.status, "refunded"), ne(reports.status, status)),
         }));
   }
 }

@@ -128,6 +128,7 @@ export const toBillingEvent = (record: Omit<UsageRecord, "createdMs" | "startedM
   idempotency_key: record.id,
   corrects: record.status === "refunded" ? toUsageId(record.jobId) : null,
   generation_id: record.jobId,
+  customer: record.customerId,
   customer_id: record.externalCustomerId,
   key_id: record.keyId,
   model: record.model,
