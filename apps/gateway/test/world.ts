@@ -110,7 +110,8 @@ export class World {
   erasureStores(sender): ErasureStores {
     const erase = (test, changes) =>
       this.#over("usage", () => {
-        for (const [id, row] of this.usage) if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
+        for (const [id, row] of this.usage)
+          if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
       }).then(() => undefined);
     return {
       waitUntil: async (isDone) => isDone(),
@@ -210,7 +211,8 @@ export class World {
       usage: (records) =>
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),
-      erasures: (messages, _, serials) => deliverErasures(this.erasureStores(sender.api), api(), messages, serials),
+      erasures: (messages, _, serials) =>
+        deliverErasures(this.erasureStores(sender.api), api(), messages, serials),
       texts: (messages) => this.#over("texts", () => moveTexts(this.textBucket, api(), messages)),
     };
     const reset = () => {

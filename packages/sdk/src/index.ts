@@ -4,6 +4,7 @@ export type {
   BillingEvent,
   ChatInput,
   Customer,
+  CustomerErasure,
   Delivery,
   DryRun,
   ErrorCode,

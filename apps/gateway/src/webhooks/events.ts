@@ -108,7 +108,11 @@ function redactJob({ db }: SenderScope, job: Job): void {
 
 type ChargeChange = (charge: BillingEvent) => BillingEvent;
 
-export function changeEvent(scope: SenderScope, id: string, change: (event: StoredEvent) => StoredEvent): void {
+export function changeEvent(
+  scope: SenderScope,
+  id: string,
+  change: (event: StoredEvent) => StoredEvent,
+): void {
   const event = findEvent(scope, id);
   if (event) eventTable.update(scope.db, { event: change(event) }, "WHERE id = ?", id);
 }
@@ -127,7 +131,8 @@ export function changeWaitingCharges({ db }: SenderScope, change: ChargeChange):
 }
 
 function eraseMetadata(scope: SenderScope, jobId: string): void {
-  const erase: ChargeChange = (charge) => (charge.generation_id === jobId ? { ...charge, metadata: {} } : charge);
+  const erase: ChargeChange = (charge) =>
+    charge.generation_id === jobId ? { ...charge, metadata: {} } : charge;
   changeWaitingCharges(scope, erase);
   for (const id of takeMentions(scope, jobId, CHARGES_PER_JOB))
     changeEvent(scope, id, (event) => withCharges(event, erase));
@@ -145,7 +150,13 @@ export function receiveNotices(scope: SenderScope, notices: Notice[]): void {
 
 export function eraseExpiredEvents(scope: SenderScope): void {
   let mentions = 0;
-  for (const { id } of eventTable.all(scope.db, ["id"], "WHERE due_ms <= ? LIMIT ?", scope.nowMs, DUE_BATCH)) {
+  for (const { id } of eventTable.all(
+    scope.db,
+    ["id"],
+    "WHERE due_ms <= ? LIMIT ?",
+    scope.nowMs,
+    DUE_BATCH,
+  )) {
     eventTable.delete(scope.db, "WHERE id = ?", id);
     deleteDeliveries(scope, id);
     mentions += deleteMentions(scope, id);

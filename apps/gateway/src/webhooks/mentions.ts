@@ -24,7 +24,9 @@ export const namesCustomer = (naming: Naming, customer: CustomerRef): boolean =>
 
 /** Returns the charges of a `billing.usage` event, and undefined for any other. */
 export const findCharges = (event: StoredEvent): BillingEvent[] | undefined =>
-  event.type === "billing.usage" && "data" in event ? (event.data as { events: BillingEvent[] }).events : undefined;
+  event.type === "billing.usage" && "data" in event
+    ? (event.data as { events: BillingEvent[] }).events
+    : undefined;
 
 function listSubjects(event: StoredEvent): (string | undefined)[] {
   if ("job" in event) return [event.job.customer?.id];
@@ -36,13 +38,17 @@ function listSubjects(event: StoredEvent): (string | undefined)[] {
 
 export function addMentions({ db }: SenderScope, event: StoredEvent): void {
   for (const subject of new Set(listSubjects(event)))
-    if (subject !== undefined) mentionTable.insert(db, { subject, eventId: event.id }, "ON CONFLICT DO NOTHING");
+    if (subject !== undefined)
+      mentionTable.insert(db, { subject, eventId: event.id }, "ON CONFLICT DO NOTHING");
 }
 
 /** Removes up to `count` of a subject's mentions, and returns the ids of their events. */
 export function takeMentions({ db }: SenderScope, subject: string, count: number): string[] {
-  const clause = "WHERE subject = ? AND event_id IN (SELECT event_id FROM mentions WHERE subject = ? LIMIT ?)";
-  return mentionTable.deleteReturning(db, ["eventId"], clause, subject, subject, count).map((row) => row.eventId);
+  const clause =
+    "WHERE subject = ? AND event_id IN (SELECT event_id FROM mentions WHERE subject = ? LIMIT ?)";
+  return mentionTable
+    .deleteReturning(db, ["eventId"], clause, subject, subject, count)
+    .map((row) => row.eventId);
 }
 
 /** Returns how many there were. */

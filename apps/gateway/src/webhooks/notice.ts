@@ -9,7 +9,10 @@ export type StoredEvent = {
   id: string;
   type: EventType | "generation.started" | "webhook.test";
   timeMs: number;
-} & ({ job: Job } | { data: unknown; /** The `id` of the customer that `data` names. */ customer?: string | undefined });
+} & (
+  | { job: Job }
+  | { data: unknown /** The `id` of the customer that `data` names. */; customer?: string | undefined }
+);
 
 /** A message from an `Account` to its `WebhookSender`. It may arrive twice. */
 export type Notice =

@@ -115,7 +115,10 @@ export class Cluster {
         usage: deliverTo(this.usage),
         webhooks: deliverTo(this.notices),
         ...Object.fromEntries(
-          ["audit", "erasures", "inspections", "media", "reports", "sellers"].map((name) => [name, deliverTo([])]),
+          ["audit", "erasures", "inspections", "media", "reports", "sellers"].map((name) => [
+            name,
+            deliverTo([]),
+          ]),
         ),
       };
       return new AccountCore({

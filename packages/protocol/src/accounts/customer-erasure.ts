@@ -3,7 +3,9 @@ import { QueryFlag, Timestamp } from "../fields.ts";
 import { DeletedCustomer } from "./customer.ts";
 
 export const CustomerDeletionQuery = z.strictObject({
-  erase: QueryFlag.optional().describe("Also erase its prompts, media, names and metadata. The amounts stay."),
+  erase: QueryFlag.optional().describe(
+    "Also erase its prompts, media, names and metadata. The amounts stay.",
+  ),
 });
 
 export const CustomerErasure = z

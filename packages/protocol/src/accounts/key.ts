@@ -2,7 +2,7 @@ import { z } from "zod";
 import { deletedReply, Instant, label, OverlapSeconds, PageQuery, Timestamp } from "../fields.ts";
 import { LimitStatus, Policy } from "../policy/policy.ts";
 import { Role } from "./account.ts";
-import { CustomerId } from "./customer.ts";
+import { CustomerFilter } from "./customer.ts";
 
 export const KeyChanges = z.strictObject({
   name: label(200).nullable().optional(),
@@ -73,7 +73,7 @@ export const NewKey = Key.extend({ key: z.string().describe("Shown this once.") 
 export type NewKey = z.infer<typeof NewKey>;
 
 export const KeyListQuery = PageQuery.extend({
-  customer: CustomerId.optional().describe("A customer's `id` or `customer_id`."),
+  customer: CustomerFilter,
   member_id: label(200).optional(),
 });
 export type KeyListQuery = z.infer<typeof KeyListQuery>;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { CustomerId } from "../accounts/customer.ts";
+import { CustomerFilter } from "../accounts/customer.ts";
 import { Instant, label, listSchema, PageQuery, spelledNumber, Timestamp } from "../fields.ts";
 import { Metadata } from "../generations/generation.ts";
 import { Unit } from "../kinds/index.ts";
@@ -10,9 +10,7 @@ export type UsageGroup = z.infer<typeof UsageGroup>;
 
 const reportLimit = spelledNumber(z.int().min(1).max(LIMITS.reportPageSize)).default(LIMITS.reportPageSize);
 
-const customer = CustomerId.optional().describe(
-  "A customer's `id` or `customer_id`. A deleted customer's works too.",
-);
+const customer = CustomerFilter;
 
 const Day = z.iso.date().refine((day) => day >= "1970" && day < "9999", "must be a date from 1970 on");
 
@@ -87,7 +85,10 @@ export const BillingEvent = z
       .describe("For a refund, whose amounts are negative: the charge's `idempotency_key`."),
     generation_id: z.string(),
     customer: z.string().nullable().describe("Capstan's `id` for the customer, which an erasure leaves."),
-    customer_id: z.string().nullable().describe("Your own id for the customer, or its `id` once it is erased."),
+    customer_id: z
+      .string()
+      .nullable()
+      .describe("Your own id for the customer, or its `id` once it is erased."),
     key_id: z.string(),
     model: z.string(),
     quantity: z.number(),

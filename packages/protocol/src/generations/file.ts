@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { CustomerId } from "../accounts/customer.ts";
-import { CustomerFilter } from "../accounts/customer.ts";
+import { CustomerFilter, CustomerId } from "../accounts/customer.ts";
 import { deletedReply, label, PageQuery, Timestamp } from "../fields.ts";
 
 export const StoredFile = z

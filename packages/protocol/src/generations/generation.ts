@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { CustomerFilter } from "../accounts/customer.ts";
+import { CustomerFilter, CustomerId } from "../accounts/customer.ts";
 import { CustomerAmount } from "../accounts/pricing.ts";
 import { ErrorDetail } from "../errors/reply.ts";
 import { deletedReply, PageQuery, QueryFlag, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";

@@ -39,7 +39,7 @@ export interface CreateOptions extends CallOptions {
 export interface ApiRequest extends CallOptions {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
-  query?: Record<string, string | number | undefined>;
+  query?: Record<string, string | number | boolean | undefined>;
   json?: unknown;
   /** A raw body. It is a Blob because a retry has to read it again. */
   bytes?: Blob;

@@ -1,6 +1,8 @@
 import type {
   Customer,
   CustomerChanges,
+  CustomerDeletion,
+  CustomerErasure,
   CustomerKeyRequest,
   CustomerRequest,
   DeletedCustomer,
@@ -53,6 +55,20 @@ export class Customers {
   /** Revokes the customer's keys and frees its `customer_id`. Its usage stays. */
   delete(id: string, options: CallOptions = {}): Promise<DeletedCustomer> {
     return this.#transport.json({ ...options, method: "DELETE", path: customerPath(id) });
+  }
+
+  /**
+   * Deletes the customer if that has not been done, and starts to erase its prompts, media, names and metadata. From
+   * then on its charges carry the reply's `id` as their `customer_id`.
+   */
+  async erase(id: string, options: CallOptions = {}): Promise<CustomerErasure> {
+    const call = { ...options, method: "DELETE", path: customerPath(id), query: { erase: true } } as const;
+    return (await this.#transport.json<Required<CustomerDeletion>>(call)).erasure;
+  }
+
+  /** Once the erasure has finished, only Capstan's `id` finds it. */
+  getErasure(id: string, options: CallOptions = {}): Promise<CustomerErasure> {
+    return this.#transport.json({ ...options, method: "GET", path: `${customerPath(id)}/erasure` });
   }
 
   createKey(id: string, json: CustomerKeyRequest = {}, options: CreateOptions = {}): Promise<NewKey> {

@@ -36,7 +36,7 @@ export class Files {
     return this.#transport.json({ ...options, method: "GET", path: filePath(id) });
   }
 
-  list(query: PageParams = {}, options: CallOptions = {}): Promise<List<StoredFile>> {
+  list(query: PageParams & { customer?: string } = {}, options: CallOptions = {}): Promise<List<StoredFile>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/files", query });
   }
 

@@ -2,6 +2,7 @@ import {
   type DeletedGeneration,
   type DryRun,
   type Generation,
+  type GenerationChanges,
   type GenerationInput,
   type GenerationRequest,
   type GenerationStatus,
@@ -88,10 +89,21 @@ export class Generations {
   }
 
   list(
-    query: PageParams & { status?: GenerationStatus; kind?: Kind; model?: string; customer?: string } = {},
+    query: PageParams & {
+      status?: GenerationStatus;
+      kind?: Kind;
+      model?: string;
+      customer?: string;
+      keep?: boolean;
+    } = {},
     options: CallOptions = {},
   ): Promise<List<Generation>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/generations", query });
+  }
+
+  /** `{ keep: true }` keeps the generation past the retention, and `{ keep: false }` lets it expire again. */
+  update(id: string, json: GenerationChanges, options: CallOptions = {}): Promise<Generation> {
+    return this.#transport.json({ ...options, method: "PATCH", path: generationPath(id), json });
   }
 
   cancel(id: string, options: CallOptions = {}): Promise<Generation> {
@@ -103,7 +115,7 @@ export class Generations {
     return this.#transport.json({ ...options, method: "POST", path: `${generationPath(id)}/report`, json });
   }
 
-  /** Erases the prompt and the media, cancelling the job first if it is under way. */
+  /** Erases the prompt, the media and the metadata, cancelling the job first if it is under way. */
   delete(id: string, options: CallOptions = {}): Promise<DeletedGeneration> {
     return this.#transport.json({ ...options, method: "DELETE", path: generationPath(id) });
   }

@@ -161,7 +161,11 @@ export function hasOtherActiveMaster({ db, nowMs }: Scope, id: string): boolean 
  * Reads a page of keys. Revoked keys are left out, but can still be read by id.
  * `customer` lists customers' `id`s, and takes the place of the query's.
  */
-export function readKeyPage({ db }: Scope, query: KeyListQuery, customer: string[] | undefined): Page<KeyRecord> {
+export function readKeyPage(
+  { db }: Scope,
+  query: KeyListQuery,
+  customer: string[] | undefined,
+): Page<KeyRecord> {
   const filters = {
     customer,
     "key ->> 'memberId'": query.member_id,

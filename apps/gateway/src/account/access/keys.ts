@@ -16,7 +16,6 @@ import { addToGroup, readLimitStatuses } from "../limits/meter-store.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { authenticate, keyRule } from "./authenticate.ts";
-import { resolveCustomerId } from "./customer-store.ts";
 import { requireCustomer } from "./customers.ts";
 import { resolveCustomerFilter } from "./deleted-customers.ts";
 import {

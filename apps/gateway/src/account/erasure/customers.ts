@@ -26,8 +26,14 @@ const progressTable = new Table("erasures", PROGRESS);
 const findDeleted = ({ db }: Scope, id: string) =>
   deletedCustomerTable.first(db, ["externalId", "erasure", "requestedMs", "finishedMs"], "WHERE id = ?", id);
 
-function eraseBatch(scope: Scope, { customer: id, part, beforeSeq }: Omit<Row<typeof PROGRESS>, "dueMs">): void {
-  const index = Math.max(0, PARTS.findIndex(([name]) => name === part));
+function eraseBatch(
+  scope: Scope,
+  { customer: id, part, beforeSeq }: Omit<Row<typeof PROGRESS>, "dueMs">,
+): void {
+  const index = Math.max(
+    0,
+    PARTS.findIndex(([name]) => name === part),
+  );
   const nextSeq = PARTS[index]?.[1](scope, id, beforeSeq);
   const nextPart = nextSeq === undefined ? PARTS[index + 1]?.[0] : part;
   if (nextPart !== undefined) {
@@ -42,7 +48,11 @@ function eraseBatch(scope: Scope, { customer: id, part, beforeSeq }: Omit<Row<ty
 
 /** Takes one step of the erasure that has waited longest, so that a large customer holds up no other. */
 export function continueErasures(scope: Scope): void {
-  const progress = progressTable.first(scope.db, ["customer", "part", "beforeSeq"], "ORDER BY due_ms LIMIT 1");
+  const progress = progressTable.first(
+    scope.db,
+    ["customer", "part", "beforeSeq"],
+    "ORDER BY due_ms LIMIT 1",
+  );
   if (progress) eraseBatch(scope, progress);
 }
 
@@ -55,7 +65,12 @@ function requireCustomerIds(scope: Scope, reference: string): [string, ...string
 
 function presentErasure(scope: Scope, customerId: string): CustomerErasure {
   const id = findDeleted(scope, customerId)?.erasure ?? customerId;
-  const rows = deletedCustomerTable.all(scope.db, ["id", "requestedMs", "finishedMs"], "WHERE erasure = ?", id);
+  const rows = deletedCustomerTable.all(
+    scope.db,
+    ["id", "requestedMs", "finishedMs"],
+    "WHERE erasure = ?",
+    id,
+  );
   const finishedMs = Math.max(...rows.map((row) => row.finishedMs ?? Infinity));
   const status = rows.length === 0 ? "none" : finishedMs === Infinity ? "erasing" : "erased";
   return {
@@ -73,7 +88,12 @@ export const customerErasureOperations = {
    * Deletes the customers that a reference stands for, and starts their erasure. A repeat changes nothing. `logged` are
    * the deletions that the audit log has under that reference, since an earlier release kept no other record of some.
    */
-  eraseCustomer(scope: Scope, caller: KeyHash, reference: string, logged: CustomerRef[] = []): CustomerErasure {
+  eraseCustomer(
+    scope: Scope,
+    caller: KeyHash,
+    reference: string,
+    logged: CustomerRef[] = [],
+  ): CustomerErasure {
     const { db, nowMs } = scope;
     const { key } = authenticate(scope, caller);
     for (const customer of logged) recordDeletedCustomer(scope, customer);
@@ -100,7 +120,9 @@ export const customerErasureOperations = {
 
   /** Tests whether a message from before `serial` is still unsent. It would put back what is erased at its destination. */
   hasUnsentBefore: ({ db }: Scope, serial: number): boolean =>
-    CARRIERS.some((to) => db.first("SELECT 1 FROM outbox WHERE destination = ? AND seq < ? LIMIT 1", to, serial)),
+    CARRIERS.some((to) =>
+      db.first("SELECT 1 FROM outbox WHERE destination = ? AND seq < ? LIMIT 1", to, serial),
+    ),
 
   continueCustomerErasure(scope: Scope, message: ErasureMessage): void {
     scope.outbox.add("erasures", message);

@@ -1,5 +1,6 @@
 // What an `Account` holds of a customer, in the order in which it is erased.
 import { anonymize } from "../../jobs/anonymize.ts";
+import type { TokenRef } from "../../jobs/job.ts";
 import { cancel } from "../../jobs/transitions.ts";
 import { redactJob } from "../../kinds/index.ts";
 import { numberColumn, textColumn } from "../../platform/durable/columns.ts";
@@ -27,9 +28,25 @@ const inBatches =
   (scope, customer, beforeSeq) => {
     const sql = `SELECT seq, id FROM ${table} WHERE customer = ? AND seq < ? ORDER BY seq DESC LIMIT ${BATCH_ROWS}`;
     const rows = queryRows(scope.db, ROW, sql, customer, beforeSeq);
-    if (rows.length > 0) erase(scope, rows.map(({ id }) => id));
+    if (rows.length > 0)
+      erase(
+        scope,
+        rows.map(({ id }) => id),
+      );
     return rows[BATCH_ROWS - 1]?.seq;
   };
+
+/** Deletes up to `count` of the idempotency keys that start with `prefix`. Returns whether more may be left. */
+function deleteIdempotencyKeys({ db }: Scope, prefix: string, count: number): boolean {
+  const sql =
+    "DELETE FROM idempotency WHERE key IN (SELECT key FROM idempotency WHERE key >= ? AND key < ? LIMIT ?) RETURNING 1";
+  return db.all(sql, prefix, `${prefix}~`, count).length === count;
+}
+
+/** A token is stored nowhere, so its idempotency keys are found through its jobs and files, which made one each. */
+function forgetTokenRequest(scope: Scope, token: TokenRef | undefined): void {
+  if (token) deleteIdempotencyKeys(scope, `${token.id}/`, 1);
+}
 
 /** A job under way is cancelled, which settles its holds. Its row stays until it expires, as a deleted job's does. */
 function eraseJobs(scope: Scope, ids: string[]): void {
@@ -40,11 +57,12 @@ function eraseJobs(scope: Scope, ids: string[]): void {
     const ended = saveJob(scope, job, cancel({ ...job, order: { ...job.order, callback: null } }, scope));
     saveJob(scope, ended, anonymize(redactJob(ended)));
     scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, id) });
+    forgetTokenRequest(scope, job.token);
   }
 }
 
 function eraseFiles(scope: Scope, ids: string[]): void {
-  for (const id of ids) removeFile(scope, id);
+  for (const id of ids) forgetTokenRequest(scope, removeFile(scope, id)?.token);
 }
 
 function eraseKeys({ db, outbox }: Scope, ids: string[]): void {
@@ -76,12 +94,12 @@ const eraseReports: Part = (scope, customer, beforeSeq) => {
 };
 
 /** A customer's requests are under `ID/`, and the marks of the limits that it has reached under `["ID"`. */
-const eraseIdempotencyKeys: Part = ({ db }, customer, beforeSeq) => {
-  const sql = `DELETE FROM idempotency WHERE key IN (
-    SELECT key FROM idempotency WHERE key >= ? AND key < ? LIMIT ${BATCH_IDEMPOTENCY_KEYS}) RETURNING 1`;
-  const counts = [`${customer}/`, `["${customer}"`].map((prefix) => db.all(sql, prefix, `${prefix}~`).length);
-  return counts.includes(BATCH_IDEMPOTENCY_KEYS) ? beforeSeq : undefined;
-};
+const eraseIdempotencyKeys: Part = (scope, customer, beforeSeq) =>
+  [`${customer}/`, `["${customer}"`].some((prefix) =>
+    deleteIdempotencyKeys(scope, prefix, BATCH_IDEMPOTENCY_KEYS),
+  )
+    ? beforeSeq
+    : undefined;
 
 /** An erasure that is under way stores the name of its part, so keep the names. */
 export const PARTS: [name: string, erase: Part][] = [

@@ -164,7 +164,7 @@ export const fileOperations = {
 
   listFiles(scope: Scope, hash: KeyHash, query: FileListQuery): Page<FileRecord> {
     const { customer, token } = authenticate(scope, hash);
-    const filters = { customer: customer?.id, token: token?.id };
+    const filters = { customer: resolveCustomerFilter(scope, query.customer, customer), token: token?.id };
     return mapPage(fileTable.page(scope.db, ["file"], query, filters), (row) => row.file);
   },
 

@@ -72,10 +72,8 @@ export const generationOperations = {
 
   listJobs(scope: Scope, hash: KeyHash, query: GenerationListQuery): Page<JobView> {
     const caller = authenticate(scope, hash);
-    const ownCustomerId = caller.customer?.id;
-    const customer = resolveCustomerId(scope, query.customer) ?? ownCustomerId;
-    if (ownCustomerId !== undefined && customer !== ownCustomerId) return { items: [], nextCursor: null };
-    return mapPage(readJobPage(scope, { ...query, customer }, caller.token?.id), (job) =>
+    const customer = resolveCustomerFilter(scope, query.customer, caller.customer);
+    return mapPage(readJobPage(scope, query, customer, caller.token?.id), (job) =>
       toJobView(scope, job, viewerOf(caller)),
     );
   },

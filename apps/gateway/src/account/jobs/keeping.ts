@@ -2,7 +2,14 @@ import { CapstanError, type GenerationChanges } from "@capstan/protocol";
 import { isEnded, isIn, isKept, type Job, storedBytes, totalBytes } from "../../jobs/job.ts";
 import type { Order } from "../../jobs/order.ts";
 import { DAY_MS } from "../../platform/time.ts";
-import { authenticate, type Caller, callerRules, customerRule } from "../access/authenticate.ts";
+import {
+  authenticate,
+  type Caller,
+  callerRules,
+  customerRule,
+  isCustomerItself,
+  viewerOf,
+} from "../access/authenticate.ts";
 import { findCustomer } from "../access/customer-store.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { requireKeepRoom, requireKeepTerms } from "../limits/kept.ts";
@@ -14,12 +21,10 @@ import { saveJob } from "./store.ts";
 /** A job that is let go stays for at least this long, or for the retention if that is shorter, in case it was a mistake. */
 const LET_GO_MS = DAY_MS;
 
-const isCustomersOwn = ({ key }: Caller): boolean => key.customer !== null;
-
 /** Gives a new job that is to be kept its terms, or refuses it. Its size is checked again when it completes. */
 export function withKeepTerms(scope: Scope, caller: Caller, order: Order): Order {
   if (!order.keep) return order;
-  const keep = requireKeepTerms(callerRules(scope, caller), isCustomersOwn(caller));
+  const keep = requireKeepTerms(callerRules(scope, caller), isCustomerItself(caller));
   requireKeepRoom(scope, caller.customer, keep, totalBytes(order.files));
   return { ...order, keep };
 }
@@ -31,7 +36,7 @@ function keepJob(scope: Scope, caller: Caller, job: Job): Job {
   checkNotSuspended(scope, caller.customer);
   const customer = job.customer && findCustomer(scope, job.customer.id);
   const rules = [...callerRules(scope, caller), ...(customer ? [customerRule(customer)] : [])];
-  const keep = requireKeepTerms(rules, isCustomersOwn(caller));
+  const keep = requireKeepTerms(rules, isCustomerItself(caller));
   if (!job.overstays) requireKeepRoom(scope, job.customer, keep, storedBytes(job));
   return { ...job, order: { ...job.order, keep } };
 }
@@ -49,6 +54,7 @@ export const keepingOperations = {
   updateJob(scope: Scope, hash: KeyHash, id: string, { keep }: GenerationChanges): JobView {
     const caller = authenticate(scope, hash);
     const job = requireVisibleJob(scope, caller, id);
-    return toJobView(scope, saveJob(scope, job, keep ? keepJob(scope, caller, job) : letGo(scope, job)));
+    const changed = keep ? keepJob(scope, caller, job) : letGo(scope, job);
+    return toJobView(scope, saveJob(scope, job, changed), viewerOf(caller));
   },
 };

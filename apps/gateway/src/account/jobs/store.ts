@@ -86,7 +86,10 @@ function saveKeeping<After extends Job>(scope: Scope, job: After): After {
   const [beforeBytes, bytes] = [readKeptBytes(scope, job), storedBytes(job)];
   const refusal = counts && keep && beforeBytes === null && findKeepRefusal(scope, job.customer, keep, bytes);
   const saved = refusal
-    ? { ...job, order: { ...job.order, keep: undefined, warnings: [...warnings, `It was not kept. ${refusal}`] } }
+    ? {
+        ...job,
+        order: { ...job.order, keep: undefined, warnings: [...warnings, `It was not kept. ${refusal}`] },
+      }
     : job;
   const keptBytes = counts && !refusal ? bytes : null;
   jobTable.update(scope.db, { keep: isKept(saved) ? 1 : null, keptBytes }, "WHERE seq = ?", job.seq);
@@ -132,10 +135,16 @@ export function readUsedFileIds({ db, organizationId }: Scope, job: Job): string
   return row?.fileIds ?? listUploadedInputs(organizationId, job.order);
 }
 
-/** Reads a page of jobs. `query.customer` must be a customer's `id`, and not its `externalId`. */
-export function readJobPage({ db }: Scope, query: GenerationListQuery, token?: string): Page<Job> {
-  const { status, kind, model, customer } = query;
-  const filters = { "(status = 'deleted')": 0, status, kind, model, customer, token };
+/** Reads a page of jobs. `customer` lists customers' `id`s, and takes the place of the query's. */
+export function readJobPage(
+  { db }: Scope,
+  query: GenerationListQuery,
+  customer: string[] | undefined,
+  token?: string,
+): Page<Job> {
+  const { status, kind, model, keep } = query;
+  const keepFilter = keep === undefined ? {} : { [keep ? "keep" : "(keep IS NULL)"]: 1 };
+  const filters = { "(status = 'deleted')": 0, status, kind, model, customer, token, ...keepFilter };
   return mapPage(jobTable.page(db, ["job"], query, filters), toJob);
 }
 

@@ -90,11 +90,17 @@ export function requireKeepTerms(rules: Rule[], isCustomersOwn: boolean): Keep {
   const caps = rules.flatMap(({ policy }) => policy.max_kept_gb ?? []);
   if (caps.length > 0) return { customerBytes: toBytes(Math.min(...caps)) };
   if (!isCustomersOwn) return {};
-  const message = "This customer may not keep generations. Whoever issued its key can allow that with `max_kept_gb`.";
+  const message =
+    "This customer may not keep generations. Whoever issued its key can allow that with `max_kept_gb`.";
   throw new CapstanError("forbidden", message, { param: "keep" });
 }
 
-export function requireKeepRoom(scope: Scope, customer: CustomerRef | null, keep: Keep, neededBytes: number): void {
+export function requireKeepRoom(
+  scope: Scope,
+  customer: CustomerRef | null,
+  keep: Keep,
+  neededBytes: number,
+): void {
   const refusal = findKeepRefusal(scope, customer, keep, neededBytes);
   if (refusal) throw new CapstanError("storage_full", refusal, { param: "keep" });
 }

@@ -1,7 +1,7 @@
 import { FLUX_SCHNELL_MODEL } from "@capstan/catalog";
 import { ImageInput, OpenaiImages, parseInput } from "@capstan/protocol";
 import { z } from "zod";
-import type { JobIn } from "../../jobs/job.ts";
+import { findExpiryMs, type JobIn } from "../../jobs/job.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { PieceReader } from "../../platform/r2/bytes.ts";
 import { mediaGoneError } from "../../platform/r2/read.ts";
@@ -114,7 +114,7 @@ async function presentImages(
     });
   const link = requestLinker(context);
   const urls = job.state.output.items.map(async (item) => ({
-    url: await link(item, job.id, job.state.expiresMs),
+    url: await link(item, job.id, findExpiryMs(job)),
   }));
   return { ...envelope, data: await Promise.all(urls) };
 }

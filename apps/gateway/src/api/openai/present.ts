@@ -1,5 +1,5 @@
 import { type OpenaiUsage, type OpenaiVideo, type Progress, toUsd } from "@capstan/protocol";
-import { isEnded, isIn, type Job, type JobIn, publicStatus } from "../../jobs/job.ts";
+import { findExpiryMs, isEnded, isIn, type Job, type JobIn, publicStatus } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
 import { unixSeconds } from "../../platform/time.ts";
 
@@ -24,6 +24,7 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
   const { work, model, files } = job.order;
   if (work.kind !== "video") return undefined;
   const { input, plan } = work;
+  const expiresMs = findExpiryMs(job);
   const ending = isEnded(job) ? job.state : undefined;
   const source = files.find(({ name }) => name === "source_video")?.reference;
   const sourceSeconds = plan.source_frames ? (plan.source_frames - 1) / plan.fps : 0;
@@ -40,7 +41,7 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
     error: toVideoError(job),
     created_at: unixSeconds(job.createdMs),
     completed_at: ending ? unixSeconds(ending.endedMs) : null,
-    expires_at: ending ? unixSeconds(ending.expiresMs) : null,
+    expires_at: expiresMs === undefined ? null : unixSeconds(expiresMs),
   };
 }
 

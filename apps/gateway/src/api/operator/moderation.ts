@@ -37,7 +37,10 @@ async function findJobOwner(
 ): Promise<string> {
   const owner = organization ?? (isId(id) && (await withPostgres(env, (db) => findBuyer(db, id))));
   if (owner) return owner;
-  throw new CapstanError("not_found", "No such generation has ended. For one under way, or one kept for long, add ?organization=.");
+  throw new CapstanError(
+    "not_found",
+    "No such generation has ended. For one under way, or one kept for long, add ?organization=.",
+  );
 }
 
 const resolveReportRoute = (action: string, status: "refunded" | "dismissed", summary: string): Route =>

@@ -90,7 +90,7 @@ export const videoKind: ModuleFor<"video"> = {
   hasLargeText: () => false,
   redact: (work) => ({
     ...work,
-    input: { ...work.input, prompt: "", negative_prompt: undefined, segments: undefined },
+    input: { ...work.input, prompt: "", negative_prompt: undefined, segments: undefined, loras: undefined },
   }),
 
   replicate: {

@@ -13,7 +13,11 @@ const INSPECTIONS_PER_JOB = 24;
 const KEPT_DETAILS = ["amount_usd", "entry_id", "generation_id", "overlap_seconds", "paused", "role"];
 
 /** Takes the metadata out of these jobs' charges and refunds. */
-export async function eraseUsageMetadata(db: Postgres, organizationId: string, jobIds: string[]): Promise<void> {
+export async function eraseUsageMetadata(
+  db: Postgres,
+  organizationId: string,
+  jobIds: string[],
+): Promise<void> {
   const ids = jobIds.flatMap((jobId) => [toUsageId(jobId), `refund_${jobId}`]);
   await db
     .update(usage)
@@ -56,8 +60,14 @@ export async function eraseCustomerUsage(
     .limit(BATCH_ROWS);
   const ids = rows.map(({ id }) => id);
   if (rows.length > 0) {
-    await eraseInspectionText(db, rows.map(({ jobId }) => jobId));
-    await db.update(usage).set({ externalCustomerId: customerId, metadata: {} }).where(inArray(usage.id, ids));
+    await eraseInspectionText(
+      db,
+      rows.map(({ jobId }) => jobId),
+    );
+    await db
+      .update(usage)
+      .set({ externalCustomerId: customerId, metadata: {} })
+      .where(inArray(usage.id, ids));
   }
   const last = rows[BATCH_ROWS - 1];
   if (last) return last.endedAt.getTime();
