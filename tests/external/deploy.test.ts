@@ -129,13 +129,11 @@ test("a new deployment has its region and a storage quota, and its bucket expire
     UNFUNDED_JOBS_PER_DAY: "10000",
   });
   const expiring = rules.filter((rule) => rule.deleteObjectsTransition);
-  expect(expiring).toMatchObject(
-    ["jobs/", "files/"].map((prefix) => ({
-      conditions: { prefix },
-      deleteObjectsTransition: { condition: { maxAge: 17 * 86_400 } },
-    })),
-  );
-  expect(expiring.filter(({ conditions }) => "ledger/org_1/1".startsWith(conditions.prefix))).toEqual([]);
+  expect(expiring).toMatchObject([
+    { conditions: { prefix: "files/" }, deleteObjectsTransition: { condition: { maxAge: 17 * 86_400 } } },
+  ]);
+  for (const lasting of ["ledger/org_1/1", "jobs/org_1/gen_kept/video"])
+    expect(expiring.filter(({ conditions }) => lasting.startsWith(conditions.prefix))).toEqual([]);
 });
 
 test("a new deployment redirects plain HTTP, and sends HSTS over HTTPS", async () => {

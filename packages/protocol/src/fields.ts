@@ -30,6 +30,14 @@ export const label = (maxCharacters: number) =>
     .max(maxCharacters)
     .refine((text) => text.isWellFormed() && !/\p{Cc}/u.test(text), "must not contain control characters");
 
+export const Metadata = z.record(z.string(), z.unknown());
+export type Metadata = z.infer<typeof Metadata>;
+
+export const BoundedMetadata = Metadata.refine(
+  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
+  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
+);
+
 /** A switch in a query string. */
 export const QueryFlag = z.stringbool({ truthy: ["true"], falsy: ["false"], error: "must be true or false" });
 

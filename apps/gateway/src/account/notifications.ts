@@ -51,11 +51,9 @@ const findNamedCustomer = (scope: Scope, data: object): string | undefined =>
     ? findCustomerByExternalId(scope, data.customer_id)?.id
     : undefined;
 
-export function notifyEvent<Type extends "balance.low" | "limit.reached" | "payout.paid">(
-  scope: Scope,
-  type: Type,
-  data: Extract<WebhookEvent, { type: Type }>["data"],
-): void {
+export function notifyEvent<
+  Type extends "balance.low" | "customer.balance_low" | "limit.reached" | "payout.paid",
+>(scope: Scope, type: Type, data: Extract<WebhookEvent, { type: Type }>["data"]): void {
   const customer = findNamedCustomer(scope, data);
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data, customer } });
 }

@@ -42,12 +42,14 @@ import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
+import { walletOperations } from "./wallets/operations.ts";
 
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
   customerOperations,
+  walletOperations,
   memberOperations,
   invitationOperations,
   policyOperations,

@@ -10,6 +10,7 @@ import { removeFile } from "../files/files.ts";
 import { reports } from "../jobs/reports.ts";
 import { findJob, saveJob } from "../jobs/store.ts";
 import type { Scope } from "../scope.ts";
+import { eraseWalletReasons } from "../wallets/entries.ts";
 
 /** One transaction changes at most this many rows of a table. Ending one job reads some tens of other rows. */
 const BATCH_ROWS = 100;
@@ -107,5 +108,6 @@ export const PARTS: [name: string, erase: Part][] = [
   ["files", inBatches("files", eraseFiles)],
   ["keys", inBatches("keys", eraseKeys)],
   ["reports", eraseReports],
+  ["wallet", (scope, customer, beforeSeq) => (eraseWalletReasons(scope, customer) ? beforeSeq : undefined)],
   ["idempotency", eraseIdempotencyKeys],
 ];
