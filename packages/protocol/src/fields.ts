@@ -38,6 +38,9 @@ export const BoundedMetadata = Metadata.refine(
   `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
 );
 
+/** A switch in a query string. */
+export const QueryFlag = z.stringbool({ truthy: ["true"], falsy: ["false"], error: "must be true or false" });
+
 /** A number that may also be typed as a string, optionally followed by a unit: `5`, `"5"`, `"5s"`. */
 export function spelledNumber(number: z.ZodNumber, units: readonly string[] = []) {
   const spelling = new RegExp(`^\\s*(-?(?:\\d+\\.?\\d*|\\.\\d+))\\s*(?:${units.join("|")})?\\s*$`, "i");

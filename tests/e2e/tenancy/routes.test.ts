@@ -27,7 +27,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^POST \/v1\/stripe\/webhook$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
-    /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
+    /^(GET|PATCH|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
     OWNERS,
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
@@ -64,7 +64,10 @@ beforeAll(async () => {
 /** Creates an organization with one of every resource. Its first customer owns those that a customer can own. */
 async function tenant() {
   const organization = await market.organization();
-  const [customer, sibling] = [await organization.customer("acme"), await organization.customer("globex")];
+  const [customer, sibling] = [
+    await organization.customer("acme", { max_kept_gb: 1 }),
+    await organization.customer("globex"),
+  ];
   await organization.master.customers.update("acme", { prepaid: true });
   await organization.master.customers.credit("acme", { amount_usd: 5 });
   const webhook = await organization.master.webhooks.create({
