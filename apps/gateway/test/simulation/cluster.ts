@@ -115,7 +115,7 @@ export class Cluster {
         usage: deliverTo(this.usage),
         webhooks: deliverTo(this.notices),
         ...Object.fromEntries(
-          ["audit", "disputes", "inspections", "media", "reports", "sellers"].map((name) => [
+          ["audit", "disputes", "erasures", "inspections", "media", "reports", "sellers"].map((name) => [
             name,
             deliverTo([]),
           ]),
