@@ -20,7 +20,11 @@ function setUp() {
 
 test("a repeated POST replaces only the name and the policy, and says what the policy lost", () => {
   const replaced = setUp().upsert({});
-  expect(replaced).toMatchObject({ ...KEPT, name: null, warnings: [expect.stringContaining("lost `limits`")] });
+  expect(replaced).toMatchObject({
+    ...KEPT,
+    name: null,
+    warnings: [expect.stringContaining("lost `limits`")],
+  });
   expect(replaced.policy).toEqual({});
 });
 
@@ -38,6 +42,10 @@ test.each(["upsert", "update"])("with `merge`, an %s keeps whatever it leaves ou
 });
 
 test("prices, prepayment and metadata go when a request says so", () => {
-  const { pricing, prepaid, balance_usd, metadata } = setUp().upsert({ pricing: null, prepaid: false, metadata: {} });
+  const { pricing, prepaid, balance_usd, metadata } = setUp().upsert({
+    pricing: null,
+    prepaid: false,
+    metadata: {},
+  });
   expect([pricing, prepaid, balance_usd, metadata]).toEqual([null, false, null, {}]);
 });

@@ -5,9 +5,9 @@ const FALLBACK = "lightricks/ltx-2.5";
 const CHEAP = { ask: { unit: 10_000, input: 0 } };
 
 /** A job of the test model has a list price of $0.10, so with this markup the customer pays $0.15. */
-function setUp(fundsUsd = 1, fields = {}) {
+function setUp(fundsUsd = 1, fields = {}, creditMicros = 1e9) {
   const world = new World();
-  const [reseller, provider] = [world.organization(1e9), world.organization(0)];
+  const [reseller, provider] = [world.organization(creditMicros), world.organization(0)];
   const { api, key } = reseller;
   const as = reseller.customerKey("acme");
   const update = (changes) => api().updateCustomer(key, "acme", changes);
@@ -105,12 +105,21 @@ test("the hold covers the dearest fallback, and the charge is for the model that
   for (let count = 0; count < 3; count++) (await world.take(provider)).settle(FAILED);
   expect(await problems()).toEqual([]);
   (await world.take(provider, "rig", { model: FALLBACK })).settle();
-  expect(entries()).toEqual(["credit 1", "hold 0.3", "charge 0.15", "release 0.15", "hold 0.3", "charge 0.3"]);
+  expect(entries()).toEqual([
+    "credit 1",
+    "hold 0.3",
+    "charge 0.15",
+    "release 0.15",
+    "hold 0.3",
+    "charge 0.3",
+  ]);
 });
 
 test("a wallet is spent to the last micro-dollar, and a refusal takes and counts nothing", () => {
   const { reseller, credit, submit, funds } = setUp(0);
-  expect(submit).toThrow("can cost up to $0.15, and your prepaid balance has $0.00 available. Add funds, or ask");
+  expect(submit).toThrow(
+    "can cost up to $0.15, and your prepaid balance has $0.00 available. Add funds, or ask",
+  );
   credit(0.299999);
   submit();
   expect(submit).toThrow(expect.objectContaining({ code: "insufficient_quota", param: "wallet" }));
@@ -122,10 +131,9 @@ test("a wallet is spent to the last micro-dollar, and a refusal takes and counts
 });
 
 test("a full wallet does not make up for an organization without credit", () => {
-  const { submit, funds } = setUp(5000, { pricing: { models: { "capstan/test-video": 0.01 } } });
-  const costly = { input: { resolution: "4k", duration: 60 }, routing: {} };
-  expect(() => times(1000, () => submit(costly))).toThrow("organization that issued this key");
-  expect(funds()).toEqual([4503.2, 496.8]);
+  const { submit, funds } = setUp(1, {}, 99_999);
+  expect(submit).toThrow("organization that issued this key");
+  expect(funds()).toEqual([1, 0]);
 });
 
 test("a credit is made once for its key, under either id and months later", async () => {
@@ -143,8 +151,13 @@ test("a credit is made once for its key, under either id and months later", asyn
 test("a negative amount takes out only what is available, and a wallet has a largest balance", () => {
   const { credit, submit, funds } = setUp();
   submit();
-  expect(() => credit(-0.850001)).toThrow("$0.85 available, so $0.850001 cannot be taken out. Jobs under way hold");
-  expect([credit(-0.85), funds()]).toMatchObject([{ type: "debit", amount_usd: 0.85, balance_usd: 0.15 }, [0, 0.15]]);
+  expect(() => credit(-0.850001)).toThrow(
+    "$0.85 available, so $0.850001 cannot be taken out. Jobs under way hold",
+  );
+  expect([credit(-0.85), funds()]).toMatchObject([
+    { type: "debit", amount_usd: 0.85, balance_usd: 0.15 },
+    [0, 0.15],
+  ]);
   times(99, () => credit(1e6));
   expect(() => credit(1e6)).toThrow("at most $100000000.00");
 });
@@ -158,6 +171,8 @@ test("a job is paid as it was admitted, whatever happens to `prepaid` and the pr
   (await world.take(provider)).settle();
   update({ prepaid: true });
   (await world.take(provider)).settle();
+  await world.clock.advance();
+  expect([...world.usage.values()].map(({ prepaid }) => prepaid)).toEqual([true, undefined]);
   expect([funds(), await problems()]).toEqual([[0.85, 0], []]);
 });
 

@@ -101,6 +101,10 @@ export const BillingEvent = z
       .describe(
         "What the customer is charged. It equals `cost_usd` if you have set no prices, and is absent for your own jobs.",
       ),
+    prepaid: z
+      .boolean()
+      .optional()
+      .describe("True if the customer's wallet has paid for it, so that it must not be invoiced."),
     metadata: Metadata,
     timestamp: Timestamp,
   })

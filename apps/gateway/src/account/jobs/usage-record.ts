@@ -23,6 +23,7 @@ export function toUsageRecord(scope: Scope, job: EndedJob): UsageRecord {
     costMicros: sale?.chargeMicros ?? 0,
     feeMicros: sale?.feeMicros ?? 0,
     marginMicros: customerChargeMicros(sale) - (sale?.chargeMicros ?? 0),
+    prepaid: job.prepaid,
     metadata: job.order.metadata,
     createdMs: job.createdMs,
     startedMs: job.startedMs,

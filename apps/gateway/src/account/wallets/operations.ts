@@ -20,7 +20,13 @@ import { requireCustomer } from "../access/customers.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { balanceMicros, findWallet, presentFunds, readWallet } from "../access/wallet-store.ts";
 import type { Scope } from "../scope.ts";
-import { findEntryByRequest, postWalletEntry, readAllEntriesPage, readWalletEntryPage, type StoredEntry } from "./entries.ts";
+import {
+  findEntryByRequest,
+  postWalletEntry,
+  readAllEntriesPage,
+  readWalletEntryPage,
+  type StoredEntry,
+} from "./entries.ts";
 import { notifyIfWalletLow } from "./spending.ts";
 
 const presentWalletEntry = (entry: StoredEntry): WalletEntry => ({
@@ -119,5 +125,8 @@ export const walletOperations = {
   },
 
   exportWalletEntries: (scope: Scope, cursor: string | undefined): Page<WalletEntry & { customer: string }> =>
-    mapPage(readAllEntriesPage(scope, cursor), (entry) => ({ ...presentWalletEntry(entry), customer: entry.customer })),
+    mapPage(readAllEntriesPage(scope, cursor), (entry) => ({
+      ...presentWalletEntry(entry),
+      customer: entry.customer,
+    })),
 };

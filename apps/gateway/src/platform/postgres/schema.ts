@@ -60,6 +60,8 @@ export const usage = pgTable(
     feeMicros: micros("fee_micros"),
     /** What the customer was charged, less `cost_micros`. It is 0 unless the customer had prices of its own. */
     marginMicros: micros("margin_micros").default(0),
+    /** Whether the customer's wallet paid for the job. */
+    prepaid: boolean("prepaid").notNull().default(false),
     // This is not jsonb, which refuses \u0000. One refused row would block every row behind it in the outbox.
     metadata: json("metadata").$type<Metadata>().notNull(),
     createdAt: instant("created_at").notNull(),

@@ -8,10 +8,11 @@ import { ROW_AMOUNTS, readRolledUpBeforeMs } from "./usage-rollups.ts";
 
 export type UsageRecord = Omit<
   typeof usage.$inferSelect,
-  "createdAt" | "startedAt" | "endedAt" | "marginMicros"
+  "createdAt" | "startedAt" | "endedAt" | "marginMicros" | "prepaid"
 > & {
   /** A record that an earlier release made has none. */
   marginMicros?: number;
+  prepaid?: boolean | undefined;
   createdMs: number;
   startedMs: number | null;
   endedMs: number;
@@ -142,6 +143,7 @@ export const toBillingEvent = (record: Omit<UsageRecord, "createdMs" | "startedM
   ...(record.customerId !== null && {
     customer_cost_usd: toUsd(record.costMicros + (record.marginMicros ?? 0)),
   }),
+  ...(record.prepaid && { prepaid: true }),
   metadata: record.metadata,
   timestamp: isoTime(record.endedMs),
 });

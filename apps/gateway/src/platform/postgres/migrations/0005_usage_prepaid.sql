@@ -1,0 +1,1 @@
+ALTER TABLE "usage" ADD COLUMN "prepaid" boolean DEFAULT false NOT NULL;
