@@ -18,6 +18,7 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
     logout: async () => (await import("./commands/login.ts")).logoutCommand,
     whoami: async () => (await import("./commands/login.ts")).whoamiCommand,
     keys: async () => (await import("./commands/keys.ts")).keysCommand,
+    customers: async () => (await import("./commands/customers.ts")).customersCommand,
     usage: async () => (await import("./commands/usage.ts")).usageCommand,
   },
   "Sell and operate:": {

@@ -43,7 +43,11 @@ export class Counter extends DurableObject {
     });
     api.replacePolicy("master", POLICY);
     for (let index = 0; index < customers; index++) {
-      api.upsertCustomer("master", { customer_id: `c${index}`, policy: POLICY, prepaid: true }, once(`c${index}`));
+      api.upsertCustomer(
+        "master",
+        { customer_id: `c${index}`, policy: POLICY, prepaid: true },
+        once(`c${index}`),
+      );
       api.creditCustomer("master", `c${index}`, { amount_usd: 1 }, once("funds"));
       const secretRequest = { secret: { hash: `hash${index}` }, nonce: "", idempotency: once(`k${index}`) };
       api.createCustomerKey("master", `c${index}`, { policy: POLICY }, secretRequest);

@@ -65,7 +65,8 @@ async function prices(flags: GatewayFlags & PriceFlags): Promise<void> {
 
 /** A comma is refused, since it could be a decimal point or a separator of thousands. */
 function parseAmount(text: string): number {
-  if (!/^-?(\d+\.?\d*|\.\d+)$/.test(text)) throw new InvalidArgumentError("It must be dollars, such as 10 or -2.50.");
+  if (!/^-?(\d+\.?\d*|\.\d+)$/.test(text))
+    throw new InvalidArgumentError("It must be dollars, such as 10 or -2.50.");
   return Number(text);
 }
 
@@ -93,7 +94,10 @@ async function entries(id: string, flags: GatewayFlags & { limit: number }): Pro
 async function keys(id: string, flags: GatewayFlags & { create?: true | string }): Promise<void> {
   const { customers } = asMaster(flags);
   if (flags.create === undefined) return listKeys({ ...flags, customer: (await customers.get(id)).id });
-  printNewKey(await customers.createKey(id, { name: flags.create === true ? undefined : flags.create }), flags);
+  printNewKey(
+    await customers.createKey(id, { name: flags.create === true ? undefined : flags.create }),
+    flags,
+  );
 }
 
 async function token(
@@ -101,19 +105,28 @@ async function token(
   flags: GatewayFlags & { expiresIn?: number; model?: string[]; maxSpend?: number; origin?: string[] },
 ): Promise<void> {
   const { expiresIn: expires_in, model: models, maxSpend: max_spend_usd, origin: origins } = flags;
-  const made = await connectWithRole(flags.url).tokens.create({ customer_id, expires_in, models, max_spend_usd, origins });
+  const made = await connectWithRole(flags.url).tokens.create({
+    customer_id,
+    expires_in,
+    models,
+    max_spend_usd,
+    origins,
+  });
   printNote(`This token works until ${made.expires_at.slice(0, 16).replace("T", " ")} UTC.`);
   if (flags.json) printJson(made);
   else console.log(made.token);
 }
 
 const describeFunds = (customer: Customer | undefined): string =>
-  customer?.balance_usd ? ` Its wallet still has ${formatUsd(customer.balance_usd)}, which stays under ${customer.id}.` : "";
+  customer?.balance_usd
+    ? ` Its wallet still has ${formatUsd(customer.balance_usd)}, which stays under ${customer.id}.`
+    : "";
 
 async function remove(id: string, flags: GatewayFlags & { yes?: true }): Promise<void> {
   const { customers } = asMaster(flags);
   const customer = await customers.get(id);
-  if (!flags.yes) await confirm(`Delete ${customer.customer_id}, and revoke its keys?${describeFunds(customer)}`);
+  if (!flags.yes)
+    await confirm(`Delete ${customer.customer_id}, and revoke its keys?${describeFunds(customer)}`);
   const deleted = await customers.delete(customer.id);
   if (flags.json) return printJson(deleted);
   console.log(`${deleted.id} is deleted.${describeFunds(customer)}`);
@@ -127,7 +140,10 @@ async function erase(id: string, flags: GatewayFlags & { yes?: true }): Promise<
     if (error instanceof CapstanError && error.code === "not_found") return undefined;
     throw error;
   });
-  if (!flags.yes) await confirm(`Erase the prompts, media, names and metadata of ${id} for good?${describeFunds(customer)}`);
+  if (!flags.yes)
+    await confirm(
+      `Erase the prompts, media, names and metadata of ${id} for good?${describeFunds(customer)}`,
+    );
   let erasure = await customers.erase(id);
   for (const untilMs = Date.now() + ERASURE_WAIT_MS; erasure.status === "erasing" && Date.now() < untilMs; ) {
     await sleep(ERASURE_POLL_MS);
@@ -135,7 +151,10 @@ async function erase(id: string, flags: GatewayFlags & { yes?: true }): Promise<
   }
   if (flags.json) printJson(erasure);
   else if (erasure.status === "erased") console.log(`${erasure.id} is erased.${describeFunds(customer)}`);
-  else console.log(`${erasure.id} is still being erased. Run \`capstan customers erase ${erasure.id}\` to wait again.`);
+  else
+    console.log(
+      `${erasure.id} is still being erased. Run \`capstan customers erase ${erasure.id}\` to wait again.`,
+    );
 }
 
 const EXAMPLES = {
@@ -160,12 +179,23 @@ const createCustomerCommand = (name: keyof typeof EXAMPLES, description: string)
 
 export const customersCommand = new Command("customers")
   .description("Manage those you resell to, with their prices and funds.")
-  .addHelpText("after", `\nThese need a master key, except that token needs an inference key.\n${formatExamples(Object.values(EXAMPLES))}`)
+  .addHelpText(
+    "after",
+    `\nThese need a master key, except that token needs an inference key.\n${formatExamples(Object.values(EXAMPLES))}`,
+  )
   .addCommand(createCommand("list", "List customers.").action(list), { isDefault: true })
   .addCommand(addCustomerOptions(createCustomerCommand("create", "Create a customer.")).action(create))
   .addCommand(createCustomerCommand("show", "Show a customer's prices, funds and limits.").action(show))
-  .addCommand(addCustomerOptions(createCustomerCommand("update", "Change what the flags name, and nothing else.")).action(update))
-  .addCommand(addPriceOptions(createCommand("prices", "Show or change the default prices for all customers.")).action(prices))
+  .addCommand(
+    addCustomerOptions(
+      createCustomerCommand("update", "Change what the flags name, and nothing else."),
+    ).action(update),
+  )
+  .addCommand(
+    addPriceOptions(createCommand("prices", "Show or change the default prices for all customers.")).action(
+      prices,
+    ),
+  )
   .addCommand(
     createCustomerCommand("credit", "Add funds to a prepaid customer's wallet.")
       .argument("<usd>", "the amount. A negative one takes funds out", parseAmount)
@@ -185,13 +215,21 @@ export const customersCommand = new Command("customers")
   )
   .addCommand(
     createCustomerCommand("token", "Print a token for a customer's browser.")
-      .option("--expires-in <seconds>", "how long it works (default: an hour)", parseCount(LIMITS.tokenSeconds))
+      .option(
+        "--expires-in <seconds>",
+        "how long it works (default: an hour)",
+        parseCount(LIMITS.tokenSeconds),
+      )
       .option("--model <id>", "allow only this model. May be repeated", parseList)
       .option("--max-spend <usd>", "the most that its jobs may cost", parseNumber)
       .option("--origin <origin>", "allow only this site's pages. May be repeated", parseList)
       .action(token),
   )
-  .addCommand(createCustomerCommand("delete", "Delete a customer, and revoke its keys.").option("--yes", "do not ask first").action(remove))
+  .addCommand(
+    createCustomerCommand("delete", "Delete a customer, and revoke its keys.")
+      .option("--yes", "do not ask first")
+      .action(remove),
+  )
   .addCommand(
     createCustomerCommand("erase", "Delete a customer, and erase its prompts, media, names and metadata.")
       .option("--yes", "do not ask first")

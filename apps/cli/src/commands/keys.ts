@@ -6,13 +6,13 @@ import { UsageError } from "../terminal/exit.ts";
 import { formatExamples, parseNumber } from "../terminal/options.ts";
 import { printJson, printNote, printTable } from "../terminal/print.ts";
 
-function printNewKey(made: NewKey, { json }: GatewayFlags): void {
+export function printNewKey(made: NewKey, { json }: GatewayFlags): void {
   printNote(`This is the secret of ${made.id}. It is not shown again.`);
   if (json) printJson(made);
   else console.log(made.key);
 }
 
-async function list({ url, json, customer }: GatewayFlags & { customer?: string }): Promise<void> {
+export async function listKeys({ url, json, customer }: GatewayFlags & { customer?: string }): Promise<void> {
   const { keys } = connectWithRole(url, "master");
   const data = await Array.fromAsync(
     paginate((page) => keys.list({ ...page, customer, limit: LIMITS.pageSize })),
@@ -73,7 +73,7 @@ export const keysCommand = new Command("keys")
   .addCommand(
     createClientCommand("list", "List keys.", [EXAMPLES.list])
       .option("--customer <id>", "only this customer's")
-      .action(list),
+      .action(listKeys),
     { isDefault: true },
   )
   .addCommand(

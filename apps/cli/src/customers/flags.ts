@@ -37,8 +37,14 @@ function parseModelPrice(text: string, earlier: PriceFlags["price"] = []): Price
 
 export const addPriceOptions = (command: Command): Command =>
   command
-    .option("--markup <percent>", "what to add to list prices, or none", (text) => (text === NONE ? NONE : parseNumber(text)))
-    .option("--price <model=usd>", "one unit's price, INPUT:OUTPUT for text, or none. May be repeated", parseModelPrice);
+    .option("--markup <percent>", "what to add to list prices, or none", (text) =>
+      text === NONE ? NONE : parseNumber(text),
+    )
+    .option(
+      "--price <model=usd>",
+      "one unit's price, INPUT:OUTPUT for text, or none. May be repeated",
+      parseModelPrice,
+    );
 
 export const addCustomerOptions = (command: Command): Command =>
   addPriceOptions(command.option("--name <name>", "what to call it"))
@@ -50,7 +56,8 @@ export const addCustomerOptions = (command: Command): Command =>
     .option("--pause", "refuse its keys and tokens")
     .addOption(new Option("--resume", "let them in again").conflicts("pause"));
 
-export const changesPrices = ({ markup, price }: PriceFlags): boolean => markup !== undefined || price !== undefined;
+export const changesPrices = ({ markup, price }: PriceFlags): boolean =>
+  markup !== undefined || price !== undefined;
 
 /** Returns the prices with the flags applied, or null if none is left. The API replaces prices whole. */
 export function applyPriceFlags(pricing: Pricing | null, { markup, price = [] }: PriceFlags): Pricing | null {

@@ -10,7 +10,8 @@ export function describePricing({ markup_percent, models = {} }: Pricing): strin
 const describeLimit = ({ metric, window, model, used, max }: LimitStatus): string =>
   `${used} of ${max} ${metric}${window ? ` (${window})` : ""}${model ? ` on ${model}` : ""}`;
 
-const toJson = (value: object): string | null => (Object.keys(value).length > 0 ? JSON.stringify(value) : null);
+const toJson = (value: object): string | null =>
+  Object.keys(value).length > 0 ? JSON.stringify(value) : null;
 
 export function printCustomer(customer: Customer): void {
   const { balance_usd, held_usd, prepaid, pricing, limits } = customer;

@@ -127,7 +127,8 @@ test("a wallet is spent to the last micro-dollar, and a refusal takes and counts
   expect(reseller.balances().held).toBe(100_000);
   credit(0.000001);
   const idempotency = act().idempotency;
-  expect([submit({ idempotency }) === submit({ idempotency }), funds()]).toEqual([true, [0, 0.3]]);
+  const first = submit({ idempotency });
+  expect([submit({ idempotency }), funds()]).toEqual([first, [0, 0.3]]);
 });
 
 test("a full wallet does not make up for an organization without credit", () => {

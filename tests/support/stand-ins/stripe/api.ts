@@ -1,6 +1,7 @@
 import { Balance } from "./balance.ts";
 import { Connect } from "./connect.ts";
 import { Disputes } from "./disputes.ts";
+import { Meters } from "./meters.ts";
 import { Payments } from "./payments.ts";
 import { list, nested, ok, refusal } from "./replies.ts";
 import { StripeStore } from "./store.ts";
@@ -15,6 +16,7 @@ export class StripeApi extends StripeStore {
   readonly payments = new Payments(this);
   readonly disputes = new Disputes(this);
   readonly connect = new Connect(this);
+  readonly meters = new Meters(this);
   readonly balance = new Balance(this);
   webhookEndpoints = [];
   secretKey = SECRET_KEY;
@@ -24,6 +26,7 @@ export class StripeApi extends StripeStore {
     ...this.payments.routes,
     ...this.disputes.routes,
     ...this.connect.routes,
+    ...this.meters.routes,
     ...this.balance.routes,
     "GET /v1/events": (params) => list(this.all("event"), params),
     "GET /v1/webhook_endpoints": (params) => list(this.webhookEndpoints, params),

@@ -24,8 +24,13 @@ export class Meters {
 
   /** Returns the quantity that a customer's invoice would show. Stripe shows a negative total as 0. */
   quantity(name: string, customer: string) {
-    const own = this.#counted.filter((each) => each.event_name === name && each.payload.stripe_customer_id === customer);
-    return Math.max(0, own.reduce((sum, { payload }) => sum + Number(payload.value), 0));
+    const own = this.#counted.filter(
+      (each) => each.event_name === name && each.payload.stripe_customer_id === customer,
+    );
+    return Math.max(
+      0,
+      own.reduce((sum, { payload }) => sum + Number(payload.value), 0),
+    );
   }
 
   #record({ event_name, payload, identifier = crypto.randomUUID(), timestamp: given, ...others }) {
@@ -33,7 +38,8 @@ export class Meters {
     const timestamp = Number(given ?? now);
     if (Object.keys(others).length > 0) return invalid("parameter_unknown");
     if (!event_name || !payload) return invalid("parameter_missing");
-    if (identifier.length > MAX_IDENTIFIER_CHARACTERS) return invalid(undefined, "The identifier is too long.");
+    if (identifier.length > MAX_IDENTIFIER_CHARACTERS)
+      return invalid(undefined, "The identifier is too long.");
     if (!Number.isInteger(timestamp)) return invalid("parameter_invalid_integer");
     if (timestamp < now - MAX_AGE_SECONDS) return invalid("timestamp_too_far_in_past");
     if (timestamp > now + MAX_AHEAD_SECONDS) return invalid("timestamp_in_future");
@@ -43,7 +49,15 @@ export class Meters {
     this.#receivedAt.set(identifier, now);
 
     const { livemode } = this.#store;
-    const event = { object: "billing.meter_event", created: now, event_name, identifier, livemode, payload, timestamp };
+    const event = {
+      object: "billing.meter_event",
+      created: now,
+      event_name,
+      identifier,
+      livemode,
+      payload,
+      timestamp,
+    };
     const lateError = this.#findLateError(event);
     if (lateError) this.lateErrors.push(lateError);
     else this.#counted.push(event);
@@ -54,7 +68,8 @@ export class Meters {
   #findLateError({ event_name, payload }) {
     if (!this.names.has(event_name)) return "no_meter";
     if (!payload.stripe_customer_id) return "meter_event_no_customer_defined";
-    if (this.#store.objects.get(payload.stripe_customer_id)?.object !== "customer") return "meter_event_customer_not_found";
+    if (this.#store.objects.get(payload.stripe_customer_id)?.object !== "customer")
+      return "meter_event_customer_not_found";
     return /^-?\d+$/.test(payload.value) ? undefined : "meter_event_invalid_value";
   }
 }
