@@ -8,7 +8,7 @@ import { eventually } from "../../support/suite.ts";
 
 const { market, stripe } = useStripeMarket({ MATURITY_SECONDS: "1", PAYOUT_MINIMUM_USD: "0.01" });
 
-const BUYERS = ["inference", "customer"];
+const BUYERS = ["inference", "customer", "token"];
 const OWNERS = [...BUYERS, "master"];
 
 /**
@@ -30,11 +30,12 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
     /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
     OWNERS,
   ],
-  [/^GET \/v1\/(usage|limits)$/, OWNERS],
+  [/^GET \/v1\/(usage|wallet\/entries)$/, ["inference", "customer", "master"]],
+  [/^GET \/v1\/limits$/, OWNERS],
   [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
-  [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],
+  [/^GET \/v1\/wallet$/, OWNERS],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [
@@ -81,7 +82,14 @@ async function tenant() {
     "/v1/webhooks/deliveries/": (await organization.master.webhooks.test(webhook.id)).id,
   };
   await deliver(await market.providerFor(organization).take());
-  return { organization, customer, sibling, ids, keys: { ...organization.secrets, customer: customer.key } };
+  const { token } = await organization.tokens.create({ customer_id: "acme" });
+  return {
+    organization,
+    customer,
+    sibling,
+    ids,
+    keys: { ...organization.secrets, customer: customer.key, token },
+  };
 }
 
 async function createPayout(seller) {
@@ -119,6 +127,8 @@ test("every route refuses a revoked key of the right role", async () => {
   await organization.master.keys.revoke(customer.keyId);
   for (const role of ["inference", "provider", "master"]) {
     const { id, key } = await organization.master.keys.create({ role });
+    if (role === "inference")
+      revoked.token = (await market.client(key).tokens.create({ customer_id: "acme" })).token;
     await organization.master.keys.revoke(id);
     revoked[role] = key;
   }
@@ -165,6 +175,8 @@ test("every route with an id answers 404 to another organization and another cus
     const outsiders = [
       ...allowed.map((kind) => stranger.keys[kind]),
       ...(allowed.includes("customer") ? [owner.sibling.key] : []),
+      // The token is the owning customer's, but made none of its jobs and files.
+      ...(allowed.includes("token") ? [owner.keys.token] : []),
     ];
     for (const key of outsiders) expect(await statusWith(key), name).toBe(404);
     expect(await statusWith(owner.keys[allowed.includes("customer") ? "customer" : "master"]), name).toBe(
@@ -191,7 +203,7 @@ test("no list or report shows one tenant anything of another's, whatever it filt
   )) {
     for (const filter of allowed.includes("operator") ? [] : filters) {
       const read = async (key) => String((await market.http("GET", path + filter, { key })).bytes);
-      for (const key of [stranger.keys.master, stranger.keys.customer, owner.sibling.key]) {
+      for (const key of [stranger.keys.master, stranger.keys.customer, owner.sibling.key, owner.keys.token]) {
         expect(await read(key), name + filter).not.toMatch(ownIds);
       }
       shownToOwner += Number(ownIds.test(await read(owner.keys.master)));
