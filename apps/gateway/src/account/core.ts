@@ -20,6 +20,7 @@ import { startDueClawbackChecks } from "./disputes/checks.ts";
 import { continuePaymentHolds } from "./disputes/payment-holds.ts";
 import { matureEarnings } from "./earnings/earnings.ts";
 import { removeLapsedHolds } from "./earnings/holds.ts";
+import { continueErasures } from "./erasure/customers.ts";
 import { createHistoryApi, type HistoryApi, type HistoryStores, startDueUpkeep } from "./history/history.ts";
 import type { JobView } from "./jobs/buyer.ts";
 import { mayMove } from "./jobs/fallbacks.ts";
@@ -150,6 +151,7 @@ export class AccountCore {
       tryTransaction(work);
     for (const work of [removeLapsedHolds, continuePaymentHolds, startDueClawbackChecks])
       tryTransaction(work);
+    tryTransaction(continueErasures);
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();
     this.#scheduleAlarm(pauseMs);
