@@ -41,6 +41,7 @@ export const FIRST_RECORD: DeploymentRecord = {
     UNFUNDED_JOBS_PER_DAY: "10000",
     UNFUNDED_MAX_SLOTS: "64",
     HTTPS_REDIRECT: "all",
+    PAYOUT_MINIMUM_USD: "100",
   },
 };
 

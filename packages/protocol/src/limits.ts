@@ -84,4 +84,7 @@ export const LIMITS = {
   framesCharacters: 200_000,
   /** The states for one spot check are uploaded in at most this many parts of `partBytes`. */
   statesParts: 64,
+  payoutWaitDays: 3,
+  /** In 30 days. */
+  payoutAccountReplacements: 5,
 } as const;

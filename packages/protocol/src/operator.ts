@@ -77,7 +77,8 @@ export const Reconciliation = z
     earnings_usd: z.number(),
     fees_usd: z.number(),
     returned_usd: z.number().describe("Top-ups that were refunded or lost to disputes."),
-    payouts_usd: z.number(),
+    payouts_usd: z.number().describe("Transferred through Stripe, less what was reversed."),
+    manual_payouts_usd: z.number(),
     transfers_in_flight_usd: z.number().describe("Payouts that Stripe has not confirmed."),
     in_flight_usd: z
       .number()

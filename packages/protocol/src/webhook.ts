@@ -13,6 +13,9 @@ export const EventType = z.enum([
   "balance.low",
   "limit.reached",
   "payout.paid",
+  "payout.failed",
+  "payout.reversed",
+  "payout_account.changed",
 ]);
 export type EventType = z.infer<typeof EventType>;
 
@@ -28,6 +31,9 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "limit.reached"; data: LimitReached }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
+  | { type: "payout.failed"; data: Payout }
+  | { type: "payout.reversed"; data: Payout }
+  | { type: "payout_account.changed"; data: { change: "created" | "removed"; key_id: string } }
   | { type: "webhook.test"; data: { webhook_id: string } }
 );
 

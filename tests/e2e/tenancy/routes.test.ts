@@ -25,6 +25,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^POST .*\/(completions|embeddings|images\/\w+|videos|extensions|predictions|files)$/, BUYERS],
   [/ \/v1\/videos| \/replicate\//, OWNERS],
   [/^POST \/v1\/stripe\/webhook$/, "anyone"],
+  [/^GET \/v1\/payout-account\/refresh$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
     /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,

@@ -22,6 +22,9 @@ const EVENTS: Record<EventType, string> = {
   "limit.reached": "A limit refused a request.",
   "balance.low": "Credit is running low.",
   "payout.paid": "Earnings were paid out.",
+  "payout.failed": "A payout failed.",
+  "payout.reversed": "A payout was taken back.",
+  "payout_account.changed": "The payout account was created or removed.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];
 

@@ -1,4 +1,4 @@
-import type { BillingEvent, WebhookEvent } from "@capstan/protocol";
+import type { BillingEvent, EventType, WebhookEvent } from "@capstan/protocol";
 import { type EndedJob, findCharge, type Job } from "../jobs/job.ts";
 import { isFirstTime } from "../platform/durable/idempotency.ts";
 import { newId } from "../platform/ids.ts";
@@ -44,7 +44,7 @@ export function notifyCharge(scope: Scope, charge: BillingEvent): void {
   notify(scope, { kind: "charge", charge });
 }
 
-export function notifyEvent<Type extends "balance.low" | "limit.reached" | "payout.paid">(
+export function notifyEvent<Type extends Exclude<EventType, `generation.${string}` | "billing.usage">>(
   scope: Scope,
   type: Type,
   data: Extract<WebhookEvent, { type: Type }>["data"],

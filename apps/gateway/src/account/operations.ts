@@ -35,7 +35,10 @@ import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
+import { manualPayoutOperations } from "./payouts/by-hand.ts";
+import { payoutAccountOperations } from "./payouts/payout-account.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
+import { transferOperations } from "./payouts/transfers.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
@@ -70,6 +73,9 @@ const MONEY = [
   clawbackOperations,
   earningOperations,
   payoutOperations,
+  payoutAccountOperations,
+  manualPayoutOperations,
+  transferOperations,
 ] as const;
 const INSPECTION = [
   inspectionTaskOperations,

@@ -23,6 +23,7 @@ import { videoRoutes } from "./openai/videos.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
 import { organizationRoutes } from "./operator/organizations.ts";
+import { operatorPayoutRoutes } from "./operator/payouts.ts";
 import { personalDataRoutes } from "./operator/personal-data/routes.ts";
 import { userRoutes } from "./operator/users.ts";
 import { outputRoutes } from "./provider/outputs.ts";
@@ -92,7 +93,13 @@ export const SECTIONS: Section[] = [
   {
     name: "Operator",
     description: "Running the marketplace.",
-    routes: [...organizationRoutes, ...marketRoutes, ...moderationRoutes, ...operatorInspectionRoutes],
+    routes: [
+      ...organizationRoutes,
+      ...marketRoutes,
+      ...operatorPayoutRoutes,
+      ...moderationRoutes,
+      ...operatorInspectionRoutes,
+    ],
   },
   {
     name: "Queues",

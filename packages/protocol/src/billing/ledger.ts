@@ -17,6 +17,7 @@ export const Book = z.enum([
   "earnings_available",
   "transfers",
   "paid_out",
+  "paid_by_hand",
 ]);
 export type Book = z.infer<typeof Book>;
 
@@ -40,6 +41,9 @@ export const EntryType = z.enum([
   "payout",
   "payout_paid",
   "payout_failed",
+  "payout_reversed",
+  "payout_by_hand",
+  "payout_by_hand_undone",
 ]);
 export type EntryType = z.infer<typeof EntryType>;
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { Timestamp } from "../fields.ts";
+import { label, Timestamp } from "../fields.ts";
 import { LIMITS } from "../limits.ts";
 import { UsdAmount } from "../money/amounts.ts";
 import { toMicros } from "../money/usd.ts";
@@ -97,11 +97,38 @@ export const OnboardingLink = z.object({
 });
 export type OnboardingLink = z.infer<typeof OnboardingLink>;
 
+export const DashboardLink = OnboardingLink.extend({ object: z.literal("dashboard_link") });
+export type DashboardLink = z.infer<typeof DashboardLink>;
+
+export const PayoutAccountStatus = z.enum([
+  "none",
+  "incomplete",
+  "pending",
+  "active",
+  "restricted",
+  "rejected",
+  "unsupported",
+  "closed",
+]);
+export type PayoutAccountStatus = z.infer<typeof PayoutAccountStatus>;
+
 export const PayoutAccount = z.object({
   object: z.literal("payout_account"),
-  status: z.enum(["none", "incomplete", "active"]),
+  status: PayoutAccountStatus.describe("Whether your Stripe account can receive payouts."),
+  bank_status: PayoutAccountStatus.describe("Whether Stripe can pass them on to your bank."),
+  country: z.string().nullable(),
+  advice: z.string().nullable().describe("What to do, unless both are `active`."),
+  held_until: Timestamp.nullable().describe("Payouts wait until then, as they do after a replacement."),
 });
 export type PayoutAccount = z.infer<typeof PayoutAccount>;
+
+export const ManualPayoutRequest = z.strictObject({
+  amount_usd: UsdAmount.positive(),
+  reference: label(200).describe("Names this payment, and no other to this provider. The provider sees it."),
+});
+export type ManualPayoutRequest = z.infer<typeof ManualPayoutRequest>;
+
+export const PayoutCancellation = z.strictObject({ reason: label(200).describe("The provider sees it.") });
 
 export const PayoutRequest = z.strictObject({
   amount_usd: wholeCents(UsdAmount.positive()).optional().describe("Defaults to every available cent."),
@@ -113,9 +140,12 @@ export const Payout = z
     id: z.string(),
     object: z.literal("payout"),
     status: z.enum(["pending", "paid", "failed"]).describe("A failed payout's amount is available again."),
+    method: z.enum(["stripe", "manual"]).describe("The operator makes a `manual` payout outside Stripe."),
     amount_usd: z.number(),
+    reversed_usd: z.number().describe("Taken back from your Stripe account, and returned to your earnings."),
     scheduled: z.boolean(),
-    failure_reason: z.string().nullable(),
+    reference: z.string().nullable().describe("The operator's name for a manual payout."),
+    failure_reason: z.string().nullable().describe("Why it failed, or why it is still pending."),
     created_at: Timestamp,
   })
   .meta({ id: "Payout" });

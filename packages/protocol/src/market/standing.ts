@@ -37,6 +37,7 @@ export const ProviderStatus = z
     standing: Standing,
     reason: z.string().nullable().describe("The operator's, if the operator set the standing."),
     max_concurrent_jobs: z.int().nullable(),
+    fee_percent: z.number().describe("The share of each sale that the platform keeps."),
     trust: z
       .object({ jobs: Requirement, buyers: Requirement, days: Requirement, success_rate: Requirement })
       .describe("What it takes to be trusted."),

@@ -11,6 +11,7 @@ import type {
   Inspector,
   KeyRequest,
   List,
+  ManualPayoutRequest,
   NewKey,
   NewOrganization,
   ObjectSizes,
@@ -20,6 +21,7 @@ import type {
   OrganizationAccount,
   OrganizationChanges,
   OrganizationErasure,
+  Payout,
   ProviderStatus,
   Reconciliation,
   Report,
@@ -139,6 +141,27 @@ export class Operator {
   /** Suspends a provider, and refunds every sale of its that has not matured. */
   forfeit(id: string, json: { reason: string }, options: CallOptions = {}): Promise<ProviderStatus> {
     const path = `${operatorPath("providers", id)}/forfeit`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  listPayouts(id: string, query: PageParams = {}, options: CallOptions = {}): Promise<List<Payout>> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "GET", path, query });
+  }
+
+  /** Records a payout that you make by hand. A repeat of a `reference` returns the earlier payout. */
+  recordPayout(id: string, json: ManualPayoutRequest, options: CallOptions = {}): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  cancelPayout(
+    id: string,
+    payoutId: string,
+    json: { reason: string },
+    options: CallOptions = {},
+  ): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts/${encodeURIComponent(payoutId)}/cancel`;
     return this.#transport.json({ ...options, method: "POST", path, json });
   }
 

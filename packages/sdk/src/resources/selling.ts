@@ -1,5 +1,6 @@
 import type {
   ConversionRequest,
+  DashboardLink,
   InspectionStatus,
   LedgerEntry,
   List,
@@ -45,6 +46,16 @@ export class Selling {
 
   onboard(json: OnboardingRequest, options: CallOptions = {}): Promise<OnboardingLink> {
     return this.#transport.json({ ...options, method: "POST", path: "/v1/payout-account/onboarding", json });
+  }
+
+  /** Removes the payout account, so that `onboard` creates another. Payouts to that one wait for 3 days. */
+  removePayoutAccount(options: CallOptions = {}): Promise<PayoutAccount> {
+    return this.#transport.json({ ...options, method: "DELETE", path: "/v1/payout-account" });
+  }
+
+  /** Returns a link to your Express dashboard at Stripe. */
+  dashboardLink(options: CallOptions = {}): Promise<DashboardLink> {
+    return this.#transport.json({ ...options, method: "POST", path: "/v1/payout-account/dashboard-link" });
   }
 
   payOut(json: PayoutRequest = {}, options: CreateOptions = {}): Promise<Payout> {

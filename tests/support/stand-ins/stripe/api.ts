@@ -2,7 +2,7 @@ import { Balance } from "./balance.ts";
 import { Connect } from "./connect.ts";
 import { Disputes } from "./disputes.ts";
 import { Payments } from "./payments.ts";
-import { list, nested, ok, refusal } from "./replies.ts";
+import { list, matching, nested, ok, refusal } from "./replies.ts";
 import { StripeStore } from "./store.ts";
 
 export const SECRET_KEY = "sk_test_standin";
@@ -25,7 +25,7 @@ export class StripeApi extends StripeStore {
     ...this.disputes.routes,
     ...this.connect.routes,
     ...this.balance.routes,
-    "GET /v1/events": (params) => list(this.all("event"), params),
+    "GET /v1/events": (params) => list(matching(this.all("event"), params, "type"), params),
     "GET /v1/webhook_endpoints": (params) => list(this.webhookEndpoints, params),
   };
 

@@ -50,7 +50,8 @@ export class Connect {
       });
     },
     "POST /v2/core/account_links": (params) => this.#createLink(params),
-    "POST /v1/transfers": (params) => (this.transferPermission === "write" ? this.#transfer(params) : FORBIDDEN),
+    "POST /v1/transfers": (params) =>
+      this.transferPermission === "write" ? this.#transfer(params) : FORBIDDEN,
     "GET /v1/transfers": (params) => {
       if (this.transferPermission === "none") return FORBIDDEN;
       const inGroup = matching(this.#store.all("transfer"), params, "transfer_group");
@@ -95,7 +96,10 @@ export class Connect {
   #createAccount(params) {
     const { country } = params.identity;
     if (country === "xx") return invalid("This country is not supported.");
-    if (!this.isApprovedForTransfersOnly && !params.configuration.merchant?.capabilities?.card_payments?.requested)
+    if (
+      !this.isApprovedForTransfersOnly &&
+      !params.configuration.merchant?.capabilities?.card_payments?.requested
+    )
       return invalid(
         "capability_not_available_without_other_capability",
         "stripe_balance.stripe_transfers cannot be requested without card_payments.",

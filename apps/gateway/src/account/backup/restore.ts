@@ -12,7 +12,10 @@ import { readJobsWithStatus, readLastJobSeq, saveJob } from "../jobs/store.ts";
 import { billing } from "../money/billing-state.ts";
 import { readBalances } from "../money/ledger.ts";
 import { recordPastTopUp, topUps } from "../payments/top-ups.ts";
-import { payouts, recordPastPayout, reschedulePayout } from "../payouts/payouts.ts";
+import { waitIfPaidByHand } from "../payouts/by-hand.ts";
+import { payouts } from "../payouts/payout-store.ts";
+import { reschedulePayout } from "../payouts/payouts.ts";
+import { recordPastPayout } from "../payouts/transfers.ts";
 import { findProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { endMessagePause } from "./pause.ts";
@@ -62,6 +65,7 @@ export function markRestored(scope: Scope, { mustCheckStripe }: RestoreTerms): v
   ];
   progress.update(scope, { ...NO_PROGRESS, lastSeq: readLastJobSeq(scope), interruptedPayoutIds });
   billing.update(scope, { awaitsStripeCheck: mustCheckStripe });
+  waitIfPaidByHand(scope);
   if (findProfile(scope)) audit(scope, "operator", "organization.restored", scope.organizationId, {});
 }
 
@@ -92,7 +96,9 @@ export const restoreOperations = {
   adoptTransfer(scope: Scope, transfer: PastTransfer): void {
     if (payouts.find(scope, transfer.id)) return;
     const { earnings_available, earnings_pending } = readBalances(scope);
-    const amountMicros = Math.max(0, Math.min(transfer.amountMicros, earnings_available + earnings_pending));
+    // The part that was reversed takes nothing from the earnings.
+    const mostMicros = Math.max(0, earnings_available + earnings_pending) + (transfer.reversedMicros ?? 0);
+    const amountMicros = Math.min(transfer.amountMicros, mostMicros);
     recordPastPayout(scope, { ...transfer, amountMicros });
     const totals = progress.read(scope);
     progress.update(scope, {

@@ -32,8 +32,11 @@ export const readStatement = (scope: Scope): Statement => ({
 });
 
 export function isFunded(scope: Scope): boolean {
-  const { available, held, earnings_pending, earnings_available, transfers, paid_out } = readBalances(scope);
-  return available + held > 0 || earnings_pending + earnings_available + transfers + paid_out > 0;
+  const { available, held, earnings_pending, earnings_available, transfers, paid_out, paid_by_hand } =
+    readBalances(scope);
+  return (
+    available + held > 0 || earnings_pending + earnings_available + transfers + paid_out + paid_by_hand > 0
+  );
 }
 
 function describeShortfall(scope: Scope, holdMicros: number): string | undefined {

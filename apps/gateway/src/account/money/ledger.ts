@@ -42,6 +42,9 @@ const BOOKS_BY_ENTRY_TYPE = {
   payout: { from: "earnings_available", to: "transfers" },
   payout_paid: { from: "transfers", to: "paid_out" },
   payout_failed: { from: "transfers", to: "earnings_available" },
+  payout_reversed: { from: "paid_out", to: "earnings_available" },
+  payout_by_hand: { from: "earnings_available", to: "paid_by_hand" },
+  payout_by_hand_undone: { from: "paid_by_hand", to: "earnings_available" },
 } as const satisfies Record<EntryType, { from: Book; to: Book }>;
 
 const ENTRY_COLUMNS = {

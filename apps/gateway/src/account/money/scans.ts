@@ -14,6 +14,7 @@ export const CONFIRMED_BOOKS = [
   "returned",
   "transfers",
   "paid_out",
+  "paid_by_hand",
   "refunds",
 ] as const satisfies Book[];
 export type ConfirmedBook = (typeof CONFIRMED_BOOKS)[number];

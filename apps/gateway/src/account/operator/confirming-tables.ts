@@ -47,7 +47,16 @@ export const CONFIRMING_TABLES: Record<ConfirmedBook, { description: string; sta
   paid_out: {
     description: "its paid payouts come to",
     start: "",
-    sql: itemsOf("payouts", AMOUNT, withStatus("paid")),
+    sql: itemsOf(
+      "payouts",
+      `${AMOUNT} - ifnull(item ->> 'reversedMicros', 0)`,
+      `${withStatus("paid")} AND item ->> 'byHand' IS NULL`,
+    ),
+  },
+  paid_by_hand: {
+    description: "its payouts by hand come to",
+    start: "",
+    sql: itemsOf("payouts", AMOUNT, `${withStatus("paid")} AND item ->> 'byHand'`),
   },
   refunds: {
     description: "its refunded reports come to",

@@ -43,7 +43,7 @@ const TEXT_ERASURES = [
   `UPDATE reports SET item = json_set(item, '$.report.comment', NULL, '$.report.resolution', NULL,
     '$.usage.externalCustomerId', NULL, '$.usage.metadata', json('{}'))`,
   "UPDATE top_ups SET item = json_set(item, '$.url', NULL, '$.failureReason', NULL)",
-  "UPDATE payouts SET item = json_set(item, '$.failureReason', NULL)",
+  "UPDATE payouts SET item = json_set(item, '$.failureReason', NULL, '$.reference', NULL)",
 ];
 
 /** Says which payment is still undecided. Its outcome could leave money with an organization that has no members. */

@@ -132,6 +132,7 @@ export async function reconcile(
     fees_usd: toUsd(total("fees")),
     returned_usd: toUsd(total("returned")),
     payouts_usd: toUsd(total("paid_out")),
+    manual_payouts_usd: toUsd(total("paid_by_hand")),
     transfers_in_flight_usd: toUsd(total("transfers")),
     in_flight_usd: toUsd(total("spent") + total("sales") + total("refunds") + total("reversals")),
     problems,

@@ -11,6 +11,7 @@ import {
   sumEntries,
 } from "../money/ledger.ts";
 import { CONFIRMED_BOOKS, type ConfirmedBook } from "../money/scans.ts";
+import { describeBlockedPayouts } from "../payouts/transfers.ts";
 import type { Scope } from "../scope.ts";
 import { CONFIRMING_TABLES, scanPage, TABLE_PAGE_ROWS } from "./confirming-tables.ts";
 
@@ -91,6 +92,7 @@ function compareWithBooks(scope: Scope, progress: RecountProgress): void {
   const [archived, first] = [findLastCheckpoint(scope), findEntryAfter(scope, BEFORE_FIRST_SEQ)];
   if (archived && first && first.seq <= archived.lastSeq)
     progress.problems.push(`Entry ${first.seq} is in the ledger, but a checkpoint already stands for it.`);
+  progress.problems.push(...describeBlockedPayouts(scope));
   Object.assign(progress, { drift, hasArchive: archived !== undefined });
   rescheduleUpkeep(scope);
 }

@@ -6,7 +6,6 @@ import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { billing } from "../money/billing-state.ts";
 import { reschedulePayout } from "../payouts/payouts.ts";
-import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { autoTopUpMonthMicros, startAutoTopUpIfDue } from "./top-ups.ts";
 
@@ -54,25 +53,5 @@ export const billingOperations = {
     startAutoTopUpIfDue(scope);
     audit(scope, key.id, "billing.updated", scope.organizationId, changes);
     return getBilling(scope, caller);
-  },
-
-  /** Returns the organization's name and the Stripe account that its payouts go to. */
-  payee(scope: Scope, caller: KeyHash): { name: string; connectedAccount: string | null } {
-    authenticate(scope, caller);
-    return { name: requireProfile(scope).name, connectedAccount: billing.read(scope).connectedAccount };
-  },
-
-  /**
-   * Saves the Stripe account for payouts, unless there already is one, and returns the account that is saved.
-   * Two onboardings at once therefore end up with the same account.
-   */
-  connectAccount(scope: Scope, caller: KeyHash, id: string): string {
-    const { key } = authenticate(scope, caller);
-    const { connectedAccount } = billing.read(scope);
-    if (connectedAccount !== null) return connectedAccount;
-    billing.update(scope, { connectedAccount: id });
-    reschedulePayout(scope);
-    audit(scope, key.id, "payout_account.created", scope.organizationId, { stripe_account: id });
-    return id;
   },
 };

@@ -9,50 +9,25 @@ import {
   toUsd,
 } from "@capstan/protocol";
 import { audit } from "../../platform/durable/audit.ts";
-import { defineCollection } from "../../platform/durable/collection.ts";
 import { numberColumn } from "../../platform/durable/columns.ts";
 import { takeDue } from "../../platform/durable/deadlines.ts";
 import { createOnce, type Idempotency } from "../../platform/durable/idempotency.ts";
 import { Table } from "../../platform/durable/table.ts";
 import { newId } from "../../platform/ids.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
-import type { PastTransfer, TransferUpdate } from "../../platform/stripe/transfers.ts";
-import { calendarWindow, isoTime } from "../../platform/time.ts";
+import { calendarWindow } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { billing, findRestoreRefusal } from "../money/billing-state.ts";
 import { postEntry, readBalances } from "../money/ledger.ts";
-import { notifyEvent } from "../notifications.ts";
 import { readProviderLimits } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
-
-interface PayoutRecord extends Pick<Payout, "id" | "status" | "scheduled"> {
-  amountMicros: number;
-  failureReason: string | null;
-  createdMs: number;
-}
+import { describePayout, payouts, presentPayout, requirePayout } from "./payout-store.ts";
+import { findWaitRefusal } from "./waiting-period.ts";
 
 const PERIODS = { daily: "day", weekly: "week", monthly: "month" } as const;
 
-export const payouts = defineCollection<PayoutRecord>("payouts");
-
 const nextPayoutTable = new Table("next_payout", { id: numberColumn, dueMs: numberColumn });
-
-const presentPayout = (payout: PayoutRecord): Payout => ({
-  id: payout.id,
-  object: "payout",
-  status: payout.status,
-  amount_usd: toUsd(payout.amountMicros),
-  scheduled: payout.scheduled,
-  failure_reason: payout.failureReason,
-  created_at: isoTime(payout.createdMs),
-});
-
-function requirePayout(scope: Scope, id: string): PayoutRecord {
-  const payout = payouts.find(scope, id);
-  if (!payout) throw new CapstanError("not_found", "There is no such payout.");
-  return payout;
-}
 
 /**
  * Returns the matured earnings in whole cents, which is all that Stripe can move.
@@ -73,7 +48,8 @@ function findPayoutRefusal(scope: Scope, amountMicros: number): CapstanError | u
       "conflict",
       "Payouts are held while a payment is disputed, or the balance is negative.",
     );
-  if (amountMicros >= payoutMinimumMicros && amountMicros <= earnings_available) return undefined;
+  if (amountMicros >= payoutMinimumMicros && amountMicros <= earnings_available)
+    return findWaitRefusal(scope);
   const message =
     `A payout is at least ${formatMicros(payoutMinimumMicros)}, and at most what has matured: ${formatMicros(earnings_available)}. ` +
     `Another ${formatMicros(earnings_pending)} is pending.`;
@@ -90,23 +66,14 @@ function startPayout(scope: Scope, destination: string, amountMicros: number, sc
     id,
     status: "pending",
     scheduled,
+    isUnsent: true,
     amountMicros,
     failureReason: null,
     createdMs: scope.nowMs,
   });
-  postEntry(scope, "payout", amountMicros, { reason: `Payout ${id}` });
+  postEntry(scope, "payout", amountMicros, describePayout(id));
   scope.outbox.add(`stripe:${id}`, { type: "transfer", id, amountMicros, destination });
   return id;
-}
-
-/** Enters a payout that Stripe has already made. */
-export function recordPastPayout(
-  scope: Scope,
-  { id, transfer, amountMicros, createdMs }: PastTransfer,
-): void {
-  payouts.save(scope, { id, status: "paid", scheduled: false, amountMicros, failureReason: null, createdMs });
-  postEntry(scope, "payout", amountMicros, { reason: `Payout ${id}` });
-  postEntry(scope, "payout_paid", amountMicros, { reason: `Payout ${id}, transfer ${transfer}` });
 }
 
 /** Schedules the next payout, but only if there is enough to pay, so that an idle account never wakes for one. */
@@ -157,19 +124,6 @@ export const payoutOperations = {
       return payoutId;
     });
     return presentPayout(requirePayout(scope, id));
-  },
-
-  /** Applies the outcome of a payout's Stripe transfer. A repeat changes nothing. */
-  recordTransfer(scope: Scope, id: string, update: TransferUpdate): void {
-    const before = requirePayout(scope, id);
-    if (before.status !== "pending") return;
-    const failureReason = update.status === "failed" ? update.reason : null;
-    const after = payouts.save(scope, { ...before, status: update.status, failureReason });
-    const reason = update.status === "paid" ? `Payout ${id}, transfer ${update.transfer}` : `Payout ${id}`;
-    postEntry(scope, `payout_${update.status}`, after.amountMicros, { reason });
-    scope.log(`payout_${update.status}`, { payout: id });
-    if (update.status === "paid") notifyEvent(scope, "payout.paid", presentPayout(after));
-    else schedulePayout(scope);
   },
 
   getPayout(scope: Scope, caller: KeyHash, id: string): Payout {

@@ -149,6 +149,7 @@ function providerRecord(scope: Scope, caller?: KeyHash): ProviderRecord {
     standing,
     reason,
     max_concurrent_jobs: maxJobs,
+    fee_percent: Number((scope.settings.feeShare * 100).toFixed(6)),
     trust: trustProgress(history, scope.nowMs),
   };
 }

@@ -1,44 +1,24 @@
 import {
-  CapstanError,
   ConversionRequest,
   LedgerEntry,
   listSchema,
-  OnboardingLink,
-  OnboardingRequest,
   PageQuery,
   Payout,
-  PayoutAccount,
   PayoutRequest,
   ProviderStatus,
 } from "@capstan/protocol";
 import type { ProviderRecord } from "../../account/provider/standing.ts";
 import type { Env } from "../../platform/env.ts";
-import { withStripe } from "../../platform/stripe/client.ts";
-import {
-  canReceiveTransfers,
-  createConnectedAccount,
-  createOnboardingLink,
-} from "../../platform/stripe/connect.ts";
-import { type KeyCaller, keyWithRole, masterKey } from "../http/access.ts";
+import { keyWithRole, masterKey } from "../http/access.ts";
 import { idempotencyOrRandom } from "../http/idempotency.ts";
-import { presentPage, requestOrigin, route } from "../http/route.ts";
+import { presentPage, route } from "../http/route.ts";
 import { readFleet } from "../queues/figures.ts";
 import { presentEntry } from "./account.ts";
+import { checkPayoutAccount, payoutAccountRoutes } from "./payout-account.ts";
 
 /** Completes the `Account`'s record of a provider with the agents and figures that the queues hold. */
 export async function toProviderStatus(env: Env, record: ProviderRecord): Promise<ProviderStatus> {
   return { ...record, ...(await readFleet(env, record.id)) };
-}
-
-async function readPayoutAccountStatus(
-  { account, key }: KeyCaller,
-  env: Env,
-): Promise<PayoutAccount["status"]> {
-  const { connectedAccount } = await account.payee(key);
-  return withStripe(env, async (stripe) => {
-    if (connectedAccount === null) return "none";
-    return (await canReceiveTransfers(stripe, connectedAccount)) ? "active" : "incomplete";
-  });
 }
 
 export const sellingRoutes = [
@@ -52,38 +32,7 @@ export const sellingRoutes = [
     handle: async ({ caller, env }) => toProviderStatus(env, await caller.account.providerRecord(caller.key)),
   }),
 
-  route({
-    id: "getPayoutAccount",
-    method: "GET",
-    path: "/v1/payout-account",
-    summary: "Ask Stripe whether you can be paid",
-    access: masterKey,
-    reply: PayoutAccount,
-    handle: async ({ caller, env }) =>
-      ({ object: "payout_account", status: await readPayoutAccountStatus(caller, env) }) as const,
-  }),
-
-  route({
-    id: "startOnboarding",
-    method: "POST",
-    path: "/v1/payout-account/onboarding",
-    summary: "Get a link to Stripe's onboarding",
-    description: "Call it again for a new link. The email and the country count only the first time.",
-    access: masterKey,
-    body: OnboardingRequest,
-    example: { email: "gpu@example.com", country: "US" },
-    reply: OnboardingLink,
-    async handle({ caller: { account, key, organizationId: id }, body, env, request }) {
-      const { name, connectedAccount } = await account.payee(key);
-      const url = await withStripe(env, async (stripe) => {
-        const connected =
-          connectedAccount ??
-          (await account.connectAccount(key, await createConnectedAccount(stripe, { id, name }, body)));
-        return createOnboardingLink(stripe, connected, body.return_url ?? requestOrigin(request));
-      });
-      return { object: "onboarding_link", url } as const;
-    },
-  }),
+  ...payoutAccountRoutes,
 
   route({
     id: "createPayout",
@@ -97,11 +46,7 @@ export const sellingRoutes = [
     example: {},
     reply: Payout,
     async handle({ caller, body, env, request }) {
-      if ((await readPayoutAccountStatus(caller, env)) === "incomplete") {
-        const message =
-          "Stripe cannot pay you yet. POST /v1/payout-account/onboarding for a link, and finish its form.";
-        throw new CapstanError("conflict", message);
-      }
+      await checkPayoutAccount(caller, settings);
       return caller.account.requestPayout(caller.key, body, await idempotencyOrRandom(request, body));
     },
   }),

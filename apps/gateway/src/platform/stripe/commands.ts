@@ -53,8 +53,7 @@ export async function runStripeCommand(
   account: PaymentRecorder,
 ): Promise<void> {
   try {
-    if (command.type === "transfer")
-      await account.recordTransfer(command.id, await sendTransfer(stripe, organizationId, command));
+    if (command.type === "transfer") await sendTransfer(stripe, organizationId, command, account);
     else await account.recordPayment(command.id, await charge(stripe, organizationId, command));
   } catch (error) {
     throw withoutSecrets(error);

@@ -4,6 +4,7 @@ import { z } from "zod";
 import type { Settings } from "../env.ts";
 import { createStripe, requireStripeSettings } from "./client.ts";
 import { modeOfKey } from "./mode.ts";
+import { readTransfer } from "./transfers.ts";
 import {
   type Clawback,
   type PaymentRecorder,
@@ -32,6 +33,7 @@ export const STRIPE_EVENTS = [
   "charge.dispute.funds_withdrawn",
   "charge.dispute.funds_reinstated",
   "charge.dispute.closed",
+  "transfer.reversed",
 ] as const;
 
 /** After this check, the compiler refuses a case for an event that is not in the list. */
@@ -89,6 +91,16 @@ export async function applyEvent(
 
   if (!isListed(event)) return;
   switch (event.type) {
+    case "transfer.reversed": {
+      const transfer = event.data.object;
+      const owner = CapstanMetadata.safeParse(transfer.metadata).data;
+      if (owner)
+        await findRecorder(owner.capstan_organization).recordTransfer(
+          owner.capstan_id,
+          readTransfer(transfer),
+        );
+      return;
+    }
     case "checkout.session.completed":
     case "checkout.session.async_payment_succeeded":
       return recordPayment(event.data.object, readCheckoutSession(event.data.object));

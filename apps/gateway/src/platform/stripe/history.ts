@@ -30,9 +30,14 @@ function identify({ metadata, created }: { metadata: unknown; created: number })
 export async function* listTransfers(stripe: Stripe, sinceMs: number): AsyncIterable<Owned<PastTransfer>> {
   for await (const transfer of stripe.transfers.list(since(sinceMs))) {
     const identity = identify(transfer);
-    if (identity) yield { ...identity, transfer: transfer.id, amountMicros: fromCents(transfer.amount) };
+    const [amountMicros, reversedMicros] = [fromCents(transfer.amount), fromCents(transfer.amount_reversed)];
+    if (identity) yield { ...identity, transfer: transfer.id, amountMicros, reversedMicros };
   }
 }
+
+/** Lists the reversals since a time, which may be of transfers from before it. */
+export const listReversals = (stripe: Stripe, sinceMs: number): AsyncIterable<Stripe.Event> =>
+  stripe.events.list({ ...since(sinceMs), type: "transfer.reversed" });
 
 /** A top-up that was paid through Checkout is listed twice, and the first time is the right one. */
 export async function* listTopUps(stripe: Stripe, sinceMs: number): AsyncIterable<Owned<PastTopUp>> {
