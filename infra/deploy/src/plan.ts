@@ -234,7 +234,7 @@ export async function planDeployment(options: DeployOptions): Promise<Plan> {
       run: () => wrangler.createBucket(bucket, region),
     },
     {
-      title: `Have ${bucket} drop unfinished uploads after a day, and stray media after ${record.backstopDays} days`,
+      title: `Have ${bucket} drop unfinished uploads after a day, and stray input files after ${record.backstopDays} days`,
       run: () => wrangler.setLifecycle(bucket, lifecycleRules(record.backstopDays)),
     },
     { title: `${deployed ? "Upgrade" : "Deploy"} the Worker ${name}, ${secrets}`, run: upload },

@@ -1,9 +1,10 @@
 // The dashboard is bundled without zod. Whatever it needs at run time is therefore kept in files that import no
-// schema, however small: the errors, limits, usd, member-roles, poll-headers, status and usage-fields.
+// schema, however small: the errors, limits, usd, member-roles, the headers, status and usage-fields.
 
 export * from "./accounts/account.ts";
 export * from "./accounts/audit.ts";
 export * from "./accounts/customer.ts";
+export * from "./accounts/customer-erasure.ts";
 export * from "./accounts/customer-header.ts";
 export * from "./accounts/device.ts";
 export * from "./accounts/key.ts";
@@ -14,10 +15,12 @@ export * from "./accounts/pricing.ts";
 export * from "./accounts/token.ts";
 export * from "./accounts/user.ts";
 export * from "./backup.ts";
+export * from "./billing/dispute.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
+export * from "./billing/wallet.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
 export * from "./doctor.ts";

@@ -12,7 +12,9 @@ import type {
   Policy,
   Provider,
   UsageQuery,
-  UsageRow,
+  UsageReport,
+  Wallet,
+  WalletEntry,
 } from "@capstan/protocol";
 import type { PageParams } from "./http/pages.ts";
 import { TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
@@ -30,6 +32,7 @@ import { Operator } from "./resources/operator.ts";
 import { Queue } from "./resources/queue.ts";
 import { Selling } from "./resources/selling.ts";
 import { Sessions } from "./resources/sessions.ts";
+import { Tokens } from "./resources/tokens.ts";
 import { Webhooks } from "./resources/webhooks.ts";
 
 export type UsageParams = Partial<Omit<UsageQuery, "format">>;
@@ -42,6 +45,7 @@ export class Capstan {
   readonly files: Files;
   readonly customers: Customers;
   readonly keys: Keys;
+  readonly tokens: Tokens;
   readonly webhooks: Webhooks;
   readonly billing: Billing;
   readonly selling: Selling;
@@ -52,14 +56,17 @@ export class Capstan {
   readonly queue: Queue;
   readonly operator: Operator;
   readonly backups: Backups;
+  readonly #options: ClientOptions;
   readonly #transport: Transport;
 
   constructor(options: ClientOptions = {}) {
+    this.#options = options;
     this.#transport = new Transport(options);
     this.generations = new Generations(this.#transport);
     this.files = new Files(this.#transport);
     this.customers = new Customers(this.#transport);
     this.keys = new Keys(this.#transport);
+    this.tokens = new Tokens(this.#transport);
     this.webhooks = new Webhooks(this.#transport);
     this.billing = new Billing(this.#transport);
     this.selling = new Selling(this.#transport);
@@ -74,6 +81,13 @@ export class Capstan {
 
   get url(): string {
     return this.#transport.url;
+  }
+
+  /** Returns a client with the same key, whose jobs, files, catalog and limits are those of one customer. */
+  forCustomer(customerId: string): Capstan {
+    // A missing id must not quietly give a client with none of the customer's limits.
+    if (!customerId) throw new TypeError("The customer's id is empty.");
+    return new Capstan({ ...this.#options, customer: customerId });
   }
 
   models(options: CallOptions = {}): Promise<List<Model>> {
@@ -100,7 +114,7 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
   }
 
-  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
+  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<UsageReport> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query: usageQuery(params) });
   }
 
@@ -125,6 +139,15 @@ export class Capstan {
     options: CallOptions = {},
   ): Promise<List<AuditEntry>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/audit", query });
+  }
+
+  /** Reads a prepaid customer's balance, with that customer's key. */
+  wallet(options: CallOptions = {}): Promise<Wallet> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet" });
+  }
+
+  walletEntries(query: PageParams = {}, options: CallOptions = {}): Promise<List<WalletEntry>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet/entries", query });
   }
 
   /** Lists each limit that applies to this key, with how much of it is left. */

@@ -4,6 +4,7 @@ export type {
   BillingEvent,
   ChatInput,
   Customer,
+  CustomerErasure,
   Delivery,
   DryRun,
   ErrorCode,
@@ -23,15 +24,21 @@ export type {
   NewKey,
   Payout,
   Policy,
+  Pricing,
   Provider,
   ProviderStatus,
   Report,
   Routing,
   Session,
   StoredFile,
+  Token,
   TopUp,
+  UsageReport,
   UsageRow,
+  UsageTotals,
   VideoInput,
+  Wallet,
+  WalletEntry,
   Webhook,
   WebhookEvent,
 } from "@capstan/protocol";
@@ -52,4 +59,5 @@ export { GenerationError, type GenerationParams, type WaitOptions } from "./reso
 export type { TaskLease } from "./resources/inspection.ts";
 export type { Lease } from "./resources/lease.ts";
 export type { InspectionPollParams, PollParams, PollReply } from "./resources/queue.ts";
+export type { TokenParams } from "./resources/tokens.ts";
 export { verifyWebhook } from "./verify-webhook.ts";

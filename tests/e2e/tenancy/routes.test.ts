@@ -28,13 +28,14 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/payout-account\/refresh$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
-    /^(GET|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
+    /^(GET|PATCH|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
     OWNERS,
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
   [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
+  [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],
   [/^GET \/v1\/ledger$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [
@@ -64,7 +65,12 @@ beforeAll(async () => {
 /** Creates an organization with one of every resource. Its first customer owns those that a customer can own. */
 async function tenant() {
   const organization = await market.organization();
-  const [customer, sibling] = [await organization.customer("acme"), await organization.customer("globex")];
+  const [customer, sibling] = [
+    await organization.customer("acme", { max_kept_gb: 1 }),
+    await organization.customer("globex"),
+  ];
+  await organization.master.customers.update("acme", { prepaid: true });
+  await organization.master.customers.credit("acme", { amount_usd: 5 });
   const webhook = await organization.master.webhooks.create({
     url: `http://127.0.0.1:${await steadyPort()}/`,
   });

@@ -16,7 +16,11 @@ import type { KeyHash } from "./access/key-store.ts";
 import { applyMessagePause } from "./backup/pause.ts";
 import { markRestored } from "./backup/restore.ts";
 import { applyDeadline, eraseExpired, TABLES_WITH_DEADLINES } from "./deadlines.ts";
+import { startDueClawbackChecks } from "./disputes/checks.ts";
+import { continuePaymentHolds } from "./disputes/payment-holds.ts";
 import { matureEarnings } from "./earnings/earnings.ts";
+import { removeLapsedHolds } from "./earnings/holds.ts";
+import { continueErasures } from "./erasure/customers.ts";
 import { createHistoryApi, type HistoryApi, type HistoryStores, startDueUpkeep } from "./history/history.ts";
 import type { JobView } from "./jobs/buyer.ts";
 import { mayMove } from "./jobs/fallbacks.ts";
@@ -145,6 +149,9 @@ export class AccountCore {
     });
     for (const work of [endSuspendedJobs, eraseExpired, countEarlierJobs, matureEarnings, startPayoutIfDue])
       tryTransaction(work);
+    for (const work of [removeLapsedHolds, continuePaymentHolds, startDueClawbackChecks])
+      tryTransaction(work);
+    tryTransaction(continueErasures);
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();
     this.#scheduleAlarm(pauseMs);

@@ -1,7 +1,17 @@
 import { z } from "zod";
-import { CustomerId } from "../accounts/customer.ts";
+import { CustomerFilter, CustomerId } from "../accounts/customer.ts";
+import { CustomerAmount } from "../accounts/pricing.ts";
 import { ErrorDetail } from "../errors/reply.ts";
-import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
+import {
+  BoundedMetadata,
+  deletedReply,
+  Metadata,
+  PageQuery,
+  QueryFlag,
+  spelledNumber,
+  Timestamp,
+  WebhookUrl,
+} from "../fields.ts";
 import { GenerationInput, Kind, Mode, OutputFormat, Plan, ResolvedInput, Unit } from "../kinds/index.ts";
 import { Tokens } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
@@ -15,14 +25,6 @@ const Wait = z.union([WaitSeconds, z.literal("auto")], {
   error: `must be 0 to ${LIMITS.waitSeconds} seconds, or "auto"`,
 });
 export type Wait = z.infer<typeof Wait>;
-
-export const Metadata = z.record(z.string(), z.unknown());
-export type Metadata = z.infer<typeof Metadata>;
-
-export const BoundedMetadata = Metadata.refine(
-  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
-  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
-);
 
 export const GenerationRequest = z.strictObject({
   model: z.string().min(1).max(200),
@@ -45,6 +47,7 @@ export const GenerationRequest = z.strictObject({
   start_within: spelledNumber(z.number().min(1).max(LIMITS.startWithinSeconds), ["s"])
     .default(3600)
     .describe("Seconds the job may wait for a provider before it fails, free of charge."),
+  keep: z.boolean().optional().describe("Keep the generation past the retention, if it completes."),
   dry_run: z.boolean().default(false).describe("Resolve and price the request, and hold nothing."),
 });
 export type GenerationRequest = z.infer<typeof GenerationRequest>;
@@ -122,10 +125,17 @@ export const Generation = z
       .object({ media: z.array(Media), text: z.string().optional().describe("Of the first choice.") })
       .nullable(),
     usage: z
-      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit, ...Tokens.partial().shape })
+      .object({
+        cost_usd: z.number(),
+        customer_cost_usd: CustomerAmount,
+        quantity: z.number(),
+        unit: Unit,
+        ...Tokens.partial().shape,
+      })
       .nullable()
       .describe("What was delivered and charged. Null until the job ends."),
     max_cost_usd: z.number().describe("What is held while the job is under way."),
+    customer_max_cost_usd: CustomerAmount,
     error: ErrorDetail.nullable(),
     report: Report.pick({ id: true, status: true, resolution: true }).nullable(),
     inspections: z
@@ -145,7 +155,10 @@ export const Generation = z
     created_at: Timestamp,
     started_at: Timestamp.nullable(),
     completed_at: Timestamp.nullable(),
-    expires_at: Timestamp.nullable().describe("When the job and its media are erased. Null until it ends."),
+    keep: z.boolean().describe("Whether it is kept past the retention, or will be if it completes."),
+    expires_at: Timestamp.nullable().describe(
+      "When the job and its media are erased. Null until it ends, and while it is kept.",
+    ),
   })
   .meta({ id: "Generation" });
 export type Generation = z.infer<typeof Generation>;
@@ -162,6 +175,7 @@ export const DryRun = z
     quantity: z.number(),
     unit: Unit,
     max_cost_usd: z.number(),
+    customer_max_cost_usd: CustomerAmount,
     estimate: QueueEstimate.extend({
       cost_usd: z
         .number()
@@ -181,9 +195,15 @@ export const GenerationListQuery = PageQuery.extend({
   status: GenerationStatus.optional(),
   kind: Kind.optional(),
   model: z.string().max(200).optional(),
-  customer: CustomerId.optional().describe("A customer's `id` or `customer_id`."),
+  customer: CustomerFilter,
+  keep: QueryFlag.optional().describe("Only those that are kept, or only those that are not."),
 });
 export type GenerationListQuery = z.infer<typeof GenerationListQuery>;
+
+export const GenerationChanges = z.strictObject({
+  keep: z.boolean().describe("True keeps it past the retention, and false lets it expire again."),
+});
+export type GenerationChanges = z.infer<typeof GenerationChanges>;
 
 export const DeletedGeneration = deletedReply("generation");
 export type DeletedGeneration = z.infer<typeof DeletedGeneration>;

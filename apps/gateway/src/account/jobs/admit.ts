@@ -17,6 +17,7 @@ import {
   canSeeFigures,
   markToken,
   scopeIdempotency,
+  viewerOf,
 } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { requireVisibleFile } from "../files/files.ts";
@@ -43,8 +44,10 @@ import { notifyLimitReached } from "../notifications.ts";
 import { startAutoTopUpIfDue } from "../payments/top-ups.ts";
 import { checkNotSuspended } from "../profile.ts";
 import type { Scope } from "../scope.ts";
+import { findWalletRefusal } from "../wallets/spending.ts";
 import { type JobView, requireVisibleJob, toJobView } from "./buyer.ts";
 import { rotateModels } from "./fallbacks.ts";
+import { withKeepTerms } from "./keeping.ts";
 import { buildOrder, mergePreferences, type OrderRequest } from "./order.ts";
 import { checkQueueRoom } from "./queue-room.ts";
 import { findJob, insertJob } from "./store.ts";
@@ -75,7 +78,7 @@ const visibleLimits = (caller: Caller, usages: LimitUsage[]): LimitStatus[] =>
   usages.filter((usage) => canSeeFigures(caller, usage)).map(toLimitStatus);
 
 const toAdmission = (scope: Scope, caller: Caller, rules: Rule[], job: Job): Admission => ({
-  view: toJobView(scope, job),
+  view: toJobView(scope, job, viewerOf(caller)),
   limits: visibleLimits(caller, applicableLimits(scope, rules, job.order)),
 });
 
@@ -115,6 +118,7 @@ function queueJob(scope: Scope, caller: Caller, submission: Submission, order: O
     keyId: caller.key.id,
     customer: caller.key.customer,
     ...markToken(caller),
+    ...(caller.customer?.prepaid && { prepaid: true }),
     createdMs: nowMs,
     countedMs: nowMs,
     startedMs: null,
@@ -167,6 +171,8 @@ function review(
     return { refusal, limits: visibleLimits(caller, usages) };
   }
   checkMaySubmit(scope, caller);
+  const walletRefusal = findWalletRefusal(scope, caller.customer, order);
+  if (walletRefusal) return { refusal: walletRefusal, limits: visibleLimits(caller, usages) };
   const refusal = findFundsRefusal(scope, caller, order.holdMicros);
   if (refusal) {
     startAutoTopUpIfDue(scope);
@@ -177,7 +183,7 @@ function review(
     order.files.length > 0 ? readReservedBytes(scope, jobPrefix(scope.organizationId, submission.jobId)) : 0;
   requireStorageRoom(scope, customer, totalBytes(order.files), reservedBytes);
   checkUnfundedJobs(scope, customer);
-  return { order };
+  return { order: withKeepTerms(scope, caller, order) };
 }
 
 export const admissionOperations = {

@@ -21,6 +21,7 @@ import { reschedulePayout } from "../payouts/payouts.ts";
 import { requireProfile, updateProfile } from "../profile.ts";
 import { eraseStandingReason, notifyStandingChanged } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
+import { eraseWalletEntries } from "../wallets/entries.ts";
 
 const ERASED_NAME = "Erased organization";
 const FIRST_STEP: ErasureStep = { usageFromMs: 0 };
@@ -30,12 +31,17 @@ const CHECKOUT_MS = DAY_MS;
 const ERASED_TABLES = {
   keys: "seq",
   customers: "seq",
+  erasures: "customer",
+  deleted_customers: "id",
   meters: "subject",
   meter_groups: "key_id",
+  metered_tokens: "id",
   turns: "key_id",
   cancellations: "subject",
   allowances: "subject",
   fingerprints: "seq",
+  wallets: "customer",
+  wallet_checkpoints: "customer",
 };
 
 /** Each of these sets the free text in one table of money records to null. */
@@ -122,7 +128,7 @@ export const erasureOperations = {
 
   /** Erases a batch of what the object holds. Returns false once there was nothing left. */
   eraseBatch: (scope: Scope): boolean =>
-    eraseJobs(scope) || eraseFiles(scope) || eraseRows(scope.db, ERASED_TABLES),
+    eraseJobs(scope) || eraseFiles(scope) || eraseWalletEntries(scope) || eraseRows(scope.db, ERASED_TABLES),
 
   /** A message that is still in the outbox would put back what was erased at its destination. */
   hasUnsentMessages: ({ db }: Scope): boolean =>

@@ -10,13 +10,17 @@ import { inspectionsOf } from "../../jobs/inspection.ts";
 import {
   attemptsOn,
   findCharge,
+  findExpiryMs,
   isEnded,
   isIn,
+  isKept,
   type Job,
   type JobIn,
   publicStatus,
   totalBytes,
 } from "../../jobs/job.ts";
+import { customerChargeMicros, customerHoldMicros } from "../../jobs/resale.ts";
+import { type ShownJob, showJob, type Viewer } from "../../jobs/shown.ts";
 import { kindModule } from "../../kinds/index.ts";
 import { createLinker, type Linker } from "../../media/links.ts";
 import type { Env, Settings } from "../../platform/env.ts";
@@ -42,7 +46,7 @@ export const requestLinker = ({ request, settings }: RequestContext): Linker =>
 async function readEstimates(
   env: Env,
   buyer: string,
-  jobs: Job[],
+  jobs: ShownJob[],
 ): Promise<Map<string, QueueEstimate | undefined>> {
   const estimates = new Map<string, QueueEstimate | undefined>();
   const queued = jobs.filter((job) => publicStatus(job) === "queued");
@@ -67,7 +71,11 @@ export const presentView = async (
   { job, progress }: Pick<JobView, "job" | "progress">,
   queue: QueueEstimate | null = null,
 ): Promise<Generation> =>
-  toGeneration({ job: await withMovedText(context.env.MEDIA, job), progress }, queue, requestLinker(context));
+  toGeneration(
+    { job: { ...job, ...(await withMovedText(context.env.MEDIA, job)) }, progress },
+    queue,
+    requestLinker(context),
+  );
 
 export async function presentJobs(
   context: RequestContext,
@@ -85,17 +93,15 @@ export async function presentJob(context: RequestContext, buyer: string, view: J
   return presentView(context, view, estimates.get(view.job.id));
 }
 
-async function presentOutput(
-  { id, order, state }: JobIn<"completed">,
-  link: Linker,
-): Promise<Generation["output"]> {
+async function presentOutput(job: JobIn<"completed">, link: Linker): Promise<Generation["output"]> {
+  const [{ id, order, state }, expiresMs] = [job, findExpiryMs(job)];
   const { items, text } = state.output;
   const media = items.map(async (item, index) => {
     const name = items.length > 1 ? `${id}-${index + 1}` : id;
     return {
       ...kindModule(order.work).presentMedia(order.work),
-      url: await link(item, name, state.expiresMs),
-      thumbnail_url: item.thumbnail && (await link(item.thumbnail, name, state.expiresMs)),
+      url: await link(item, name, expiresMs),
+      thumbnail_url: item.thumbnail && (await link(item.thumbnail, name, expiresMs)),
       size_bytes: item.sizeBytes,
     };
   });
@@ -121,9 +127,10 @@ async function toGeneration(
   const { work } = order;
   const kind = kindModule(work);
   const charge = findCharge(job);
+  const isResold = order.customerHoldMicros !== undefined;
   const references = order.files.map(async (file) => [
     file.name,
-    file.reference ?? (await link(file, file.name, ending?.expiresMs)),
+    file.reference ?? (await link(file, file.name, findExpiryMs(job))),
   ]);
   const input = kind.presentInput(work, Object.fromEntries(await Promise.all(references)));
   const outputWarnings = isIn(job, "completed") ? kind.outputWarnings(work, job.state.output) : [];
@@ -150,9 +157,11 @@ async function toGeneration(
           quantity: charge?.quantity ?? 0,
           unit: order.unit,
           ...charge?.tokens,
+          ...(isResold && { customer_cost_usd: toUsd(customerChargeMicros(charge)) }),
         }
       : null,
     max_cost_usd: toUsd(order.holdMicros),
+    ...(isResold && { customer_max_cost_usd: toUsd(customerHoldMicros(order)) }),
     error: isIn(job, "failed") ? errorDetail(job.state) : null,
     report: job.report,
     inspections: inspectionsOf(job).map(({ id, type, status, provider, checks, action }) => ({
@@ -172,19 +181,29 @@ async function toGeneration(
     created_at: isoTime(job.createdMs),
     started_at: isoTimeOrNull(job.startedMs),
     completed_at: isoTimeOrNull(ending?.endedMs),
-    expires_at: isoTimeOrNull(ending?.expiresMs),
+    keep: isKept(job),
+    expires_at: isoTimeOrNull(findExpiryMs(job)),
   };
 }
 
 /** Builds a job's generation with media links that are valid for up to an hour from now. */
-export const presentWithFreshLinks = (job: Job, { tokenSecret }: Settings): Promise<Generation> =>
-  toGeneration({ job, progress: null }, null, createLinker(tokenSecret, job.order.origin, Date.now()));
+export const presentWithFreshLinks = (
+  job: Job,
+  viewer: Viewer,
+  { tokenSecret }: Settings,
+): Promise<Generation> =>
+  toGeneration(
+    { job: showJob(job, viewer), progress: null },
+    null,
+    createLinker(tokenSecret, job.order.origin, Date.now()),
+  );
 
 /** Builds a webhook event in Capstan's own format. */
 export async function presentEvent(
   event: StoredEvent,
+  viewer: Viewer,
   settings: Settings,
 ): Promise<DeliveryWithEvent["event"]> {
-  const data = "job" in event ? await presentWithFreshLinks(event.job, settings) : event.data;
+  const data = "job" in event ? await presentWithFreshLinks(event.job, viewer, settings) : event.data;
   return { id: event.id, type: event.type, timestamp: isoTime(event.timeMs), data };
 }

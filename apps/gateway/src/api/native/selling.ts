@@ -45,7 +45,7 @@ export const sellingRoutes = [
     body: PayoutRequest,
     example: {},
     reply: Payout,
-    async handle({ caller, body, env, request }) {
+    async handle({ caller, body, settings, request }) {
       await checkPayoutAccount(caller, settings);
       return caller.account.requestPayout(caller.key, body, await idempotencyOrRandom(request, body));
     },
