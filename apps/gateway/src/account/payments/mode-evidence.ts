@@ -1,6 +1,6 @@
 import type { ModeEvidence, Movement } from "../../platform/stripe/mode.ts";
 import { readBalances } from "../money/ledger.ts";
-import { payouts } from "../payouts/payouts.ts";
+import { payouts } from "../payouts/payout-store.ts";
 import type { Scope } from "../scope.ts";
 import { type TopUpRecord, topUps } from "./top-ups.ts";
 

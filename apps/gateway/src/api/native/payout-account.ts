@@ -8,7 +8,7 @@ import {
 } from "@capstan/protocol";
 import { z } from "zod";
 import { onboardingToken } from "../../auth/onboarding-token.ts";
-import type { Settings } from "../../platform/env.ts";
+import type { Env } from "../../platform/env.ts";
 import { logFailure } from "../../platform/log.ts";
 import { withoutSecrets, withStripe } from "../../platform/stripe/client.ts";
 import {
@@ -55,9 +55,9 @@ const presentPayoutAccount = (account: ConnectedAccount, heldUntil: string | nul
 });
 
 /** Throws if the caller has a payout account that Stripe cannot transfer to. */
-export async function checkPayoutAccount({ account, key }: KeyCaller, settings: Settings): Promise<void> {
+export async function checkPayoutAccount({ account, key }: KeyCaller, env: Env): Promise<void> {
   const { connectedAccount } = await account.payee(key);
-  await withStripe(settings, async (stripe) => {
+  await withStripe(env, async (stripe) => {
     const advice = connectedAccount && ADVICE[(await readConnectedAccount(stripe, connectedAccount)).status];
     if (advice) throw new CapstanError("conflict", advice);
   });
@@ -71,9 +71,9 @@ export const payoutAccountRoutes = [
     summary: "Ask Stripe whether you can be paid",
     access: masterKey,
     reply: PayoutAccount,
-    async handle({ caller: { account, key, organizationId }, settings }) {
+    async handle({ caller: { account, key, organizationId }, env }) {
       const { connectedAccount } = await account.payee(key);
-      const state = await withStripe(settings, async (stripe) => {
+      const state = await withStripe(env, async (stripe) => {
         if (connectedAccount === null) return NO_ACCOUNT;
         await recordReversals(stripe, connectedAccount, account).catch((error) =>
           logFailure("reversals_unchecked", withoutSecrets(error), { organization: organizationId }),
@@ -110,11 +110,11 @@ export const payoutAccountRoutes = [
     body: OnboardingRequest,
     example: { email: "gpu@example.com", country: "US" },
     reply: OnboardingLink,
-    async handle({ caller: { account, key, organizationId }, body, settings, request }) {
+    async handle({ caller: { account, key, organizationId }, body, env, settings, request }) {
       const { name, connectedAccount: existing } = await account.prepareOnboarding(key);
       const origin = requestOrigin(request);
       const returnUrl = body.return_url ?? origin;
-      const url = await withStripe(settings, async (stripe) => {
+      const url = await withStripe(env, async (stripe) => {
         const create = () => createConnectedAccount(stripe, { id: organizationId, name }, body);
         const connectedAccount = existing ?? (await account.connectAccount(key, await create()));
         const claims = {
@@ -152,7 +152,7 @@ export const payoutAccountRoutes = [
         return_url: returnUrl,
       };
       const location = isCurrent
-        ? await withStripe(settings, (stripe) => createOnboardingLink(stripe, connectedAccount, urls))
+        ? await withStripe(env, (stripe) => createOnboardingLink(stripe, connectedAccount, urls))
         : new URL(returnUrl).href;
       return new Response(null, {
         status: 303,
@@ -169,9 +169,9 @@ export const payoutAccountRoutes = [
     description: "There you see what Stripe has paid your bank, and change your bank details.",
     access: masterKey,
     reply: DashboardLink,
-    async handle({ caller: { account, key }, settings, request }) {
+    async handle({ caller: { account, key }, env, request }) {
       const { connectedAccount } = await account.payee(key);
-      const url = await withStripe(settings, (stripe) => {
+      const url = await withStripe(env, (stripe) => {
         if (connectedAccount === null)
           throw new CapstanError(
             "conflict",

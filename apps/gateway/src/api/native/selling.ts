@@ -45,8 +45,8 @@ export const sellingRoutes = [
     body: PayoutRequest,
     example: {},
     reply: Payout,
-    async handle({ caller, body, settings, request }) {
-      await checkPayoutAccount(caller, settings);
+    async handle({ caller, body, env, request }) {
+      await checkPayoutAccount(caller, env);
       return caller.account.requestPayout(caller.key, body, await idempotencyOrRandom(request, body));
     },
   }),
