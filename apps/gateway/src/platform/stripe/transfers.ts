@@ -1,7 +1,7 @@
 import type { Payout } from "@capstan/protocol";
 import Stripe from "stripe";
 import { logWarning } from "../log.ts";
-import { CURRENCY, capstanMetadata, fromCents, isDefiniteRefusal, toCents } from "./client.ts";
+import { CURRENCY, capstanMetadata, fromCents, isDefiniteRefusal, stripeMessage, toCents } from "./client.ts";
 
 /** A search for reversals reads this many of an account's latest transfers. */
 const CHECKED_TRANSFERS = 100;
@@ -80,7 +80,7 @@ async function createTransfer(
     const reason =
       error.code === "balance_insufficient"
         ? await explainLowBalance(stripe)
-        : `Stripe refused the transfer: ${error.message}`;
+        : `Stripe refused the transfer: ${stripeMessage(error)}`;
     return { status: "failed", reason };
   }
 }
