@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Dispute } from "./billing/dispute.ts";
 import type { Payout } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
+import type { LowCustomerBalance } from "./billing/wallet.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
 import type { Generation } from "./generations/generation.ts";
 import type { LimitStatus } from "./policy/policy.ts";
@@ -12,6 +13,7 @@ export const EventType = z.enum([
   "generation.cancelled",
   "billing.usage",
   "balance.low",
+  "customer.balance_low",
   "limit.reached",
   "dispute.opened",
   "dispute.updated",
@@ -29,6 +31,7 @@ export type LimitReached = LimitStatus & { customer_id: string | null; key_id: s
 export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
+  | { type: "customer.balance_low"; data: LowCustomerBalance }
   | { type: "limit.reached"; data: LimitReached }
   | { type: "dispute.opened"; data: Dispute }
   | { type: "dispute.updated"; data: Dispute }

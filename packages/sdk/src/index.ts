@@ -5,7 +5,9 @@ export type {
   ChatInput,
   Customer,
   Delivery,
+  Dispute,
   DryRun,
+  EarningHold,
   ErrorCode,
   Generation,
   GenerationInput,
@@ -35,6 +37,8 @@ export type {
   UsageRow,
   UsageTotals,
   VideoInput,
+  Wallet,
+  WalletEntry,
   Webhook,
   WebhookEvent,
 } from "@capstan/protocol";

@@ -10,6 +10,7 @@ import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
+import { refundOperations } from "./disputes/refunds.ts";
 import { earningOperations } from "./earnings/earnings.ts";
 import { fileOperations } from "./files/files.ts";
 import { storageOperations } from "./files/storage-operations.ts";
@@ -40,12 +41,14 @@ import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
+import { walletOperations } from "./wallets/operations.ts";
 
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
   customerOperations,
+  walletOperations,
   memberOperations,
   invitationOperations,
   policyOperations,
@@ -70,6 +73,7 @@ const MONEY = [
   topUpOperations,
   modeEvidenceOperations,
   clawbackOperations,
+  refundOperations,
   earningOperations,
   payoutOperations,
 ] as const;

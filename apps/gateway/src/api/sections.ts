@@ -8,6 +8,7 @@ import { inspectionTaskRoutes } from "./inspection/tasks.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
+import { listDisputesRoute, listEarningHoldsRoute } from "./native/disputes.ts";
 import { fileRoutes, mediaRoutes } from "./native/files.ts";
 import { generationRoutes } from "./native/generations.ts";
 import { keyRoutes } from "./native/keys.ts";
@@ -16,10 +17,12 @@ import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
 import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
+import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
+import { disputeRoutes } from "./operator/disputes.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
 import { organizationRoutes } from "./operator/organizations.ts";
@@ -54,7 +57,12 @@ export const SECTIONS: Section[] = [
     description: "Standing, earnings and payouts.",
     routes: [...sellingRoutes, providerInspectionRoute],
   },
-  { name: "Customers", description: "Those you resell to.", routes: customerRoutes },
+  {
+    name: "Disputes",
+    description: "Disputed payments, the earnings that they hold, and the operator's refunds.",
+    routes: [listDisputesRoute, listEarningHoldsRoute, ...disputeRoutes],
+  },
+  { name: "Customers", description: "Those you resell to.", routes: [...customerRoutes, ...walletRoutes] },
   {
     name: "Keys and policies",
     description: "Who may do what, and how much.",

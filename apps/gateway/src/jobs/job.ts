@@ -199,6 +199,8 @@ export interface Job<State extends JobState = JobState> {
   customer: CustomerRef | null;
   /** This is absent unless a browser token submitted the job. `keyId` is then the key that made the token. */
   token?: TokenRef;
+  /** Set when the customer was prepaid at admission. Its wallet then pays for the job, whatever changes later. */
+  prepaid?: true;
   createdMs: number;
   /**
    * The job counts towards the limit windows that contain this time. It is the time of the job's admission,

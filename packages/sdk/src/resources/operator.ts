@@ -37,6 +37,7 @@ import {
   type Transport,
   withIdempotencyKey,
 } from "../http/transport.ts";
+import { OperatorDisputes } from "./operator-disputes.ts";
 import { OperatorUsers, readExport } from "./operator-users.ts";
 import { Queues } from "./queues.ts";
 
@@ -49,12 +50,14 @@ const operatorPath = (collection: string, id: string): string =>
 export class Operator {
   readonly users: OperatorUsers;
   readonly queues: Queues;
+  readonly disputes: OperatorDisputes;
   readonly #transport: Transport;
 
   constructor(transport: Transport) {
     this.#transport = transport;
     this.users = new OperatorUsers(transport);
     this.queues = new Queues(transport);
+    this.disputes = new OperatorDisputes(transport);
   }
 
   createOrganization(

@@ -1,5 +1,6 @@
 import type {
   ConversionRequest,
+  EarningHold,
   InspectionStatus,
   LedgerEntry,
   List,
@@ -62,6 +63,11 @@ export class Selling {
 
   getPayout(id: string, options: CallOptions = {}): Promise<Payout> {
     return this.#transport.json({ ...options, method: "GET", path: `/v1/payouts/${encodeURIComponent(id)}` });
+  }
+
+  /** Lists your earnings that a report, a dispute or a fraud warning holds. */
+  listHolds(query: PageParams = {}, options: CallOptions = {}): Promise<List<EarningHold>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/earnings/holds", query });
   }
 
   /** Turns matured earnings into credit. */

@@ -21,6 +21,7 @@ import type { Reversal } from "../messages.ts";
 import { postEntry } from "../money/ledger.ts";
 import { notifyCharge } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
+import { findWalletCharge, refundWallet, type WalletCharge } from "../wallets/spending.ts";
 import { requireVisibleJob } from "./buyer.ts";
 import { findJob, saveJob } from "./store.ts";
 import { toUsageRecord } from "./usage-record.ts";
@@ -36,6 +37,7 @@ interface StoredReport {
   /** The meters that the job was counted in, from which a refund is subtracted. */
   counted: MeterRef;
   charge: Charge;
+  wallet?: WalletCharge | undefined;
 }
 
 /** An organization's reports start at most this many spot checks a day, since each costs the operator GPU time. */
@@ -53,12 +55,12 @@ export function findJobReport(scope: Scope, jobId: string): StoredReport | undef
 }
 
 /** What a refund needs to know about a job. */
-export type ChargedJob = Pick<StoredReport, "usage" | "counted" | "charge">;
+export type ChargedJob = Pick<StoredReport, "usage" | "counted" | "charge" | "wallet">;
 
 /** Returns undefined unless the job has completed, or is a stream that was stopped after some of its tokens. */
 export function toChargedJob(scope: Scope, job: EndedJob): ChargedJob | undefined {
   const charge = findCharge(job);
-  return charge && { usage: toUsageRecord(scope, job), counted: toMeterRef(job), charge };
+  return charge && { usage: toUsageRecord(scope, job), counted: toMeterRef(job), charge, wallet: findWalletCharge(job) };
 }
 
 function saveReport(scope: Scope, stored: StoredReport): Report {
@@ -94,7 +96,7 @@ function openReport(scope: Scope, charged: ChargedJob, { reason, comment }: Repo
 
 function refundReport(
   scope: Scope,
-  { report, usage, counted, charge }: StoredReport,
+  { report, usage, counted, charge, wallet }: StoredReport,
   reversal: Reversal,
 ): void {
   const { jobId, costMicros: chargeMicros, feeMicros } = usage;
@@ -104,6 +106,7 @@ function refundReport(
     scope.outbox.add(`account:${report.provider}`, { type: "refund", ...sale, ...reversal });
   }
   countRefund(scope, counted, charge);
+  refundWallet(scope, jobId, wallet);
   const correction: UsageRecord = {
     ...usage,
     id: `refund_${jobId}`,
