@@ -1,9 +1,10 @@
 // The dashboard is bundled without zod. Whatever it needs at run time is therefore kept in files that import no
-// schema, however small: the errors, limits, usd, member-roles, poll-headers, status and usage-fields.
+// schema, however small: the errors, limits, usd, member-roles, the headers, status and usage-fields.
 
 export * from "./accounts/account.ts";
 export * from "./accounts/audit.ts";
 export * from "./accounts/customer.ts";
+export * from "./accounts/customer-erasure.ts";
 export * from "./accounts/customer-header.ts";
 export * from "./accounts/device.ts";
 export * from "./accounts/key.ts";

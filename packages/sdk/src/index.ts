@@ -4,6 +4,7 @@ export type {
   BillingEvent,
   ChatInput,
   Customer,
+  CustomerErasure,
   Delivery,
   Dispute,
   DryRun,
@@ -32,6 +33,7 @@ export type {
   Routing,
   Session,
   StoredFile,
+  Token,
   TopUp,
   UsageReport,
   UsageRow,
@@ -59,4 +61,5 @@ export { GenerationError, type GenerationParams, type WaitOptions } from "./reso
 export type { TaskLease } from "./resources/inspection.ts";
 export type { Lease } from "./resources/lease.ts";
 export type { InspectionPollParams, PollParams, PollReply } from "./resources/queue.ts";
+export type { TokenParams } from "./resources/tokens.ts";
 export { verifyWebhook } from "./verify-webhook.ts";

@@ -55,7 +55,11 @@ export class OperatorDisputes {
     return this.#transport.json({ ...options, method: "GET", path, query });
   }
 
-  refundGeneration(id: string, json: Partial<RefundRequest> = {}, options: CallOptions = {}): Promise<Report> {
+  refundGeneration(
+    id: string,
+    json: Partial<RefundRequest> = {},
+    options: CallOptions = {},
+  ): Promise<Report> {
     const path = `/v1/operator/generations/${encodeURIComponent(id)}/refund`;
     return this.#transport.json({ ...options, method: "POST", path, json });
   }

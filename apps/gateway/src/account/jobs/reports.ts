@@ -60,7 +60,14 @@ export type ChargedJob = Pick<StoredReport, "usage" | "counted" | "charge" | "wa
 /** Returns undefined unless the job has completed, or is a stream that was stopped after some of its tokens. */
 export function toChargedJob(scope: Scope, job: EndedJob): ChargedJob | undefined {
   const charge = findCharge(job);
-  return charge && { usage: toUsageRecord(scope, job), counted: toMeterRef(job), charge, wallet: findWalletCharge(job) };
+  return (
+    charge && {
+      usage: toUsageRecord(scope, job),
+      counted: toMeterRef(job),
+      charge,
+      wallet: findWalletCharge(job),
+    }
+  );
 }
 
 function saveReport(scope: Scope, stored: StoredReport): Report {

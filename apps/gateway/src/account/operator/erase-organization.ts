@@ -31,8 +31,11 @@ const CHECKOUT_MS = DAY_MS;
 const ERASED_TABLES = {
   keys: "seq",
   customers: "seq",
+  erasures: "customer",
+  deleted_customers: "id",
   meters: "subject",
   meter_groups: "key_id",
+  metered_tokens: "id",
   turns: "key_id",
   cancellations: "subject",
   allowances: "subject",

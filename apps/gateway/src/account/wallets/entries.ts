@@ -96,6 +96,16 @@ export const findEntryByRequest = ({ db }: Scope, customer: string, requestKey: 
     requestKey,
   );
 
+/** Finds what a wallet was charged for a job. The entry was made in the transaction that ended the job. */
+export const findChargeEntry = ({ db }: Scope, jobId: string, endedMs: number) =>
+  entryTable.first(
+    db,
+    ["amountMicros"],
+    "INDEXED BY wallet_entries_by_age WHERE job_id = ? AND type = 'charge' AND created_ms = ? LIMIT 1",
+    jobId,
+    endedMs,
+  );
+
 /** Reads one customer's entries, newest first. */
 export const readWalletEntryPage = ({ db }: Scope, customer: string, query: PageQuery): Page<StoredEntry> =>
   entryTable.page(db, ENTRY_KEYS, query, { customer });
@@ -107,6 +117,15 @@ export const readEntriesAfter = (
   count: number,
 ): StoredEntry[] =>
   entryTable.all(db, ENTRY_KEYS, "WHERE customer = ? AND seq > ? ORDER BY seq LIMIT ?", customer, seq, count);
+
+/** Reads a page of every wallet's entries, for an export. A cursor is a customer's `id`, a dot and an entry's number. */
+export function readAllEntriesPage({ db }: Scope, cursor: string | undefined): Page<StoredEntry> {
+  const [customer = "", seq] = cursor?.split(".") ?? [];
+  const clause = "WHERE (customer, seq) > (?, ?) ORDER BY customer, seq LIMIT ?";
+  const items = entryTable.all(db, ENTRY_KEYS, clause, customer, Number(seq) || 0, LIMITS.pageSize);
+  const last = items[LIMITS.pageSize - 1];
+  return { items, nextCursor: last ? `${last.customer}.${last.seq}` : null };
+}
 
 /** Removes a few of the oldest entries that jobs made, if they are old enough. Credits and debits are never removed. */
 export function pruneWalletEntries(scope: Scope): void {

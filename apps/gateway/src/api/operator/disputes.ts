@@ -41,7 +41,8 @@ export const disputeRoutes = [
     access: operator,
     query: DisputeListQuery,
     reply: listSchema(Dispute),
-    handle: async ({ env, query }) => presentPage(await withPostgres(env, (db) => readDisputePage(db, query))),
+    handle: async ({ env, query }) =>
+      presentPage(await withPostgres(env, (db) => readDisputePage(db, query))),
   }),
 
   route({
@@ -49,7 +50,8 @@ export const disputeRoutes = [
     method: "POST",
     path: "/v1/operator/disputes/{id}/release",
     summary: "Release the credit and the earnings that a dispute holds",
-    description: "Money that Stripe has taken stays taken. If an inquiry becomes a chargeback, it holds again.",
+    description:
+      "Money that Stripe has taken stays taken. If an inquiry becomes a chargeback, it holds again.",
     access: operator,
     reply: Dispute,
     async handle({ params: { id }, env }) {

@@ -1,11 +1,6 @@
 // Reads where a buyer's credit went from the usage rows, which outlive jobs and stay out of the ledger's archive.
 
-import {
-  type JobChargeQuery,
-  type ProviderSpending,
-  type SpendingQuery,
-  toUsd,
-} from "@capstan/protocol";
+import { type JobChargeQuery, type ProviderSpending, type SpendingQuery, toUsd } from "@capstan/protocol";
 import { and, desc, eq, gt, gte, isNotNull, lt, type SQL, sql } from "drizzle-orm";
 import { alias } from "drizzle-orm/pg-core";
 import type { Page } from "../page.ts";
