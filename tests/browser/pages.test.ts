@@ -23,6 +23,7 @@ const CONSOLE = [
     "/providers",
     "/inspections",
     "/reports",
+    "/disputes",
     "/organizations",
     "/users",
     "/books",

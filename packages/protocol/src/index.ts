@@ -18,6 +18,7 @@ export * from "./backup.ts";
 export * from "./billing/dispute.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
+export * from "./billing/spending.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
 export * from "./billing/wallet.ts";

@@ -33,6 +33,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   ],
   [/^GET \/v1\/(usage|limits)$/, OWNERS],
   [/^POST \/v1\/tokens$/, ["inference"]],
+  [/^GET \/v1\/disputes$/, ["master"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
   [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],

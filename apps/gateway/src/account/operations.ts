@@ -10,6 +10,7 @@ import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
+import { refundOperations } from "./disputes/refunds.ts";
 import { earningOperations } from "./earnings/earnings.ts";
 import { customerErasureOperations } from "./erasure/customers.ts";
 import { fileOperations } from "./files/files.ts";
@@ -79,6 +80,7 @@ const MONEY = [
   topUpOperations,
   modeEvidenceOperations,
   clawbackOperations,
+  refundOperations,
   earningOperations,
   payoutOperations,
   payoutAccountOperations,

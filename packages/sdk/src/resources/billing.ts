@@ -1,6 +1,7 @@
 import type {
   BillingChanges,
   Billing as BillingSettings,
+  Dispute,
   List,
   TopUp,
   TopUpRequest,
@@ -40,6 +41,11 @@ export class Billing {
       path: "/v1/top-ups",
       json,
     });
+  }
+
+  /** Lists the disputes and fraud warnings about your top-ups, newest first. */
+  listDisputes(query: PageParams = {}, options: CallOptions = {}): Promise<List<Dispute>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/disputes", query });
   }
 
   listTopUps(query: PageParams = {}, options: CallOptions = {}): Promise<List<TopUp>> {

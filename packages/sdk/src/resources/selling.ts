@@ -1,6 +1,7 @@
 import type {
   ConversionRequest,
   DashboardLink,
+  EarningHold,
   InspectionStatus,
   LedgerEntry,
   List,
@@ -73,6 +74,11 @@ export class Selling {
 
   getPayout(id: string, options: CallOptions = {}): Promise<Payout> {
     return this.#transport.json({ ...options, method: "GET", path: `/v1/payouts/${encodeURIComponent(id)}` });
+  }
+
+  /** Lists your earnings that a report, a dispute or a fraud warning holds. */
+  listHolds(query: PageParams = {}, options: CallOptions = {}): Promise<List<EarningHold>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/earnings/holds", query });
   }
 
   /** Turns matured earnings into credit. */

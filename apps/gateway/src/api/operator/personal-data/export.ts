@@ -17,6 +17,7 @@ import type { RequestContext } from "../../http/route.ts";
 import { accountRoutes } from "../../native/account.ts";
 import { billingRoutes } from "../../native/billing.ts";
 import { customerRoutes } from "../../native/customers.ts";
+import { listDisputesRoute, listEarningHoldsRoute } from "../../native/disputes.ts";
 import { fileRoutes } from "../../native/files.ts";
 import { generationRoutes } from "../../native/generations.ts";
 import { keyRoutes } from "../../native/keys.ts";
@@ -34,6 +35,7 @@ const OWN_ROUTES = [
   accountRoutes,
   billingRoutes,
   customerRoutes,
+  [listDisputesRoute, listEarningHoldsRoute],
   fileRoutes,
   generationRoutes,
   keyRoutes,
@@ -59,6 +61,8 @@ const ROUTE_BY_TYPE = {
   provider_status: "getProviderStatus",
   billing: "getBilling",
   top_up: "listTopUps",
+  dispute: "listDisputes",
+  earning_hold: "listEarningHolds",
   payout: "listPayouts",
   ledger_entry: "listLedgerEntries",
   billing_event: "listBillingEvents",
