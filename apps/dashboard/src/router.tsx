@@ -190,6 +190,12 @@ const operatorPages = [
   }),
   createRoute({
     ...inOperatorConsole,
+    path: "/disputes",
+    validateSearch: textParams("view", "buyer", "since"),
+    component: lazy(() => import("./disputes/operator-page.tsx"), "DisputesPage"),
+  }),
+  createRoute({
+    ...inOperatorConsole,
     path: "/organizations",
     validateSearch: textParams("id"),
     component: lazy(() => import("./operator/organizations-page.tsx"), "OrganizationsPage"),

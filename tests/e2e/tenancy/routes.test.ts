@@ -25,6 +25,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^POST .*\/(completions|embeddings|images\/\w+|videos|extensions|predictions|files)$/, BUYERS],
   [/ \/v1\/videos| \/replicate\//, OWNERS],
   [/^POST \/v1\/stripe\/webhook$/, "anyone"],
+  [/^GET \/v1\/payout-account\/refresh$/, "anyone"],
   [/^POST \/v1\/(generations|files)$/, BUYERS],
   [
     /^(GET|PATCH|DELETE) \/v1\/(generations|files)(\/\{id\}(\/events)?)?$|^POST \/v1\/generations\/\{id\}\/(cancel|report)$/,
@@ -33,6 +34,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/(usage|wallet\/entries)$/, ["inference", "customer", "master"]],
   [/^GET \/v1\/limits$/, OWNERS],
   [/^POST \/v1\/tokens$/, ["inference"]],
+  [/^GET \/v1\/disputes$/, ["master"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
   [/^GET \/v1\/wallet$/, OWNERS],

@@ -10,6 +10,7 @@ import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
+import { refundOperations } from "./disputes/refunds.ts";
 import { earningOperations } from "./earnings/earnings.ts";
 import { customerErasureOperations } from "./erasure/customers.ts";
 import { fileOperations } from "./files/files.ts";
@@ -38,7 +39,10 @@ import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
+import { manualPayoutOperations } from "./payouts/by-hand.ts";
+import { payoutAccountOperations } from "./payouts/payout-account.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
+import { transferOperations } from "./payouts/transfers.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
@@ -76,8 +80,12 @@ const MONEY = [
   topUpOperations,
   modeEvidenceOperations,
   clawbackOperations,
+  refundOperations,
   earningOperations,
   payoutOperations,
+  payoutAccountOperations,
+  manualPayoutOperations,
+  transferOperations,
 ] as const;
 const INSPECTION = [
   inspectionTaskOperations,

@@ -2,6 +2,7 @@
 import { CapstanError, type Dispute, type PageQuery } from "@capstan/protocol";
 import { audit } from "../../platform/durable/audit.ts";
 import { mapPage, type Page } from "../../platform/page.ts";
+import type { DisputeRecord } from "../../platform/postgres/disputes.ts";
 import type { Clawback } from "../../platform/stripe/updates.ts";
 import { DAY_MS } from "../../platform/time.ts";
 import { authenticate } from "../access/authenticate.ts";
@@ -165,7 +166,7 @@ export const clawbackOperations = {
   },
 
   /** Ends the holds of a dispute or a warning, on the operator's word. Money that Stripe has taken stays taken. */
-  releaseDispute(scope: Scope, id: string): Dispute {
+  releaseDispute(scope: Scope, id: string): DisputeRecord {
     const record = requireDispute(scope, id);
     if (!record.topUpId)
       throw new CapstanError("conflict", `Stripe has not yet answered about ${id}. Try again later.`);
@@ -173,7 +174,7 @@ export const clawbackOperations = {
       settle(scope, record, { ...record, released: true });
       audit(scope, "operator", "dispute.released", id, {});
     }
-    return presentDispute(scope, requireDispute(scope, id));
+    return { dispute: presentDispute(scope, requireDispute(scope, id)), atMs: scope.nowMs };
   },
 
   listDisputes(scope: Scope, caller: KeyHash, query: PageQuery): Page<Dispute> {
