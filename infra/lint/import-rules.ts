@@ -18,7 +18,7 @@ export const IMPORT_RULES: ImportRules = {
   folders: {
     "apps/gateway/src": [
       ["jobs", "platform"],
-      ["queue-map"],
+      ["books", "queue-map"],
       ["media", "moderation"],
       ["kinds"],
       ["queue", "webhooks"],

@@ -18,7 +18,7 @@ import { createStripe } from "./platform/stripe/client.ts";
 import { runStripeCommand } from "./platform/stripe/commands.ts";
 import { QueueCore } from "./queue/core.ts";
 import { queueMapStub } from "./queue-map/cache.ts";
-import { accountStub, queueStub, webhookSenderStub } from "./stubs.ts";
+import { accountStub, booksStub, queueStub, webhookSenderStub } from "./stubs.ts";
 import { SenderCore } from "./webhooks/core.ts";
 
 /**
@@ -53,6 +53,7 @@ export class Account extends StoredObject {
         webhooks: (notices) => webhookSenderStub(env, organizationId).receive(notices),
         usage: (records) => insertUsage(connectPostgres(env), records),
         audit: (records) => insertAudit(connectPostgres(env), records),
+        losses: (postings) => booksStub(env).recordBadDebt(postings),
         reports: (reports) => saveReports(connectPostgres(env), reports),
         inspections: (records) => saveInspections(connectPostgres(env), records),
         sellers: () => markSeller(connectPostgres(env), organizationId),

@@ -1,5 +1,6 @@
 import { CapstanError, ProviderId } from "@capstan/protocol";
 import type { AccountApi } from "./account/core.ts";
+import type { BooksApi } from "./books/core.ts";
 import { createStub, type Remote } from "./platform/durable/rpc.ts";
 import type { Env } from "./platform/env.ts";
 import type { QueueCore } from "./queue/core.ts";
@@ -19,6 +20,10 @@ export function checkedAccountStub(env: Env, id: string): AccountStub {
     throw new CapstanError("not_found", "There is no such organization.");
   return accountStub(env, id);
 }
+
+/** The operator's own books are in the `Rulebook` that is backed up. */
+export const booksStub = (env: Env): Remote<BooksApi> =>
+  createStub(env.RULEBOOK, "rulebook", env.LOCATION_HINT);
 
 export const queueStub = (env: Env, name: string): Remote<QueueCore> =>
   createStub(env.JOB_QUEUE, name, env.LOCATION_HINT);

@@ -2,7 +2,11 @@ import { findModel, planText } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
 import { moveTexts } from "../src/account/jobs/moved-text.ts";
 import { reconcile } from "../src/account/operator/reconcile.ts";
+import { createBooks } from "../src/books/core.ts";
+import { BOOKS_TABLES } from "../src/books/schema.ts";
 import { Alarm } from "../src/platform/durable/alarm.ts";
+import { migrate } from "../src/platform/durable/database.ts";
+import { DOCUMENTS_TABLE } from "../src/platform/durable/document.ts";
 import { newId } from "../src/platform/ids.ts";
 import { QueueCore } from "../src/queue/core.ts";
 import { NO_OWN_QUEUES } from "../src/queue-map/map.ts";
@@ -82,6 +86,7 @@ export class World {
   readonly claimDelaysMs = new Map<string, number>();
   readonly calls: Partial<Record<Link, number>> = {};
   readonly #accounts = new Map<string, AccountCore>();
+  #books;
   queueDb = memoryDatabase();
   queue: QueueCore;
 
@@ -103,6 +108,15 @@ export class World {
 
   async callStripe(_id: string, commands) {
     this.commands.push(...commands);
+  }
+
+  /** The operator's own books. */
+  get books() {
+    if (this.#books) return this.#books;
+    const db = memoryDatabase();
+    migrate(db, [DOCUMENTS_TABLE, BOOKS_TABLES]);
+    this.#books = createBooks(db, this.clock);
+    return this.#books;
   }
 
   readMap() {
@@ -188,6 +202,7 @@ export class World {
       inspections: async (records) => records.map((record) => this.inspections.set(record.id, record)),
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
+      losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},
       usage: (records) =>

@@ -16,6 +16,8 @@ export * from "./accounts/user.ts";
 export * from "./backup.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
+export * from "./billing/reconciliation.ts";
+export * from "./billing/statement.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
 export * from "./compatibility/openai.ts";

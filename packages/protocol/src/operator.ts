@@ -4,7 +4,7 @@ import { LedgerEntry } from "./billing/ledger.ts";
 import { UsageQuery } from "./billing/usage.ts";
 import { label, Timestamp } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
-import { UsdAmount } from "./money/amounts.ts";
+import { UsdAmount, UsdChange } from "./money/amounts.ts";
 
 export const OrganizationRequest = z.strictObject({ name: label(100), credit_usd: UsdAmount.default(0) });
 
@@ -56,7 +56,23 @@ export const Revenue = RevenueTotals.extend({
 }).meta({ id: "Revenue" });
 export type Revenue = z.infer<typeof Revenue>;
 
-export const CreditRequest = z.strictObject({ amount_usd: UsdAmount.positive(), reason: label(200) });
+export const CreditKind = z.enum(["promotional", "invoiced"]);
+export type CreditKind = z.infer<typeof CreditKind>;
+
+export const CreditRequest = z.strictObject({
+  amount_usd: UsdChange.describe("A negative amount takes credit back."),
+  reason: label(200),
+  kind: CreditKind.optional().describe(
+    "`promotional`, the default, is a gift. `invoiced` is paid for outside Stripe.",
+  ),
+});
+export type CreditRequest = z.infer<typeof CreditRequest>;
+
+export const WriteOffRequest = z.strictObject({
+  balance: z.enum(["credit", "earnings"]).describe("Which of its two balances is below zero."),
+  reason: label(200),
+});
+export type WriteOffRequest = z.infer<typeof WriteOffRequest>;
 
 export const Credit = LedgerEntry.extend({ balance_usd: z.number() });
 export type Credit = z.infer<typeof Credit>;

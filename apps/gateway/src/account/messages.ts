@@ -1,4 +1,5 @@
 import type { InspectionType, Report } from "@capstan/protocol";
+import type { Posting } from "../books/postings.ts";
 import type { AuditRecord } from "../platform/postgres/audit.ts";
 import type { InspectionRecord } from "../platform/postgres/inspections.ts";
 import type { UsageRecord } from "../platform/postgres/usage.ts";
@@ -50,6 +51,8 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`stripe:${string}`, StripeCommand> & {
     usage: UsageRecord;
     audit: AuditRecord;
+    /** Debt that was written off, or recovered if the amount is negative. */
+    losses: Posting;
     reports: Report;
     inspections: InspectionRecord;
     sellers: { id: string };

@@ -25,6 +25,7 @@ import { reportOperations } from "./jobs/reports.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
+import { grantOperations } from "./money/grants.ts";
 import { memberErasureOperations } from "./operator/erase-member.ts";
 import { erasureOperations } from "./operator/erase-organization.ts";
 import { exportOperations } from "./operator/export.ts";
@@ -63,6 +64,7 @@ const JOBS = [
 ] as const;
 const MONEY = [
   fundsOperations,
+  grantOperations,
   billingOperations,
   topUpOperations,
   clawbackOperations,

@@ -1,4 +1,5 @@
 import { ContentPolicy } from "@capstan/protocol";
+import { createBooks } from "../books/core.ts";
 import type { ObjectCore } from "../platform/backup/object-store.ts";
 import { migrate } from "../platform/durable/database.ts";
 import { defineDocument } from "../platform/durable/document.ts";
@@ -34,6 +35,7 @@ export class Rulebook extends StoredObject {
       onAlarm: () => keeper.onAlarm(),
       api: {
         ...keeper.api,
+        ...createBooks(store.db, store.clock),
         ...attachRegister(store.db, this.env),
         read: () => policies.read(store),
         replace: (policy) => policies.update(store, policy),

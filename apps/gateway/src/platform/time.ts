@@ -26,6 +26,9 @@ export function calendarWindow(window: Window, atMs: number): Span {
 
 export const isoTime = (timeMs: number): string => new Date(timeMs).toISOString();
 
+/** Returns the day in UTC, such as `2026-12-31`. */
+export const isoDay = (timeMs: number): string => isoTime(timeMs).slice(0, 10);
+
 export const isoTimeOrNull = (timeMs: number | null | undefined): string | null =>
   timeMs === null || timeMs === undefined ? null : isoTime(timeMs);
 

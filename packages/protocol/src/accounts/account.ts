@@ -23,6 +23,7 @@ export const Account = z
     held_usd: z.number().describe("Reserved for jobs under way."),
     available_usd: z.number(),
     earnings: z.object({ pending_usd: z.number(), available_usd: z.number() }),
+    written_off_usd: z.number().describe("Debt that the operator wrote off. Later income repays it first."),
     storage: StorageUse,
   })
   .meta({ id: "Account" });

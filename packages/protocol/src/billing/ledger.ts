@@ -3,6 +3,9 @@ import { Timestamp } from "../fields.ts";
 
 export const Book = z.enum([
   "funding",
+  "invoiced",
+  "bad_debt",
+  "earnings_bad_debt",
   "payments",
   "tax",
   "returned",
@@ -22,6 +25,13 @@ export type Book = z.infer<typeof Book>;
 
 export const EntryType = z.enum([
   "credit",
+  "credit_removed",
+  "invoiced_credit",
+  "invoiced_credit_removed",
+  "debt_written_off",
+  "debt_recovered",
+  "earnings_debt_written_off",
+  "earnings_debt_recovered",
   "top_up",
   "tax",
   "clawback",

@@ -7,6 +7,14 @@ const usdUpTo = (max: number) =>
 
 export const UsdAmount = usdUpTo(LIMITS.amountUsd);
 
+/** An amount that is added, or taken away if it is negative. */
+export const UsdChange = z
+  .number()
+  .min(-LIMITS.amountUsd)
+  .max(LIMITS.amountUsd)
+  .refine(hasMicroPrecision, "must have at most 6 decimals")
+  .refine((usd) => usd !== 0, "must not be 0");
+
 export const UsdPrice = usdUpTo(LIMITS.priceUsd);
 
 const TokenPrice = z.strictObject({ input: UsdPrice, output: UsdPrice });

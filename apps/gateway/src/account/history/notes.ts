@@ -1,16 +1,25 @@
-// The reason for a credit is the only text in a ledger that a person writes, so it may be personal data. It stays in
-// the `Account` when its entry is archived. It can then be erased, although an archive object never changes.
+// The reason for a credit or a write-off is the only text in a ledger that a person writes, so it may be personal data.
+// It stays in the `Account` when its entry is archived. It can then be erased, although an archive object never changes.
+import type { EntryType } from "@capstan/protocol";
 import { numberColumn, textColumn } from "../../platform/durable/columns.ts";
 import { Table } from "../../platform/durable/table.ts";
 import type { Entry } from "../money/ledger.ts";
 import type { Scope } from "../scope.ts";
 
-const HAS_NOTE = "type = 'credit' AND reason IS NOT NULL";
+const NOTED_TYPES: EntryType[] = [
+  "credit",
+  "credit_removed",
+  "invoiced_credit",
+  "invoiced_credit_removed",
+  "debt_written_off",
+  "earnings_debt_written_off",
+];
+const HAS_NOTE = `type IN (${NOTED_TYPES.map((type) => `'${type}'`).join(", ")}) AND reason IS NOT NULL`;
 
 const noteTable = new Table("ledger_notes", { seq: numberColumn, reason: textColumn });
 
 export const withoutNote = (entry: Entry): Entry =>
-  entry.type === "credit" ? { ...entry, reason: null } : entry;
+  NOTED_TYPES.includes(entry.type) ? { ...entry, reason: null } : entry;
 
 /** Keeps the notes of the entries that are about to be deleted. */
 export function keepNotes({ db }: Scope, firstSeq: number, lastSeq: number): void {
@@ -19,7 +28,7 @@ export function keepNotes({ db }: Scope, firstSeq: number, lastSeq: number): voi
 }
 
 export function withNote({ db }: Scope, entry: Entry): Entry {
-  if (entry.type !== "credit") return entry;
+  if (!NOTED_TYPES.includes(entry.type)) return entry;
   return { ...entry, ...noteTable.first(db, ["reason"], "WHERE seq = ?", entry.seq) };
 }
 

@@ -1,10 +1,7 @@
-import { formatMicros, type PageQuery, type Refusal, type StorageUse, toUsd } from "@capstan/protocol";
-import { audit } from "../../platform/durable/audit.ts";
-import type { Idempotency } from "../../platform/durable/idempotency.ts";
+import { formatMicros, type PageQuery, type Refusal, type StorageUse } from "@capstan/protocol";
 import type { Page } from "../../platform/page.ts";
 import { authenticate, type Caller } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
-import { checkNotErased } from "../erasure-state.ts";
 import { readStorageUse } from "../limits/storage.ts";
 import { type Profile, requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
@@ -12,8 +9,6 @@ import { billing } from "./billing-state.ts";
 import {
   type Balances,
   type Entry,
-  postEntry,
-  postEntryOnce,
   readBalances,
   readEntryPage,
 } from "./ledger.ts";
@@ -63,22 +58,6 @@ export function findFundsRefusal(
 }
 
 export const fundsOperations = {
-  /** Grants credit on the operator's behalf. */
-  credit(
-    scope: Scope,
-    amountMicros: number,
-    reason: string,
-    idempotency: Idempotency,
-  ): { entry: Entry; balances: Balances } {
-    const { id } = requireProfile(scope);
-    checkNotErased(scope);
-    const entry = postEntryOnce(scope, idempotency, () => {
-      audit(scope, "operator", "credit.granted", id, { amount_usd: toUsd(amountMicros), reason });
-      postEntry(scope, "credit", amountMicros, { reason });
-    });
-    return { entry, balances: readBalances(scope) };
-  },
-
   /** Returns the organization's profile and the balance of each of its books. */
   statement(scope: Scope, caller: KeyHash): Statement {
     authenticate(scope, caller);

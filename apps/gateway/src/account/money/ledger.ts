@@ -12,6 +12,7 @@ import { newId } from "../../platform/ids.ts";
 import type { Page } from "../../platform/page.ts";
 import type { Scope } from "../scope.ts";
 import { ensureUpkeep } from "../upkeep.ts";
+import type { Balances } from "./books.ts";
 import { correctScans, type RowAmount, type RowKey } from "./scans.ts";
 
 /** Old entries move to R2 this many at a time. A ledger with no more than this is never archived. */
@@ -22,8 +23,15 @@ export const ARCHIVE_ENTRIES = 4000;
  * `funding`, `payments`, `returned` and `paid_out` stand for money that enters or leaves the marketplace.
  * One account's `spent` is matched by other accounts' `sales`, and its `refunds` by their `reversals`.
  */
-const BOOKS_BY_ENTRY_TYPE = {
+export const BOOKS_BY_ENTRY_TYPE = {
   credit: { from: "funding", to: "available" },
+  credit_removed: { from: "available", to: "funding" },
+  invoiced_credit: { from: "invoiced", to: "available" },
+  invoiced_credit_removed: { from: "available", to: "invoiced" },
+  debt_written_off: { from: "bad_debt", to: "available" },
+  debt_recovered: { from: "available", to: "bad_debt" },
+  earnings_debt_written_off: { from: "earnings_bad_debt", to: "earnings_available" },
+  earnings_debt_recovered: { from: "earnings_available", to: "earnings_bad_debt" },
   top_up: { from: "payments", to: "available" },
   tax: { from: "payments", to: "tax" },
   clawback: { from: "available", to: "returned" },
@@ -73,7 +81,16 @@ export type Entry = Row<typeof ENTRY_COLUMNS>;
 const BOOK_COLUMNS = { book: enumColumn(Book), balanceMicros: numberColumn };
 const bookTable = new Table("books", BOOK_COLUMNS);
 
-export type Balances = Record<Book, number>;
+export type { Balances };
+
+/** Money that enters one of these books first repays the debt that was written off there. */
+const RECOVERIES: Partial<Record<Book, EntryType>> = {
+  available: "debt_recovered",
+  earnings_available: "earnings_debt_recovered",
+};
+const BAD_DEBT_BOOKS: Book[] = ["bad_debt", "earnings_bad_debt"];
+/** A gift, a write-off and a hold that is freed are not income. */
+const NOT_INCOME: Book[] = ["funding", "held", ...BAD_DEBT_BOOKS];
 
 interface Subject {
   jobId?: string;
@@ -107,12 +124,26 @@ export function postEntry(
     amountMicros,
   );
   const entry = { type, from, to, amountMicros, jobId: jobId ?? null, reason: reason ?? null };
-  const stored = ledgerTable.insertReturning(db, { id: newId("txn"), ...entry, createdMs: nowMs }, ["seq"]);
+  const id = newId("txn");
+  const stored = ledgerTable.insertReturning(db, { id, ...entry, createdMs: nowMs }, ["seq"]);
   if (stored && stored.seq > 1 && stored.seq % ARCHIVE_ENTRIES === 1) ensureUpkeep(scope, "archive_ledger");
 
   const rows = row === undefined || Array.isArray(row) ? row : [{ key: row, micros: amountMicros }];
   correctScans(scope, from, -1, rows);
   correctScans(scope, to, 1, rows);
+
+  if (BAD_DEBT_BOOKS.includes(from) || BAD_DEBT_BOOKS.includes(to)) {
+    const micros = BAD_DEBT_BOOKS.includes(from) ? amountMicros : -amountMicros;
+    scope.outbox.add("losses", { id, micros, createdMs: nowMs });
+  } else if (!NOT_INCOME.includes(from)) recoverDebt(scope, to, amountMicros);
+}
+
+function recoverDebt(scope: Scope, book: Book, incomeMicros: number): void {
+  const type = RECOVERIES[book];
+  if (!type) return;
+  const balances = readBalances(scope);
+  const micros = Math.min(incomeMicros, balances[book], 0 - balances[BOOKS_BY_ENTRY_TYPE[type].to]);
+  if (micros > 0) postEntry(scope, type, micros, {});
 }
 
 function toBalances(rows: Row<typeof BOOK_COLUMNS>[]): Balances {
@@ -156,14 +187,15 @@ export const deleteEntries = ({ db }: Scope, firstSeq: number, lastSeq: number):
   ledgerTable.delete(db, "WHERE seq BETWEEN ? AND ?", firstSeq, lastSeq);
 
 /**
- * Calls `append`, whose last write to the ledger must be the entry wanted, and returns that entry.
+ * Calls `append`, whose last call of `postEntry` must be for the entry wanted, and returns that entry.
  * If the request is a repeat, it returns the earlier entry instead.
  */
 export function postEntryOnce(scope: Scope, idempotency: Idempotency, append: () => void): Entry {
   const { db } = scope;
   const seq = createOnce(scope, idempotency, () => {
     append();
-    return String(queryNumber(db, "SELECT max(seq) FROM ledger"));
+    const last = "SELECT seq FROM ledger WHERE type NOT IN (?, ?) ORDER BY seq DESC LIMIT 1";
+    return String(queryNumber(db, last, ...Object.values(RECOVERIES)));
   });
   const entry = ledgerTable.first(db, ENTRY_KEYS, "WHERE seq = ?", Number(seq));
   if (!entry) throw new Error(`The ledger has no entry ${seq}`);

@@ -1,4 +1,5 @@
 import { Account, AccountChanges, LedgerEntry, listSchema, PageQuery, toUsd } from "@capstan/protocol";
+import { writtenOffMicros } from "../../account/money/books.ts";
 import type { Statement } from "../../account/money/funds.ts";
 import type { Balances, Entry } from "../../account/money/ledger.ts";
 import { mapPage } from "../../platform/page.ts";
@@ -20,6 +21,7 @@ export const presentAccount = ({ profile, balances, storage }: Statement): Accou
     pending_usd: toUsd(balances.earnings_pending),
     available_usd: toUsd(balances.earnings_available),
   },
+  written_off_usd: toUsd(writtenOffMicros(balances)),
   storage: storage ?? { used_bytes: 0, quota_bytes: null, custom_quota: false },
 });
 
