@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { Timestamp } from "./fields.ts";
-import { Reconciliation } from "./operator.ts";
+import { LedgerCheck } from "./operator.ts";
 
 const SqlName = z.string().regex(/^[a-z][a-z0-9_]{0,62}$/, "must be the name of a table or a column");
 
@@ -95,7 +95,7 @@ export const RestoreReport = z
       .int()
       .describe("The payouts that Stripe has made since then, which are now in the books."),
     later_top_ups: z.int().describe("The top-ups that have been paid since then, which are now credited."),
-    reconciliation: Reconciliation,
+    reconciliation: LedgerCheck,
     warnings: z.array(z.string()).describe("What the restore could not know or could not settle."),
   })
   .meta({ id: "RestoreReport" });

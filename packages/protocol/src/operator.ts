@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { Account } from "./accounts/account.ts";
 import { LedgerEntry } from "./billing/ledger.ts";
+import { Finances, StripeFees, StripeStatus } from "./billing/reconciliation.ts";
 import { UsageQuery } from "./billing/usage.ts";
 import { label, Timestamp } from "./fields.ts";
 import { LIMITS } from "./limits.ts";
@@ -48,10 +49,14 @@ const RevenueTotals = z.object({
   sales_usd: z.number().describe("What buyers were charged, before refunds."),
   refunds_usd: z.number(),
   fees_usd: z.number().describe("What the platform kept, after refunds."),
+  stripe_fees: StripeFees,
+  bad_debt_usd: z.number().describe("Debt that was written off, less what was recovered."),
+  net_usd: z.number().describe("`fees_usd`, less Stripe's fees and bad debt."),
 });
 
 export const Revenue = RevenueTotals.extend({
   object: z.literal("revenue"),
+  stripe_status: StripeStatus,
   days: z.array(RevenueTotals.extend({ day: z.iso.date() })),
 }).meta({ id: "Revenue" });
 export type Revenue = z.infer<typeof Revenue>;
@@ -77,20 +82,22 @@ export type WriteOffRequest = z.infer<typeof WriteOffRequest>;
 export const Credit = LedgerEntry.extend({ balance_usd: z.number() });
 export type Credit = z.infer<typeof Credit>;
 
-export const Reconciliation = z
+export const LedgerCheck = z
   .object({
     object: z.literal("reconciliation"),
-    balanced: z.boolean(),
+    balanced: z.boolean().describe("Whether the ledgers add up, which is when there are no `problems`."),
     organizations: z.int(),
     entries: z.int().describe("The ledger entries that were added up, archived ones included."),
     archive_objects: z.int().describe("The objects of archived entries whose checksums were checked."),
     credits_usd: z
       .number()
-      .describe("Granted by the operator. With `top_ups_usd` it equals all the other amounts."),
-    top_ups_usd: z.number(),
-    available_usd: z.number(),
+      .describe(
+        "Granted or written off by the operator. With `top_ups_usd` it equals all the other amounts.",
+      ),
+    top_ups_usd: z.number().describe("Without the tax that is still held."),
+    available_usd: z.number().describe("The sum of all balances, negative ones too. It is not what is owed."),
     held_usd: z.number(),
-    earnings_usd: z.number(),
+    earnings_usd: z.number().describe("The sum of all earnings, negative ones too."),
     fees_usd: z.number(),
     returned_usd: z.number().describe("Top-ups that were refunded or lost to disputes."),
     payouts_usd: z.number(),
@@ -100,5 +107,8 @@ export const Reconciliation = z
       .describe("Charges on their way to a provider, less refunds on their way to one."),
     problems: z.array(z.object({ organization: z.string().nullable(), message: z.string() })),
   })
-  .meta({ id: "Reconciliation" });
+  .meta({ id: "LedgerCheck" });
+export type LedgerCheck = z.infer<typeof LedgerCheck>;
+
+export const Reconciliation = LedgerCheck.extend(Finances.shape).meta({ id: "Reconciliation" });
 export type Reconciliation = z.infer<typeof Reconciliation>;

@@ -28,6 +28,7 @@ export const OPTIONAL_VARIABLES = [
   "STORAGE_QUOTA_GB",
   "UNFUNDED_JOBS_PER_DAY",
   "UNFUNDED_MAX_SLOTS",
+  "PROMOTIONAL_BUDGET_USD",
 ] as const;
 
 /** The location hints that both Durable Objects and R2 accept. */
@@ -71,6 +72,7 @@ export const GatewaySettings = z
     STORAGE_QUOTA_GB: numeric(z.number().min(0).max(LIMITS.storageQuotaGb)).optional(),
     UNFUNDED_JOBS_PER_DAY: numeric(z.int().min(0)).optional(),
     UNFUNDED_MAX_SLOTS: numeric(z.int().min(1)).optional(),
+    PROMOTIONAL_BUDGET_USD: numeric(z.number().min(0).max(LIMITS.amountUsd)).optional(),
     LOG_LEVEL: z.enum(["info", "error"]),
     SIGN_UP: z.enum(["open", "invitation"]).default("open"),
     ALLOW_LOOPBACK_URLS: z.stringbool().default(false),

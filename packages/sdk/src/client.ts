@@ -5,9 +5,11 @@ import type {
   BillingEventList,
   BillingEventQuery,
   LedgerEntry,
+  LedgerQuery,
   LimitStatus,
   List,
   Model,
+  MonthlyStatement,
   OrganizationPolicy,
   Policy,
   Provider,
@@ -15,7 +17,7 @@ import type {
   UsageRow,
 } from "@capstan/protocol";
 import type { PageParams } from "./http/pages.ts";
-import { TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
+import { TRANSFER_TIMEOUT_MS, TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
 import { type CallOptions, type ClientOptions, Transport } from "./http/transport.ts";
 import { Backups } from "./resources/backups.ts";
 import { Billing } from "./resources/billing.ts";
@@ -31,6 +33,8 @@ import { Queue } from "./resources/queue.ts";
 import { Selling } from "./resources/selling.ts";
 import { Sessions } from "./resources/sessions.ts";
 import { Webhooks } from "./resources/webhooks.ts";
+
+type LedgerParams = Pick<LedgerQuery, "from" | "to" | "type">;
 
 export type UsageParams = Partial<Omit<UsageQuery, "format">>;
 
@@ -96,8 +100,29 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "PATCH", path: "/v1/account", json });
   }
 
-  ledger(query: PageParams = {}, options: CallOptions = {}): Promise<List<LedgerEntry>> {
+  ledger(query: PageParams & LedgerParams = {}, options: CallOptions = {}): Promise<List<LedgerEntry>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
+  }
+
+  /**
+   * Downloads the ledger as CSV, oldest first. A long one need not fit in memory: `save` is given the reply to stream,
+   * and is called again if the download breaks off. Without it, the result is a Blob.
+   */
+  ledgerCsv<Saved = Blob>(
+    params: LedgerParams = {},
+    { save, ...options }: CallOptions & { save?: (response: Response) => Promise<Saved> } = {},
+  ): Promise<Saved> {
+    const query = { ...params, format: "csv" };
+    return this.#transport.send(
+      { ...options, method: "GET", path: "/v1/ledger", query, timeoutMs: TRANSFER_TIMEOUT_MS },
+      save ?? ((response) => response.blob() as Promise<Saved>),
+    );
+  }
+
+  /** Reads the statement of a month in UTC, such as `2026-11`. */
+  statement(month: string, options: CallOptions = {}): Promise<MonthlyStatement> {
+    const path = `/v1/statements/${encodeURIComponent(month)}`;
+    return this.#transport.json({ ...options, method: "GET", path });
   }
 
   usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {

@@ -165,4 +165,5 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
   ],
+  ["CREATE TABLE ledger_days (day TEXT PRIMARY KEY, types TEXT NOT NULL) WITHOUT ROWID"],
 ];

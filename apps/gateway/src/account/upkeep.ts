@@ -3,7 +3,7 @@ import { Table } from "../platform/durable/table.ts";
 import type { Scope } from "./scope.ts";
 
 /** Work on an organization's history, which the alarm starts and which waits on R2 or Postgres. */
-export type UpkeepTask = "archive_ledger" | "roll_up_usage";
+export type UpkeepTask = "archive_ledger" | "total_days" | "roll_up_usage";
 
 /** A task that has started is due again after this long, in case it fails or the object is reset. */
 const RETRY_MS = 60_000;

@@ -11,6 +11,7 @@ import { customerRoutes } from "./native/customers.ts";
 import { fileRoutes, mediaRoutes } from "./native/files.ts";
 import { generationRoutes } from "./native/generations.ts";
 import { keyRoutes } from "./native/keys.ts";
+import { ledgerRoutes } from "./native/ledger.ts";
 import { memberRoutes } from "./native/members.ts";
 import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
@@ -20,6 +21,8 @@ import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
+import { bookRoutes } from "./operator/books.ts";
+import { creditRoutes } from "./operator/credits.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
 import { organizationRoutes } from "./operator/organizations.ts";
@@ -47,7 +50,11 @@ export const SECTIONS: Section[] = [
     description: "Models, providers and their live offers. Open to anyone.",
     routes: catalogRoutes,
   },
-  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...usageRoutes] },
+  {
+    name: "Account",
+    description: "Money, usage and history.",
+    routes: [...accountRoutes, ...ledgerRoutes, ...usageRoutes],
+  },
   { name: "Billing", description: "Buying credit through Stripe.", routes: billingRoutes },
   {
     name: "Selling",
@@ -93,6 +100,11 @@ export const SECTIONS: Section[] = [
     name: "Operator",
     description: "Running the marketplace.",
     routes: [...organizationRoutes, ...marketRoutes, ...moderationRoutes, ...operatorInspectionRoutes],
+  },
+  {
+    name: "Books",
+    description: "For the operator: credit, debts, revenue and reconciliation.",
+    routes: [...creditRoutes, ...bookRoutes],
   },
   {
     name: "Queues",

@@ -2,7 +2,7 @@ import { CapstanError, formatMicros, LIMITS } from "@capstan/protocol";
 import { nullable, numberColumn, textColumn } from "../platform/durable/columns.ts";
 import { idempotencyMismatch } from "../platform/durable/idempotency.ts";
 import { Table } from "../platform/durable/table.ts";
-import { calendarWindow, isoDay } from "../platform/time.ts";
+import { calendarWindow, DAY_MS, isoDay } from "../platform/time.ts";
 import { addToBooks, type OperatorBook, readTotals, type Store } from "./totals.ts";
 
 /** An amount for one of the operator's books. It is counted once, however often its `id` is sent. */
@@ -27,7 +27,12 @@ const findPosting = ({ db }: Store, id: string): NotedPosting | undefined =>
   postingTable.first(db, KEYS, "WHERE id = ?", id);
 
 /** Returns the earlier posting if this is a repeat. */
-function post(store: Store, book: OperatorBook, posting: Posting, reason: string | null = null): NotedPosting {
+function post(
+  store: Store,
+  book: OperatorBook,
+  posting: Posting,
+  reason: string | null = null,
+): NotedPosting {
   const earlier = findPosting(store, posting.id);
   if (earlier) return earlier;
   postingTable.insert(store.db, { ...posting, book, reason });
@@ -48,12 +53,23 @@ export const postingOperations = {
 
   /** Lists the latest, newest first. */
   listTaxPayments: ({ db }: Store): NotedPosting[] =>
-    postingTable.all(db, KEYS, "WHERE book = 'tax_paid' ORDER BY created_ms DESC LIMIT ?", LIMITS.reportPageSize),
+    postingTable.all(
+      db,
+      KEYS,
+      "WHERE book = 'tax_paid' ORDER BY created_ms DESC LIMIT ?",
+      LIMITS.reportPageSize,
+    ),
 
-  /** Counts promotional credit towards this month's budget. A negative amount frees what this month has used. */
-  countPromotion(store: Store, id: string, micros: number, budgetMicros: number): void {
-    if (findPosting(store, id)) return;
-    const usedMicros = readTotals(store, isoDay(calendarWindow("month", store.nowMs).startMs)).promotions ?? 0;
+  /**
+   * Counts promotional credit towards this month's budget. A negative amount frees what this month has used.
+   * Returns false for a repeat. An account takes a request for a new one after a day, and so does this.
+   */
+  countPromotion(store: Store, id: string, micros: number, budgetMicros: number): boolean {
+    const expired = "WHERE id = ? AND created_ms <= ?";
+    postingTable.delete(store.db, expired, id, store.nowMs - DAY_MS);
+    if (findPosting(store, id)) return false;
+    const usedMicros =
+      readTotals(store, isoDay(calendarWindow("month", store.nowMs).startMs)).promotions ?? 0;
     if (micros > 0 && usedMicros + micros > budgetMicros)
       throw new CapstanError(
         "conflict",
@@ -61,6 +77,7 @@ export const postingOperations = {
           'Credit that is paid for has the `kind` "invoiced".',
       );
     post(store, "promotions", { id, micros: Math.max(micros, 0 - usedMicros), createdMs: store.nowMs });
+    return true;
   },
 
   /** Undoes `countPromotion`, for a grant that was refused. */

@@ -73,7 +73,8 @@ function countMovements(store: Store, movements: Movement[], keptFromMs: number)
     if (createdMs >= keptFromMs)
       recentTable.insert(db, { id, createdMs, organization: null, book: null, micros: 0, ...ledger });
     if (!ledger) continue;
-    const sql = "INSERT INTO stripe_totals VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET micros = micros + excluded.micros";
+    const sql =
+      "INSERT INTO stripe_totals VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET micros = micros + excluded.micros";
     db.run(sql, ledger.organization, ledger.book, ledger.micros);
   }
 }
@@ -81,28 +82,29 @@ function countMovements(store: Store, movements: Movement[], keptFromMs: number)
 export const stripeBookOperations = {
   readStripePosition: (store: Store): ReadingPosition => position.read(store),
 
-  /** Records the page that was read at `from`, unless another request already has. Returns the present position. */
+  /** Records the page that was read at `from`, unless another request already has. */
   recordStripePage(
     store: Store,
     from: Pick<ReadingPosition, "pages"> & { sinceMs: number },
     { movements, hasMore }: MovementPage,
-  ): ReadingPosition {
+  ): { position: ReadingPosition; isAccepted: boolean } {
     const { db } = store;
     const before = position.read(store);
-    if (before.pages !== from.pages) return before;
+    if (before.pages !== from.pages) return { position: before, isAccepted: false };
     const newestMs = Math.max(before.newestMs, ...movements.map(({ createdMs }) => createdMs));
     const nextSinceMs = Math.max(from.sinceMs, newestMs - RECENT_MS);
     const unseen = movements.filter(({ id }) => !recentTable.first(db, ["id"], "WHERE id = ?", id));
     countMovements(store, unseen, nextSinceMs);
     const old = "WHERE id IN (SELECT id FROM stripe_recent WHERE created_ms < ? LIMIT ?)";
     if (!hasMore) recentTable.delete(db, old, nextSinceMs, FORGET_ROWS);
-    return position.update(store, {
+    const after = position.update(store, {
       pages: before.pages + 1,
       sinceMs: hasMore ? from.sinceMs : nextSinceMs,
       after: hasMore ? (movements.at(-1)?.id ?? null) : null,
       newestMs,
       unconverted: before.unconverted + unseen.filter(({ unconverted }) => unconverted).length,
     });
+    return { position: after, isAccepted: true };
   },
 
   /** Reads the totals that follow one. A transaction is recent if it was made at `recentFromMs` or later. */

@@ -16,7 +16,10 @@ export interface Store {
 }
 
 /** A row holds a month, so that the whole history is a few rows. */
-const monthTable = new Table("book_months", { month: textColumn, days: jsonColumn<Record<string, Totals>>() });
+const monthTable = new Table("book_months", {
+  month: textColumn,
+  days: jsonColumn<Record<string, Totals>>(),
+});
 
 export function sumTotals(parts: Totals[]): Totals {
   const sums: Record<string, number> = {};
@@ -38,7 +41,9 @@ export function addToBooks({ db }: Store, changes: { createdMs: number; totals: 
 /** Returns the totals of each day from `firstDay` to `lastDay` that has any. */
 export function readDays({ db }: Store, firstDay: string, lastDay: string): Record<string, Totals> {
   const clause = "WHERE month BETWEEN substr(?, 1, 7) AND substr(?, 1, 7)";
-  const days = monthTable.all(db, ["days"], clause, firstDay, lastDay).flatMap((row) => Object.entries(row.days));
+  const days = monthTable
+    .all(db, ["days"], clause, firstDay, lastDay)
+    .flatMap((row) => Object.entries(row.days));
   return Object.fromEntries(days.filter(([day]) => day >= firstDay && day <= lastDay));
 }
 

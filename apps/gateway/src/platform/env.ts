@@ -67,6 +67,8 @@ const Settings = GatewaySettings.transform((env) => ({
   storageQuotaBytes: env.STORAGE_QUOTA_GB === undefined ? undefined : Math.round(env.STORAGE_QUOTA_GB * 1e9),
   unfundedJobsPerDay: env.UNFUNDED_JOBS_PER_DAY,
   unfundedMaxSlots: env.UNFUNDED_MAX_SLOTS,
+  promotionalBudgetMicros:
+    env.PROMOTIONAL_BUDGET_USD === undefined ? undefined : toMicros(env.PROMOTIONAL_BUDGET_USD),
   logsEvents: env.LOG_LEVEL === "info",
   allowLoopbackUrls: env.ALLOW_LOOPBACK_URLS,
   stripe:

@@ -1,6 +1,7 @@
 import type {
   ContentPolicy,
   Credit,
+  CreditRequest,
   DeletedFile,
   DeletedGeneration,
   Diagnosis,
@@ -27,7 +28,10 @@ import type {
   Revenue,
   RevenueQuery,
   StandingDecision,
+  TaxPayment,
+  TaxPaymentRequest,
   UploadCheck,
+  WriteOffRequest,
 } from "@capstan/protocol";
 import type { PageParams } from "../http/pages.ts";
 import { longPollTimeoutMs, TRANSFER_TIMEOUT_MS } from "../http/timing.ts";
@@ -73,12 +77,14 @@ export class Operator {
     return this.#transport.json({ ...options, method: "GET", path: ORGANIZATIONS, query });
   }
 
-  credit(
-    id: string,
-    json: { amount_usd: number; reason: string },
-    options: CreateOptions = {},
-  ): Promise<Credit> {
+  /** Grants credit. A negative amount takes it back. */
+  credit(id: string, json: CreditRequest, options: CreateOptions = {}): Promise<Credit> {
     const path = `${operatorPath("organizations", id)}/credits`;
+    return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
+  }
+
+  writeOff(id: string, json: WriteOffRequest, options: CreateOptions = {}): Promise<Credit> {
+    const path = `${operatorPath("organizations", id)}/write-offs`;
     return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
   }
 
@@ -256,6 +262,16 @@ export class Operator {
 
   revenue(query: RevenueQuery = {}, options: CallOptions = {}): Promise<Revenue> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/revenue", query });
+  }
+
+  /** Records tax that was paid to an authority, so that reconciliation no longer counts it as owed. */
+  recordTaxPayment(json: TaxPaymentRequest, options: CreateOptions = {}): Promise<TaxPayment> {
+    const path = "/v1/operator/tax-payments";
+    return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
+  }
+
+  listTaxPayments(options: CallOptions = {}): Promise<List<TaxPayment>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/tax-payments" });
   }
 
   reconcile(options: CallOptions = {}): Promise<Reconciliation> {

@@ -3,7 +3,7 @@ import { logFailure } from "../../platform/log.ts";
 import { cursorSeq, type Page, toPage } from "../../platform/page.ts";
 import { DAY_MS } from "../../platform/time.ts";
 import type { ProviderMessage, Sale } from "../messages.ts";
-import { type Entry, hasEntry } from "../money/ledger.ts";
+import { ARCHIVE_ENTRIES, type Entry, hasEntry, readEntries } from "../money/ledger.ts";
 import type { Transact } from "../scope.ts";
 import {
   type ArchiveBucket,
@@ -34,6 +34,8 @@ const CLOCK_MARGIN_MS = DAY_MS / 24;
 const BOOK_OF_MESSAGE = { sale: "sales", refund: "reversals" } as const;
 
 type MoneyMessage = Extract<ProviderMessage, Sale>;
+
+export type Order = "oldest_first" | "newest_first";
 
 export interface ArchiveAudit {
   objects: number;
@@ -78,6 +80,30 @@ export class ArchiveReader {
     }
     const noted = this.#transact((scope) => archived.map((entry) => withNote(scope, entry)));
     return toPage(query, [...live.items, ...noted]);
+  }
+
+  /**
+   * Reads the entries from `seq` onwards or backwards, in that order. It reads at most one archive object's worth,
+   * and stops where an object does. `throughSeq` is the last number that it covered. Archived entries lack their notes.
+   */
+  async readRun(seq: number, order: Order): Promise<{ entries: Entry[]; throughSeq: number }> {
+    const isForwards = order === "oldest_first";
+    const { checkpoint, live } = this.#transact((scope) => {
+      const [checkpoint] = readCheckpointsAfter(scope, seq - 1, 1);
+      if (checkpoint) return { checkpoint };
+      const firstLiveSeq = (findLastCheckpoint(scope)?.lastSeq ?? 0) + 1;
+      const firstSeq = isForwards ? seq : Math.max(seq - ARCHIVE_ENTRIES + 1, firstLiveSeq);
+      const lastSeq = isForwards ? seq + ARCHIVE_ENTRIES - 1 : seq;
+      return { live: { firstSeq, lastSeq, entries: readEntries(scope, firstSeq, lastSeq) } };
+    });
+    const isWanted = (line: string) => (isForwards ? seqOfLine(line) >= seq : seqOfLine(line) <= seq);
+    const { firstSeq, lastSeq, entries } = live ?? {
+      ...checkpoint,
+      entries: (await this.#readInTurn(checkpoint)).filter(isWanted).map(parseLine),
+    };
+    return isForwards
+      ? { entries, throughSeq: lastSeq }
+      : { entries: entries.reverse(), throughSeq: firstSeq };
   }
 
   /** Picks the sales and refunds that are old enough to have been posted and archived. Normally there are none. */

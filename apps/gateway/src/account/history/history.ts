@@ -8,10 +8,12 @@ import type { ProviderMessage } from "../messages.ts";
 import type { fundsOperations } from "../money/funds.ts";
 import type { Entry } from "../money/ledger.ts";
 import type { Scope, Transact } from "../scope.ts";
-import { scheduleUpkeep, takeDueUpkeep } from "../upkeep.ts";
+import { scheduleUpkeep, takeDueUpkeep, type UpkeepTask } from "../upkeep.ts";
 import type { ArchiveBucket } from "./archive-object.ts";
 import { type ArchiveAudit, ArchiveReader } from "./archive-reader.ts";
 import { archiveOldEntries, scheduleArchiving } from "./archiving.ts";
+import { totalDaysInBackground } from "./days.ts";
+import { createLedgerSearch, type LedgerSearch } from "./search.ts";
 import { type RollUpUsage, rollUpOldUsage } from "./usage-rollups.ts";
 
 /** Where an organization's old records go. */
@@ -21,7 +23,7 @@ export interface HistoryStores {
 }
 
 /** The operations that see archived entries as well as live ones. The first two replace those that see only the latter. */
-export interface HistoryApi {
+export interface HistoryApi extends LedgerSearch {
   listEntries(caller: KeyHash, query: PageQuery): Promise<Page<Entry>>;
   receiveAsProvider(messages: ProviderMessage[]): void | Promise<void>;
   auditArchive(afterSeq: number): Promise<ArchiveAudit>;
@@ -40,6 +42,7 @@ export function createHistoryApi(transact: Transact, stores: HistoryStores, live
         .findPosted(old)
         .then((posted) => live.receiveAsProvider(messages.filter((message) => !posted.has(message))));
     },
+    ...createLedgerSearch(transact, reader),
     auditArchive: (afterSeq) => reader.audit(afterSeq),
   };
 }
@@ -55,13 +58,14 @@ export function rescheduleUpkeep(scope: Scope): void {
  * A task that fails is logged, and is due again a minute later.
  */
 export function startDueUpkeep(scope: Scope, transact: Transact, stores: HistoryStores): void {
+  const tasks: Record<UpkeepTask, () => Promise<void>> = {
+    archive_ledger: () => archiveOldEntries(transact, stores.bucket),
+    total_days: () => totalDaysInBackground(transact, new ArchiveReader(transact, stores)),
+    roll_up_usage: () => rollUpOldUsage(transact, stores.rollUpUsage),
+  };
   for (const task of takeDueUpkeep(scope)) {
     Promise.resolve()
-      .then(() =>
-        task === "archive_ledger"
-          ? archiveOldEntries(transact, stores.bucket)
-          : rollUpOldUsage(transact, stores.rollUpUsage),
-      )
+      .then(tasks[task])
       .catch((error) => logFailure("upkeep_failed", error, { organization: scope.organizationId, task }));
   }
 }

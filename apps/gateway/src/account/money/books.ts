@@ -4,7 +4,7 @@ export type Balances = Record<Book, number>;
 
 export type Side = "buying" | "selling";
 
-interface BookClass {
+export interface BookClass {
   /** The half of a statement that lists the entries into and out of this book. */
   side: Side;
   /** Whether the book is part of that half's balance, which is what the operator owes the organization. */

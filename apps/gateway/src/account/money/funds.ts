@@ -6,12 +6,7 @@ import { readStorageUse } from "../limits/storage.ts";
 import { type Profile, requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { billing } from "./billing-state.ts";
-import {
-  type Balances,
-  type Entry,
-  readBalances,
-  readEntryPage,
-} from "./ledger.ts";
+import { type Balances, type Entry, readBalances, readEntryPage } from "./ledger.ts";
 
 export interface Statement {
   profile: Profile;

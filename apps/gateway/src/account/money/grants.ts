@@ -85,7 +85,11 @@ export const grantOperations = {
         const message = `There is no debt to write off: it has ${formatMicros(balanceMicros)} of ${balance}.`;
         throw new CapstanError("conflict", message, { param: "balance" });
       }
-      audit(scope, "operator", "debt.written_off", id, { amount_usd: toUsd(-balanceMicros), balance, reason });
+      audit(scope, "operator", "debt.written_off", id, {
+        amount_usd: toUsd(-balanceMicros),
+        balance,
+        reason,
+      });
       postEntry(scope, type, -balanceMicros, { reason });
     });
     return { entry, balances: readBalances(scope) };

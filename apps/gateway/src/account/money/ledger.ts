@@ -126,7 +126,10 @@ export function postEntry(
   const entry = { type, from, to, amountMicros, jobId: jobId ?? null, reason: reason ?? null };
   const id = newId("txn");
   const stored = ledgerTable.insertReturning(db, { id, ...entry, createdMs: nowMs }, ["seq"]);
-  if (stored && stored.seq > 1 && stored.seq % ARCHIVE_ENTRIES === 1) ensureUpkeep(scope, "archive_ledger");
+  if (stored && stored.seq > 1 && stored.seq % ARCHIVE_ENTRIES === 1) {
+    ensureUpkeep(scope, "archive_ledger");
+    ensureUpkeep(scope, "total_days");
+  }
 
   const rows = row === undefined || Array.isArray(row) ? row : [{ key: row, micros: amountMicros }];
   correctScans(scope, from, -1, rows);

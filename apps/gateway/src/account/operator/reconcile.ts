@@ -1,10 +1,11 @@
-import { type Book, CapstanError, type Reconciliation, toUsd } from "@capstan/protocol";
+import { type Book, CapstanError, type LedgerCheck, toUsd } from "@capstan/protocol";
 import type { BoundOperations } from "../../platform/durable/operations.ts";
 import type { Remote } from "../../platform/durable/rpc.ts";
 import type { ArchiveAudit } from "../history/archive-reader.ts";
 import type { HistoryApi } from "../history/history.ts";
+import { type BookClass, sumBooks } from "../money/books.ts";
 import { FLOW_TYPES, type Flows, type flowOperations } from "./flows.ts";
-import type { Recount, recountOperations } from "./recount.ts";
+import type { AccountFacts, Recount, recountOperations } from "./recount.ts";
 
 const ACCOUNTS_AT_ONCE = 20;
 /** Each call is a subrequest, and wrangler.toml allows a request a million of those. The rest are for retries. */
@@ -17,7 +18,7 @@ const PAUSE_MS = 5;
 /** Of one account's damaged archive objects, this many are named and the rest are counted. */
 const MAX_NAMED_OBJECTS = 10;
 
-type Auditable = Remote<
+export type Auditable = Remote<
   Pick<BoundOperations<typeof flowOperations>, "readFlows"> &
     Pick<BoundOperations<typeof recountOperations>, "continueRecount"> &
     Pick<HistoryApi, "auditArchive">
@@ -26,7 +27,8 @@ type Auditable = Remote<
 /** Returns an account's stub, for one call. */
 type Call = () => Auditable;
 
-interface Audit extends Recount {
+export interface Audit extends Recount {
+  facts: AccountFacts | undefined;
   entries: number;
   archiveObjects: number;
 }
@@ -63,9 +65,15 @@ async function auditAccount(call: Call): Promise<Audit> {
     await pause();
     progress = await call().continueRecount(progress);
   }
-  const { balances, entries, problems, hasArchive } = progress;
+  const { balances, entries, problems, hasArchive, facts } = progress;
   const archive = hasArchive ? await auditArchive(call) : { objects: 0, problems: [] };
-  return { balances, entries, archiveObjects: archive.objects, problems: [...problems, ...archive.problems] };
+  return {
+    balances,
+    entries,
+    facts,
+    archiveObjects: archive.objects,
+    problems: [...problems, ...archive.problems],
+  };
 }
 
 const sum = (amounts: number[]): number => amounts.reduce((total, amount) => total + amount, 0);
@@ -78,10 +86,10 @@ const sum = (amounts: number[]): number => amounts.reduce((total, amount) => tot
  * It must be at least what was acknowledged at the first reading, and at most what was sent by the second.
  * When no money is moving, the two bounds are equal and the check is exact.
  */
-export async function reconcile(
+export async function auditLedgers(
   ids: string[],
   findAccount: (id: string) => Auditable,
-): Promise<Reconciliation> {
+): Promise<{ check: LedgerCheck; audits: (Audit & { id: string })[] }> {
   let calls = 0;
   const caller = (id: string) => () => {
     if (++calls <= MAX_CALLS) return findAccount(id);
@@ -104,7 +112,7 @@ export async function reconcile(
   const after = await readEach(async (call) => (await call().readFlows(null)).flows);
 
   const total = (book: Book) => sum(recounts.map((recount) => recount.balances[book]));
-  const problems: Reconciliation["problems"] = recounts.flatMap((recount, index) =>
+  const problems: LedgerCheck["problems"] = recounts.flatMap((recount, index) =>
     recount.problems.map((message) => ({ organization: ids[index] ?? null, message })),
   );
   const received = { sale: 0 - total("sales"), refund: total("reversals") };
@@ -118,22 +126,31 @@ export async function reconcile(
     problems.push({ organization: null, message });
   }
 
-  return {
+  const amount = (name: BookClass["total"]) =>
+    toUsd(sum(recounts.map(({ balances }) => sumBooks(balances, (book) => book.total === name))));
+  const check: LedgerCheck = {
     object: "reconciliation",
     balanced: problems.length === 0,
     organizations: ids.length,
     entries: sum(recounts.map(({ entries }) => entries)),
     archive_objects: sum(recounts.map(({ archiveObjects }) => archiveObjects)),
-    credits_usd: toUsd(0 - total("funding")),
-    top_ups_usd: toUsd(0 - total("payments")),
-    available_usd: toUsd(total("available")),
-    held_usd: toUsd(total("held")),
-    earnings_usd: toUsd(total("earnings_pending") + total("earnings_available")),
-    fees_usd: toUsd(total("fees")),
-    returned_usd: toUsd(total("returned")),
-    payouts_usd: toUsd(total("paid_out")),
-    transfers_in_flight_usd: toUsd(total("transfers")),
-    in_flight_usd: toUsd(total("spent") + total("sales") + total("refunds") + total("reversals")),
+    credits_usd: 0 - amount("credits"),
+    top_ups_usd: 0 - amount("top_ups"),
+    available_usd: amount("available"),
+    held_usd: amount("held"),
+    earnings_usd: amount("earnings"),
+    fees_usd: amount("fees"),
+    returned_usd: amount("returned"),
+    payouts_usd: amount("payouts"),
+    transfers_in_flight_usd: amount("transfers_in_flight"),
+    in_flight_usd: amount("in_flight"),
     problems,
   };
+  return { check, audits: recounts.map((audit, index) => ({ ...audit, id: ids[index] ?? "" })) };
 }
+
+/** Checks the ledgers alone, without Stripe or the operator's own books. */
+export const reconcile = async (
+  ids: string[],
+  findAccount: (id: string) => Auditable,
+): Promise<LedgerCheck> => (await auditLedgers(ids, findAccount)).check;

@@ -2,6 +2,7 @@ import { Book } from "@capstan/protocol";
 import { newId } from "../../platform/ids.ts";
 import { type Checkpoint, findLastCheckpoint, readCheckpointsAfter } from "../history/checkpoints.ts";
 import { rescheduleUpkeep } from "../history/history.ts";
+import { promotionSpentMicros } from "../money/grants.ts";
 import {
   ARCHIVE_ENTRIES,
   type Balances,
@@ -13,6 +14,7 @@ import {
 import { CONFIRMED_BOOKS, type ConfirmedBook } from "../money/scans.ts";
 import type { Scope } from "../scope.ts";
 import { CONFIRMING_TABLES, scanPage, TABLE_PAGE_ROWS } from "./confirming-tables.ts";
+import { findStuckPayouts, type StuckPayouts } from "./stuck-payouts.ts";
 
 /** A call starts no further page once it has read this many rows. A small account therefore needs one call. */
 const ROWS_TO_END_CALL = 1000;
@@ -24,6 +26,12 @@ export interface Recount {
   /** The balances as added up from the ledger's checkpoints and entries. */
   balances: Balances;
   problems: string[];
+}
+
+/** What a recount adds at its end. An `Account` of an earlier release leaves it out. */
+export interface AccountFacts {
+  promotionSpentMicros: number;
+  stuckPayouts: StuckPayouts | null;
 }
 
 /** How far a recount has come. The caller passes it from each call to the next, so a call is safe to repeat. */
@@ -40,6 +48,7 @@ export interface RecountProgress extends Recount {
   drift: Balances | null;
   /** The books that have yet to be compared with their tables. The recount has ended when there are none. */
   unconfirmed: ConfirmedBook[];
+  facts?: AccountFacts;
 }
 
 const startRecount = (): RecountProgress => ({
@@ -145,6 +154,11 @@ function continueRecount(scope: Scope, earlier: RecountProgress | null): Recount
     if (!book) break;
     rows += drift ? confirmPage(scope, progress, book, drift[book]) : addLedgerPage(scope, progress);
   }
+  if (progress.unconfirmed.length === 0)
+    progress.facts = {
+      promotionSpentMicros: promotionSpentMicros(scope),
+      stuckPayouts: findStuckPayouts(scope),
+    };
   return progress;
 }
 

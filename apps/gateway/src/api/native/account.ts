@@ -1,11 +1,10 @@
-import { Account, AccountChanges, LedgerEntry, listSchema, PageQuery, toUsd } from "@capstan/protocol";
+import { Account, AccountChanges, type LedgerEntry, toUsd } from "@capstan/protocol";
 import { writtenOffMicros } from "../../account/money/books.ts";
 import type { Statement } from "../../account/money/funds.ts";
 import type { Balances, Entry } from "../../account/money/ledger.ts";
-import { mapPage } from "../../platform/page.ts";
 import { isoTime } from "../../platform/time.ts";
 import { keyWithRole, masterKey } from "../http/access.ts";
-import { presentPage, route } from "../http/route.ts";
+import { route } from "../http/route.ts";
 
 export const balanceUsd = ({ available, held }: Balances): number => toUsd(available + held);
 
@@ -60,20 +59,6 @@ export const accountRoutes = [
     async handle({ caller: { account, key }, body }) {
       await account.rename(key, body.name);
       return presentAccount(await account.statement(key));
-    },
-  }),
-
-  route({
-    id: "listLedgerEntries",
-    method: "GET",
-    path: "/v1/ledger",
-    summary: "List ledger entries, newest first",
-    access: keyWithRole("inference", "master"),
-    query: PageQuery,
-    reply: listSchema(LedgerEntry),
-    async handle({ caller, query }) {
-      const page = await caller.account.listEntries(caller.key, query);
-      return presentPage(mapPage(page, presentEntry));
     },
   }),
 ];

@@ -1,23 +1,11 @@
-import {
-  ForfeitRequest,
-  listSchema,
-  PageQuery,
-  ProviderStatus,
-  Reconciliation,
-  Revenue,
-  RevenueQuery,
-  StandingDecision,
-} from "@capstan/protocol";
-import { reconcile } from "../../account/operator/reconcile.ts";
+import { ForfeitRequest, listSchema, PageQuery, ProviderStatus, StandingDecision } from "@capstan/protocol";
 import { withPostgres } from "../../platform/postgres/connect.ts";
-import { readOrganizationIds, readOrganizationPage } from "../../platform/postgres/directory.ts";
-import { readRevenue } from "../../platform/postgres/revenue.ts";
+import { readOrganizationPage } from "../../platform/postgres/directory.ts";
 import { readReportedSizes } from "../../platform/sizes/objects.ts";
 import { accountStub, checkedAccountStub } from "../../stubs.ts";
 import { operator } from "../http/access.ts";
 import { presentPage, route } from "../http/route.ts";
 import { toProviderStatus } from "../native/selling.ts";
-import { parsePeriod } from "../native/usage.ts";
 import { readLeaseCounts, readMarkets } from "../queues/figures.ts";
 import { METRICS_TYPE, presentMetrics, presentSizeMetrics } from "./metrics.ts";
 
@@ -75,31 +63,6 @@ export const marketRoutes = [
     reply: ProviderStatus,
     handle: async ({ env, params, body }) =>
       toProviderStatus(env, await checkedAccountStub(env, params.id).forfeitEarnings(body.reason)),
-  }),
-
-  route({
-    id: "getRevenue",
-    method: "GET",
-    path: "/v1/operator/revenue",
-    summary: "Total sales, refunds and fees by day",
-    access: operator,
-    query: RevenueQuery,
-    reply: Revenue,
-    handle({ env, query }) {
-      const period = parsePeriod(query, Date.now());
-      return withPostgres(env, (db) => readRevenue(db, period));
-    },
-  }),
-
-  route({
-    id: "reconcile",
-    method: "GET",
-    path: "/v1/operator/reconciliation",
-    summary: "Add up every ledger",
-    access: operator,
-    reply: Reconciliation,
-    handle: async ({ env }) =>
-      reconcile(await withPostgres(env, readOrganizationIds), (id) => accountStub(env, id)),
   }),
 
   route({

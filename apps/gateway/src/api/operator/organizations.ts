@@ -1,6 +1,4 @@
 import {
-  Credit,
-  CreditRequest,
   KeyRequest,
   listSchema,
   NewKey,
@@ -25,8 +23,9 @@ import { accountStub, checkedAccountStub } from "../../stubs.ts";
 import { operator } from "../http/access.ts";
 import { idempotencyOrRandom } from "../http/idempotency.ts";
 import { presentPage, route } from "../http/route.ts";
-import { balanceUsd, presentAccount, presentEntry } from "../native/account.ts";
+import { presentAccount } from "../native/account.ts";
 import { issueKey } from "../native/keys.ts";
+import { withinBudget } from "./credits.ts";
 
 const presentOrganization = (id: string, name: string, createdMs: number): Organization => ({
   id,
@@ -70,14 +69,17 @@ export const organizationRoutes = [
         createFirstKey("master"),
       ]);
 
-      // The organization is listed in Postgres first,
-      // so that no `Account` can hold money that reconciliation misses.
-      await withPostgres(env, (db) => insertOrganization(db, id, body.name));
-      const profile = await accountStub(env, id).open({
-        name: body.name,
-        creditMicros: toMicros(body.credit_usd),
-        keys: [inference, provider, master].map(({ role, hash, hint }) => ({ role, hash, hint })),
-        fingerprint,
+      const creditMicros = toMicros(body.credit_usd);
+      const profile = await withinBudget(env, id + fingerprint, creditMicros, async () => {
+        // The organization is listed in Postgres first,
+        // so that no `Account` can hold money that reconciliation misses.
+        await withPostgres(env, (db) => insertOrganization(db, id, body.name));
+        return accountStub(env, id).open({
+          name: body.name,
+          creditMicros,
+          keys: [inference, provider, master].map(({ role, hash, hint }) => ({ role, hash, hint })),
+          fingerprint,
+        });
       });
       const keys = { inference: inference.key, provider: provider.key, master: master.key };
       return { ...presentOrganization(id, profile.name, profile.createdMs), keys };
@@ -125,27 +127,6 @@ export const organizationRoutes = [
       return presentStatement(
         await (suspended === undefined ? account.inspect() : account.changeOrganization({ suspended })),
       );
-    },
-  }),
-
-  route({
-    id: "creditOrganization",
-    method: "POST",
-    path: "/v1/operator/organizations/{id}/credits",
-    summary: "Grant credit",
-    access: operator,
-    idempotent: true,
-    body: CreditRequest,
-    example: { amount_usd: 50, reason: "Invoice 1042" },
-    reply: Credit,
-    async handle({ params: { id }, body, env, request }) {
-      const idempotency = await idempotencyOrRandom(request, body);
-      const { entry, balances } = await checkedAccountStub(env, id).credit(
-        toMicros(body.amount_usd),
-        body.reason,
-        idempotency,
-      );
-      return { ...presentEntry(entry), balance_usd: balanceUsd(balances) };
     },
   }),
 

@@ -1,5 +1,5 @@
 import type { PageQuery } from "@capstan/protocol";
-import { and, desc, eq, lt } from "drizzle-orm";
+import { and, desc, eq, inArray, lt } from "drizzle-orm";
 import { cursorSeq, type Page, toPage } from "../page.ts";
 import type { Postgres } from "./connect.ts";
 import { organizations } from "./schema.ts";
@@ -42,3 +42,20 @@ export const readDirectory = (db: Postgres): Promise<Pick<DirectoryEntry, "id" |
 
 export const readOrganizationIds = async (db: Postgres): Promise<string[]> =>
   (await readDirectory(db)).map((row) => row.id);
+
+/** Returns those of the ids that are this gateway's organizations. */
+export async function keepKnownIds(db: Postgres, ids: string[]): Promise<string[]> {
+  if (ids.length === 0) return [];
+  const rows = await db
+    .select({ id: organizations.id })
+    .from(organizations)
+    .where(inArray(organizations.id, ids));
+  return rows.map(({ id }) => id);
+}
+
+/** Returns when the gateway's first organization was created. */
+export async function findFirstCreatedMs(db: Postgres): Promise<number | undefined> {
+  const { createdAt, seq } = organizations;
+  const [first] = await db.select({ createdAt }).from(organizations).orderBy(seq).limit(1);
+  return first?.createdAt.getTime();
+}

@@ -1,12 +1,19 @@
-import { type Revenue, toUsd } from "@capstan/protocol";
 import { sql } from "drizzle-orm";
 import type { Postgres } from "./connect.ts";
 import { allUsage, dayOf, inPeriod, type Period } from "./usage.ts";
 
-export async function readRevenue(db: Postgres, period: Period): Promise<Revenue> {
+export interface SalesDay {
+  day: string;
+  completed: number;
+  salesMicros: number;
+  refundsMicros: number;
+  feesMicros: number;
+}
+
+export async function readSalesDays(db: Postgres, period: Period): Promise<SalesDay[]> {
   const source = allUsage(db);
   const day = dayOf(source);
-  const rows = await db
+  return db
     .select({
       day,
       completed: sql`sum(${source.completed})`.mapWith(Number),
@@ -18,20 +25,4 @@ export async function readRevenue(db: Postgres, period: Period): Promise<Revenue
     .where(inPeriod(source, period))
     .groupBy(day)
     .orderBy(day);
-
-  const sumRows = (dayRows: typeof rows) => {
-    const sum = (field: Exclude<keyof (typeof rows)[number], "day">) =>
-      dayRows.reduce((total, row) => total + row[field], 0);
-    return {
-      completed: sum("completed"),
-      sales_usd: toUsd(sum("salesMicros")),
-      refunds_usd: toUsd(sum("refundsMicros")),
-      fees_usd: toUsd(sum("feesMicros")),
-    };
-  };
-  return {
-    object: "revenue",
-    ...sumRows(rows),
-    days: rows.map((row) => ({ day: row.day, ...sumRows([row]) })),
-  };
 }

@@ -1,7 +1,6 @@
 // Reads Stripe's balance, and sorts its transactions into the operator's books.
 import type Stripe from "stripe";
 import { mapConcurrently } from "../concurrency.ts";
-import { unixSeconds } from "../time.ts";
 import { CURRENCY, fromCents } from "./client.ts";
 import { CapstanMetadata } from "./events.ts";
 import { stripeId } from "./updates.ts";
@@ -61,7 +60,8 @@ async function findOrganization(
   if (source.object === "charge" || source.object === "transfer") return named(source);
   if (source.object === "transfer_reversal")
     return named(await stripe.transfers.retrieve(stripeId(source.transfer) ?? ""));
-  const intent = (source.object === "refund" || source.object === "dispute") && stripeId(source.payment_intent);
+  const intent =
+    (source.object === "refund" || source.object === "dispute") && stripeId(source.payment_intent);
   return intent ? named(await stripe.paymentIntents.retrieve(intent)) : undefined;
 }
 
@@ -75,7 +75,8 @@ function sortOperatorMoney(
     const product = /\b(connect|dispute)/i.exec(description ?? "")?.[1]?.toLowerCase() ?? "other";
     return { [`${product}_fees`]: fee - amount };
   }
-  if (category === "payout" || category === "payout_reversal") return { withdrawals: -amount, other_fees: fee };
+  if (category === "payout" || category === "payout_reversal")
+    return { withdrawals: -amount, other_fees: fee };
   if (category === "topup" || category === "topup_reversal") return { deposits: amount, other_fees: fee };
   return { unrelated: amount - fee };
 }
@@ -83,8 +84,11 @@ function sortOperatorMoney(
 /** Converts an amount of a transaction to micro-dollars. Returns undefined if Stripe gives no rate for that. */
 function findConverter({ currency, exchange_rate, source }: Stripe.BalanceTransaction) {
   if (currency === CURRENCY) return fromCents;
-  const isFromDollars = source && typeof source !== "string" && "currency" in source && source.currency === CURRENCY;
-  return isFromDollars && exchange_rate ? (amount: number) => fromCents(Math.round(amount / exchange_rate)) : undefined;
+  const isFromDollars =
+    source && typeof source !== "string" && "currency" in source && source.currency === CURRENCY;
+  return isFromDollars && exchange_rate
+    ? (amount: number) => fromCents(Math.round(amount / exchange_rate))
+    : undefined;
 }
 
 /** Converting back can be a cent off, so an amount that close to its source's is taken to be the source's. */
@@ -95,7 +99,12 @@ function snapToSource({ source, currency }: Stripe.BalanceTransaction, micros: n
 }
 
 function toMovement(transaction: Stripe.BalanceTransaction, organization: string | undefined): Movement {
-  const movement = { id: transaction.id, createdMs: transaction.created * 1000, ledger: null, unconverted: false };
+  const movement = {
+    id: transaction.id,
+    createdMs: transaction.created * 1000,
+    ledger: null,
+    unconverted: false,
+  };
   const convert = findConverter(transaction);
   if (!convert) return { ...movement, totals: {}, unconverted: true };
   const [amount, fee] = [snapToSource(transaction, convert(transaction.amount)), convert(transaction.fee)];
@@ -115,14 +124,19 @@ export async function readMovements(
   keepKnown: (ids: string[]) => Promise<string[]>,
 ): Promise<MovementPage> {
   const { data, has_more } = await stripe.balanceTransactions.list({
-    created: { gte: unixSeconds(sinceMs) },
+    created: { gte: Math.ceil(sinceMs / 1000) },
     limit: 100,
     expand: ["data.source"],
     ...(after && { starting_after: after }),
   });
   const named = await mapConcurrently(data, LOOKUPS_AT_ONCE, (each) => findOrganization(stripe, each));
   const known = await keepKnown([...new Set(named)].filter((id) => id !== undefined));
-  const movements = data.map((each, index) => toMovement(each, known.find((id) => id === named[index])));
+  const movements = data.map((each, index) =>
+    toMovement(
+      each,
+      known.find((id) => id === named[index]),
+    ),
+  );
   return { movements, hasMore: has_more };
 }
 
@@ -137,7 +151,9 @@ export async function readBalance(stripe: Stripe): Promise<StripeBalance> {
   const { available, pending } = await stripe.balance.retrieve();
   const dollars = (funds: { amount: number; currency: string }[]) =>
     fromCents(funds.find(({ currency }) => currency === CURRENCY)?.amount ?? 0);
-  const others = [...available, ...pending].filter(({ amount, currency }) => amount !== 0 && currency !== CURRENCY);
+  const others = [...available, ...pending].filter(
+    ({ amount, currency }) => amount !== 0 && currency !== CURRENCY,
+  );
   return {
     availableMicros: dollars(available),
     pendingMicros: dollars(pending),
