@@ -8,13 +8,14 @@ import { readSettings } from "./platform/env.ts";
 import { insertAudit } from "./platform/postgres/audit.ts";
 import { connectPostgres } from "./platform/postgres/connect.ts";
 import { markSeller, renameOrganization } from "./platform/postgres/directory.ts";
+import { saveDisputes } from "./platform/postgres/disputes.ts";
 import { saveInspections } from "./platform/postgres/inspections.ts";
 import { saveReports } from "./platform/postgres/reports.ts";
 import { insertUsage } from "./platform/postgres/usage.ts";
 import { rollUpUsage } from "./platform/postgres/usage-rollups.ts";
 import { eraseMedia } from "./platform/r2/erase.ts";
 import { type NamedPlatform, StoredObject } from "./platform/stored-object.ts";
-import { createStripe } from "./platform/stripe/client.ts";
+import { openStripe } from "./platform/stripe/client.ts";
 import { runStripeCommand } from "./platform/stripe/commands.ts";
 import { QueueCore } from "./queue/core.ts";
 import { queueMapStub } from "./queue-map/cache.ts";
@@ -46,7 +47,7 @@ export class Account extends StoredObject {
         verdicts: (messages, provider) => accountStub(env, provider).receiveVerdicts(messages),
         buyer: (messages, buyer) => accountStub(env, buyer).receiveAsBuyer(messages),
         async stripe(commands) {
-          const stripe = createStripe(readSettings(env));
+          const stripe = await openStripe(env);
           for (const command of commands)
             await runStripeCommand(stripe, organizationId, command, accountStub(env, organizationId));
         },
@@ -55,6 +56,7 @@ export class Account extends StoredObject {
         audit: (records) => insertAudit(connectPostgres(env), records),
         losses: (postings) => booksStub(env).recordBadDebt(postings),
         reports: (reports) => saveReports(connectPostgres(env), reports),
+        disputes: (records) => saveDisputes(connectPostgres(env), records),
         inspections: (records) => saveInspections(connectPostgres(env), records),
         sellers: () => markSeller(connectPostgres(env), organizationId),
         async names(renamings) {

@@ -202,6 +202,7 @@ export class World {
       inspections: async (records) => records.map((record) => this.inspections.set(record.id, record)),
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
+      disputes: async () => {},
       losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},

@@ -14,10 +14,12 @@ import type {
   Policy,
   Provider,
   UsageQuery,
-  UsageRow,
+  UsageReport,
+  Wallet,
+  WalletEntry,
 } from "@capstan/protocol";
 import type { PageParams } from "./http/pages.ts";
-import { TRANSFER_TIMEOUT_MS, TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
+import { TRANSFER_TIMEOUT_MS } from "./http/timing.ts";
 import { type CallOptions, type ClientOptions, Transport } from "./http/transport.ts";
 import { Backups } from "./resources/backups.ts";
 import { Billing } from "./resources/billing.ts";
@@ -32,6 +34,7 @@ import { Operator } from "./resources/operator.ts";
 import { Queue } from "./resources/queue.ts";
 import { Selling } from "./resources/selling.ts";
 import { Sessions } from "./resources/sessions.ts";
+import { Tokens } from "./resources/tokens.ts";
 import { Webhooks } from "./resources/webhooks.ts";
 
 type LedgerParams = Pick<LedgerQuery, "from" | "to" | "type">;
@@ -46,6 +49,7 @@ export class Capstan {
   readonly files: Files;
   readonly customers: Customers;
   readonly keys: Keys;
+  readonly tokens: Tokens;
   readonly webhooks: Webhooks;
   readonly billing: Billing;
   readonly selling: Selling;
@@ -56,14 +60,17 @@ export class Capstan {
   readonly queue: Queue;
   readonly operator: Operator;
   readonly backups: Backups;
+  readonly #options: ClientOptions;
   readonly #transport: Transport;
 
   constructor(options: ClientOptions = {}) {
+    this.#options = options;
     this.#transport = new Transport(options);
     this.generations = new Generations(this.#transport);
     this.files = new Files(this.#transport);
     this.customers = new Customers(this.#transport);
     this.keys = new Keys(this.#transport);
+    this.tokens = new Tokens(this.#transport);
     this.webhooks = new Webhooks(this.#transport);
     this.billing = new Billing(this.#transport);
     this.selling = new Selling(this.#transport);
@@ -78,6 +85,13 @@ export class Capstan {
 
   get url(): string {
     return this.#transport.url;
+  }
+
+  /** Returns a client with the same key, whose jobs, files, catalog and limits are those of one customer. */
+  forCustomer(customerId: string): Capstan {
+    // A missing id must not quietly give a client with none of the customer's limits.
+    if (!customerId) throw new TypeError("The customer's id is empty.");
+    return new Capstan({ ...this.#options, customer: customerId });
   }
 
   models(options: CallOptions = {}): Promise<List<Model>> {
@@ -125,7 +139,7 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "GET", path });
   }
 
-  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<List<UsageRow>> {
+  usage(params: UsageParams = {}, options: CallOptions = {}): Promise<UsageReport> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/usage", query: usageQuery(params) });
   }
 
@@ -150,6 +164,15 @@ export class Capstan {
     options: CallOptions = {},
   ): Promise<List<AuditEntry>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/audit", query });
+  }
+
+  /** Reads a prepaid customer's balance, with that customer's key. */
+  wallet(options: CallOptions = {}): Promise<Wallet> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet" });
+  }
+
+  walletEntries(query: PageParams = {}, options: CallOptions = {}): Promise<List<WalletEntry>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/wallet/entries", query });
   }
 
   /** Lists each limit that applies to this key, with how much of it is left. */

@@ -1,5 +1,6 @@
 import { mergeOperations } from "../platform/durable/operations.ts";
 import { customerOperations } from "./access/customers.ts";
+import { pricingOperations } from "./access/default-pricing.ts";
 import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
@@ -34,20 +35,24 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
+import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
+import { walletOperations } from "./wallets/operations.ts";
 
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
   customerOperations,
+  walletOperations,
   memberOperations,
   invitationOperations,
   policyOperations,
+  pricingOperations,
 ] as const;
 const JOBS = [
   admissionOperations,
@@ -67,6 +72,7 @@ const MONEY = [
   grantOperations,
   billingOperations,
   topUpOperations,
+  modeEvidenceOperations,
   clawbackOperations,
   earningOperations,
   payoutOperations,

@@ -17,6 +17,7 @@ import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
 import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
+import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
@@ -61,7 +62,7 @@ export const SECTIONS: Section[] = [
     description: "Standing, earnings and payouts.",
     routes: [...sellingRoutes, providerInspectionRoute],
   },
-  { name: "Customers", description: "Those you resell to.", routes: customerRoutes },
+  { name: "Customers", description: "Those you resell to.", routes: [...customerRoutes, ...walletRoutes] },
   {
     name: "Keys and policies",
     description: "Who may do what, and how much.",

@@ -6,6 +6,7 @@ import { defineDocument } from "../platform/durable/document.ts";
 import { createStub } from "../platform/durable/rpc.ts";
 import { attachRegister } from "../platform/sizes/objects.ts";
 import { type NamedPlatform, StoredObject } from "../platform/stored-object.ts";
+import { createModeApi } from "../platform/stripe/mode-record.ts";
 import { type MapReader, QueueMapKeeper } from "../queue-map/keeper.ts";
 import { RULEBOOK_MIGRATIONS } from "./schema.ts";
 
@@ -17,7 +18,7 @@ export interface RulebookApi {
 }
 
 /**
- * The Durable Object that holds the operator's content policy and the map of queues. They are not in Postgres, because
+ * The Durable Object that holds the operator's content policy, the map of queues and Stripe's mode. They are not in Postgres, because
  * admitting a job must not depend on Postgres.
  */
 export class Rulebook extends StoredObject {
@@ -35,6 +36,7 @@ export class Rulebook extends StoredObject {
       onAlarm: () => keeper.onAlarm(),
       api: {
         ...keeper.api,
+        ...createModeApi(store),
         ...createBooks(store.db, store.clock),
         ...attachRegister(store.db, this.env),
         read: () => policies.read(store),

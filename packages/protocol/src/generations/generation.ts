@@ -1,7 +1,16 @@
 import { z } from "zod";
 import { CustomerId } from "../accounts/customer.ts";
+import { CustomerAmount } from "../accounts/pricing.ts";
 import { ErrorDetail } from "../errors/reply.ts";
-import { deletedReply, PageQuery, spelledNumber, Timestamp, WebhookUrl } from "../fields.ts";
+import {
+  BoundedMetadata,
+  deletedReply,
+  Metadata,
+  PageQuery,
+  spelledNumber,
+  Timestamp,
+  WebhookUrl,
+} from "../fields.ts";
 import { GenerationInput, Kind, Mode, OutputFormat, Plan, ResolvedInput, Unit } from "../kinds/index.ts";
 import { Tokens } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
@@ -15,14 +24,6 @@ const Wait = z.union([WaitSeconds, z.literal("auto")], {
   error: `must be 0 to ${LIMITS.waitSeconds} seconds, or "auto"`,
 });
 export type Wait = z.infer<typeof Wait>;
-
-export const Metadata = z.record(z.string(), z.unknown());
-export type Metadata = z.infer<typeof Metadata>;
-
-export const BoundedMetadata = Metadata.refine(
-  (metadata) => new TextEncoder().encode(JSON.stringify(metadata)).length <= LIMITS.metadataBytes,
-  `must be at most ${LIMITS.metadataBytes} bytes as JSON`,
-);
 
 export const GenerationRequest = z.strictObject({
   model: z.string().min(1).max(200),
@@ -122,10 +123,17 @@ export const Generation = z
       .object({ media: z.array(Media), text: z.string().optional().describe("Of the first choice.") })
       .nullable(),
     usage: z
-      .object({ cost_usd: z.number(), quantity: z.number(), unit: Unit, ...Tokens.partial().shape })
+      .object({
+        cost_usd: z.number(),
+        customer_cost_usd: CustomerAmount,
+        quantity: z.number(),
+        unit: Unit,
+        ...Tokens.partial().shape,
+      })
       .nullable()
       .describe("What was delivered and charged. Null until the job ends."),
     max_cost_usd: z.number().describe("What is held while the job is under way."),
+    customer_max_cost_usd: CustomerAmount,
     error: ErrorDetail.nullable(),
     report: Report.pick({ id: true, status: true, resolution: true }).nullable(),
     inspections: z
@@ -162,6 +170,7 @@ export const DryRun = z
     quantity: z.number(),
     unit: Unit,
     max_cost_usd: z.number(),
+    customer_max_cost_usd: CustomerAmount,
     estimate: QueueEstimate.extend({
       cost_usd: z
         .number()
