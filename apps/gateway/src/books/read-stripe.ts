@@ -5,6 +5,7 @@ import type { Remote } from "../platform/durable/rpc.ts";
 import { logFailure } from "../platform/log.ts";
 import { readMovements } from "../platform/stripe/balance.ts";
 import { withoutSecrets } from "../platform/stripe/client.ts";
+import type { StripeMode } from "../platform/stripe/mode.ts";
 import type { BooksApi } from "./core.ts";
 import type { Totals } from "./totals.ts";
 
@@ -16,7 +17,7 @@ const MAX_READING_MS = 15_000;
 export interface BookSources {
   books: Remote<BooksApi>;
   /** It is null on a gateway with no Stripe account. */
-  stripe: Stripe | null;
+  stripe: { mode: StripeMode; open(): Promise<Stripe> } | null;
   nowMs(): number;
   /** Returns a time before which nothing at Stripe concerns this gateway. */
   findStartMs(): Promise<number>;
@@ -29,10 +30,12 @@ export const tryStripe = <Result>(call: Promise<Result>): Promise<Result | undef
 
 /** Adds Stripe's new balance transactions to the operator's books, as far as one request may. */
 export async function readNewTransactions(sources: BookSources): Promise<StripeStatus> {
-  const { books, stripe, nowMs } = sources;
-  if (!stripe) return "not_configured";
+  const { books, nowMs } = sources;
+  if (!sources.stripe) return "not_configured";
+  const stripe = await tryStripe(sources.stripe.open());
+  if (!stripe) return "unavailable";
   const untilMs = nowMs() + MAX_READING_MS;
-  let position = await books.readStripePosition();
+  let position = await books.readStripePosition(sources.stripe.mode);
   // A pass that was already under way misses what has happened since it began.
   let isFreshPass = false;
   for (let pages = 0; pages < MAX_PAGES && nowMs() < untilMs; pages++) {

@@ -3,8 +3,9 @@
 import { nullable, numberColumn, textColumn } from "../platform/durable/columns.ts";
 import { defineDocument } from "../platform/durable/document.ts";
 import { queryRows, Table } from "../platform/durable/table.ts";
-import type { Movement, MovementPage } from "../platform/stripe/balance.ts";
-import { addToBooks, type Store } from "./totals.ts";
+import { type Movement, type MovementPage, STRIPE_BOOKS } from "../platform/stripe/balance.ts";
+import type { StripeMode } from "../platform/stripe/mode.ts";
+import { addToBooks, clearBooks, type Store } from "./totals.ts";
 
 /**
  * Each pass reads this much of the previous one again, in case a transaction was listed late. It is also how long a
@@ -16,6 +17,7 @@ const TOTALS_PAGE_ROWS = 1000;
 const FORGET_ROWS = 2000;
 
 export interface ReadingPosition {
+  mode: StripeMode | null;
   /** Counts the pages recorded, so that a page which two requests have read is recorded once. */
   pages: number;
   /** Every transaction from before this time has been counted. It is null until the first page. */
@@ -27,13 +29,15 @@ export interface ReadingPosition {
   unconverted: number;
 }
 
-const position = defineDocument<ReadingPosition>("stripe_reading", {
+const START: ReadingPosition = {
+  mode: null,
   pages: 0,
   sinceMs: null,
   after: null,
   newestMs: 0,
   unconverted: 0,
-});
+};
+const position = defineDocument("stripe_reading", START);
 
 const recentTable = new Table("stripe_recent", {
   id: textColumn,
@@ -80,7 +84,16 @@ function countMovements(store: Store, movements: Movement[], keptFromMs: number)
 }
 
 export const stripeBookOperations = {
-  readStripePosition: (store: Store): ReadingPosition => position.read(store),
+  /** A gateway that has moved no test money may go live. What was read in test mode is then forgotten. */
+  readStripePosition(store: Store, mode: StripeMode): ReadingPosition {
+    const present = position.read(store);
+    if (present.mode === mode) return present;
+    clearBooks(store, STRIPE_BOOKS);
+    for (const table of ["stripe_totals", "stripe_recent"]) store.db.run(`DELETE FROM ${table}`);
+    return position.update(store, { ...START, mode, pages: present.pages + 1 });
+  },
+
+  countUnconverted: (store: Store): number => position.read(store).unconverted,
 
   /** Records the page that was read at `from`, unless another request already has. */
   recordStripePage(

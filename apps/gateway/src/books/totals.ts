@@ -38,6 +38,13 @@ export function addToBooks({ db }: Store, changes: { createdMs: number; totals: 
   }
 }
 
+export function clearBooks({ db }: Store, books: readonly OperatorBook[]): void {
+  for (const { month, days } of monthTable.all(db, ["month", "days"])) {
+    for (const totals of Object.values(days)) for (const book of books) delete totals[book];
+    monthTable.replace(db, { month, days });
+  }
+}
+
 /** Returns the totals of each day from `firstDay` to `lastDay` that has any. */
 export function readDays({ db }: Store, firstDay: string, lastDay: string): Record<string, Totals> {
   const clause = "WHERE month BETWEEN substr(?, 1, 7) AND substr(?, 1, 7)";

@@ -83,7 +83,7 @@ export async function compareLedgersWithStripe(
 ): Promise<Comparison> {
   const status = await readNewTransactions(sources);
   if (status !== "current") return unread(status);
-  const balance = sources.stripe && (await tryStripe(readBalance(sources.stripe)));
+  const balance = sources.stripe && (await tryStripe(sources.stripe.open().then(readBalance)));
   if (!balance) return unread("unavailable");
 
   const totals = await readStripeTotals(sources, startMs - RECENT_MS);
@@ -99,7 +99,7 @@ export async function compareLedgersWithStripe(
     const message = `${formatMicros(dueMicros)} is owed, and Stripe holds ${formatMicros(balanceMicros)}, which is ${formatMicros(shortfallMicros)} short.`;
     warnings.unshift({ code: "shortfall", organization: null, message });
   }
-  const { unconverted } = await sources.books.readStripePosition();
+  const unconverted = await sources.books.countUnconverted();
   if (balance.otherCurrencies.length > 0 || unconverted > 0) {
     const held = balance.otherCurrencies.join(", ").toUpperCase() || "none";
     const message = `Only dollars are counted. Other currencies in Stripe's balance: ${held}. Transactions left out for want of a rate: ${unconverted}.`;

@@ -17,7 +17,8 @@ import { newId } from "../../platform/ids.ts";
 import { withPostgres } from "../../platform/postgres/connect.ts";
 import { findFirstCreatedMs, keepKnownIds, readOrganizationIds } from "../../platform/postgres/directory.ts";
 import { readSalesDays } from "../../platform/postgres/revenue.ts";
-import { createStripe } from "../../platform/stripe/client.ts";
+import { openStripe } from "../../platform/stripe/client.ts";
+import { modeOfKey } from "../../platform/stripe/mode.ts";
 import { DAY_MS, isoTime } from "../../platform/time.ts";
 import { accountStub, booksStub } from "../../stubs.ts";
 import { operator } from "../http/access.ts";
@@ -27,7 +28,7 @@ import { parsePeriod } from "../native/usage.ts";
 
 const connectSources = ({ env, settings }: RequestContext): BookSources => ({
   books: booksStub(env),
-  stripe: settings.stripe && createStripe(settings),
+  stripe: settings.stripe && { mode: modeOfKey(settings.stripe.secretKey), open: () => openStripe(env) },
   nowMs: Date.now,
   findStartMs: async () => ((await withPostgres(env, findFirstCreatedMs)) ?? Date.now()) - DAY_MS,
   keepKnown: (ids) => withPostgres(env, (db) => keepKnownIds(db, ids)),

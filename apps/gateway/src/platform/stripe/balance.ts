@@ -1,17 +1,18 @@
 // Reads Stripe's balance, and sorts its transactions into the operator's books.
 import type Stripe from "stripe";
 import { mapConcurrently } from "../concurrency.ts";
-import { CURRENCY, fromCents } from "./client.ts";
-import { CapstanMetadata } from "./events.ts";
+import { CapstanMetadata, CURRENCY, fromCents } from "./client.ts";
 import { stripeId } from "./updates.ts";
 
 /** A Worker may wait for six requests at once. */
 const LOOKUPS_AT_ONCE = 4;
 
-type FeeBook = "card_fees" | "dispute_fees" | "connect_fees" | "other_fees";
+const FEE_BOOKS = ["card_fees", "dispute_fees", "connect_fees", "other_fees"] as const;
+type FeeBook = (typeof FEE_BOOKS)[number];
 
 /** Fees and withdrawals count what left the balance. Deposits and the unrelated rest count what entered it. */
-export type StripeBook = FeeBook | "withdrawals" | "deposits" | "unrelated";
+export const STRIPE_BOOKS = [...FEE_BOOKS, "withdrawals", "deposits", "unrelated"] as const;
+export type StripeBook = (typeof STRIPE_BOOKS)[number];
 
 export type CashBook = "payments" | "returned" | "paid_out";
 
