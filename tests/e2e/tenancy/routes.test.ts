@@ -35,7 +35,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],
   [/^GET \/v1\/provider(\/inspections)?$/, ["provider", "master"]],
   [/^GET \/v1\/wallet(\/entries)?$/, OWNERS],
-  [/^GET \/v1\/ledger$/, ["inference", "master"]],
+  [/^GET \/v1\/(ledger|statements\/\{month\})$/, ["inference", "master"]],
   [/ \/v1\/(customers|keys|webhooks|policy|billing|audit|top-ups|payouts?|earnings)\b/, ["master"]],
   [
     /^POST \/queue\/(next|leave|inspection\/next)$|^GET \/queue\/terms$|^PUT \/queue\/output\/check\/size$/,

@@ -115,10 +115,9 @@ export class Cluster {
         usage: deliverTo(this.usage),
         webhooks: deliverTo(this.notices),
         ...Object.fromEntries(
-          ["audit", "disputes", "erasures", "inspections", "media", "reports", "sellers"].map((name) => [
-            name,
-            deliverTo([]),
-          ]),
+          ["audit", "disputes", "erasures", "inspections", "losses", "media", "reports", "sellers"].map(
+            (name) => [name, deliverTo([])],
+          ),
         ),
       };
       return new AccountCore({
