@@ -19,6 +19,7 @@ export * from "./billing/dispute.ts";
 export * from "./billing/ledger.ts";
 export * from "./billing/payment.ts";
 export * from "./billing/reconciliation.ts";
+export * from "./billing/spending.ts";
 export * from "./billing/statement.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";

@@ -6,6 +6,7 @@ import { LIVE_REFRESH_MS } from "../api/cache.ts";
 import { useAccount, useBilling } from "../api/organization.ts";
 import { useApiQuery, usePagedQuery } from "../api/queries.ts";
 import { useSession } from "../api/session.ts";
+import { EarningHolds } from "../disputes/earning-holds.tsx";
 import { parseChoice } from "../format/search-params.ts";
 import { formatDateTime, formatMoney, NONE } from "../format/values.ts";
 import { StatusBadge } from "../ui/badge.tsx";
@@ -144,6 +145,7 @@ export function EarningsPage(): ReactNode {
                 </Form>
               </Card>
             </div>
+            <EarningHolds />
             <Card title="Payouts">
               <PagedTable
                 pages={payouts}

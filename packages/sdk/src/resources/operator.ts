@@ -12,6 +12,7 @@ import type {
   Inspector,
   KeyRequest,
   List,
+  ManualPayoutRequest,
   NewKey,
   NewOrganization,
   ObjectSizes,
@@ -21,6 +22,7 @@ import type {
   OrganizationAccount,
   OrganizationChanges,
   OrganizationErasure,
+  Payout,
   ProviderStatus,
   Reconciliation,
   Report,
@@ -41,6 +43,7 @@ import {
   type Transport,
   withIdempotencyKey,
 } from "../http/transport.ts";
+import { OperatorDisputes } from "./operator-disputes.ts";
 import { OperatorUsers, readExport } from "./operator-users.ts";
 import { Queues } from "./queues.ts";
 
@@ -53,12 +56,14 @@ const operatorPath = (collection: string, id: string): string =>
 export class Operator {
   readonly users: OperatorUsers;
   readonly queues: Queues;
+  readonly disputes: OperatorDisputes;
   readonly #transport: Transport;
 
   constructor(transport: Transport) {
     this.#transport = transport;
     this.users = new OperatorUsers(transport);
     this.queues = new Queues(transport);
+    this.disputes = new OperatorDisputes(transport);
   }
 
   createOrganization(
@@ -145,6 +150,27 @@ export class Operator {
   /** Suspends a provider, and refunds every sale of its that has not matured. */
   forfeit(id: string, json: { reason: string }, options: CallOptions = {}): Promise<ProviderStatus> {
     const path = `${operatorPath("providers", id)}/forfeit`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  listPayouts(id: string, query: PageParams = {}, options: CallOptions = {}): Promise<List<Payout>> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "GET", path, query });
+  }
+
+  /** Records a payout that you make by hand. A repeat of a `reference` returns the earlier payout. */
+  recordPayout(id: string, json: ManualPayoutRequest, options: CallOptions = {}): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  cancelPayout(
+    id: string,
+    payoutId: string,
+    json: { reason: string },
+    options: CallOptions = {},
+  ): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts/${encodeURIComponent(payoutId)}/cancel`;
     return this.#transport.json({ ...options, method: "POST", path, json });
   }
 

@@ -43,6 +43,7 @@ export const BOOK_CLASSES: Record<Book, BookClass> = {
   earnings_available: { side: "selling", isOwed: true, total: "earnings" },
   transfers: { side: "selling", isOwed: false, total: "transfers_in_flight" },
   paid_out: { side: "selling", isOwed: false, total: "payouts" },
+  paid_by_hand: { side: "selling", isOwed: false, total: "payouts" },
 };
 
 /** Adds up the books of some class. An `Account` of an earlier release leaves out the books that it lacks. */
