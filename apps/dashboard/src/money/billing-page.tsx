@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
 import { useAccount, useBilling } from "../api/organization.ts";
 import { useOrganization } from "../api/session.ts";
+import { BuyerDisputes } from "../disputes/buyer-disputes.tsx";
 import { formatMoney } from "../format/values.ts";
 import { CodeBlock } from "../ui/code-block.tsx";
 import { Card, Page, Stats } from "../ui/page.tsx";
@@ -17,7 +18,7 @@ function Funding({ organizationId }: { organizationId: string }): ReactNode {
         <>
           {billing.disputed && (
             <Notice tone="bad">
-              A payment is disputed. There are no new jobs or payouts until that is settled.
+              A payment is disputed. Its amount cannot be spent until that is settled.
             </Notice>
           )}
           <div className="two-columns">
@@ -34,6 +35,7 @@ function Funding({ organizationId }: { organizationId: string }): ReactNode {
             <LowBalance billing={billing} />
           </div>
           {billing.stripe_configured && <TopUps />}
+          <BuyerDisputes />
         </>
       )}
     </Loaded>

@@ -3,7 +3,7 @@ import { Connect } from "./connect.ts";
 import { Disputes } from "./disputes.ts";
 import { Meters } from "./meters.ts";
 import { Payments } from "./payments.ts";
-import { list, nested, ok, refusal } from "./replies.ts";
+import { list, matching, nested, ok, refusal } from "./replies.ts";
 import { StripeStore } from "./store.ts";
 
 export const SECRET_KEY = "sk_test_standin";
@@ -28,7 +28,7 @@ export class StripeApi extends StripeStore {
     ...this.connect.routes,
     ...this.meters.routes,
     ...this.balance.routes,
-    "GET /v1/events": (params) => list(this.all("event"), params),
+    "GET /v1/events": (params) => list(matching(this.all("event"), params, "type"), params),
     "GET /v1/webhook_endpoints": (params) => list(this.webhookEndpoints, params),
   };
 

@@ -17,12 +17,13 @@ export function bindOperations<
   return Object.fromEntries(bound);
 }
 
-type Intersection<Groups extends readonly object[]> = Groups extends readonly [
+/** The groups so far are passed along as `Merged`, because the compiler allows deep recursion only in tail position. */
+type Intersection<Groups extends readonly object[], Merged = unknown> = Groups extends readonly [
   infer First,
   ...infer Rest extends object[],
 ]
-  ? First & Intersection<Rest>
-  : unknown;
+  ? Intersection<Rest, Merged & First>
+  : Merged;
 
 /**
  * Merges groups of operations into the one flat list that callers see.
