@@ -41,6 +41,8 @@ export const FIRST_RECORD: DeploymentRecord = {
     UNFUNDED_JOBS_PER_DAY: "10000",
     UNFUNDED_MAX_SLOTS: "64",
     HTTPS_REDIRECT: "all",
+    TOP_UP_MINIMUM_USD: "10",
+    NEW_BUYER_LIMIT_USD: "500",
   },
 };
 

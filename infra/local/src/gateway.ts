@@ -36,8 +36,8 @@ const PUBLIC_DEFAULTS = {
   REQUIRE_PROVIDER_APPROVAL: "true",
   ALLOW_LOOPBACK_URLS: "false",
 };
-/** A folder that was used without a quota keeps having none, so that its uploads go on working. */
-const NEW_PUBLIC_FOLDER_DEFAULTS = { STORAGE_QUOTA_GB: "100" };
+/** A folder that was used without these limits keeps having none, so that its uploads and top-ups go on working. */
+const NEW_PUBLIC_FOLDER_DEFAULTS = { STORAGE_QUOTA_GB: "100", TOP_UP_MINIMUM_USD: "10", NEW_BUYER_LIMIT_USD: "500" };
 
 export interface LocalOptions extends Pick<NewFolder, "secrets">, Partial<Forwarding> {
   host: string;

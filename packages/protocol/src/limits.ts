@@ -43,6 +43,8 @@ export const LIMITS = {
   fallbacks: 3,
   minTopUpUsd: 5,
   maxTopUpUsd: 10_000,
+  /** A buyer is new until a payment of its own has stood for this long. */
+  newBuyerDays: 14,
   commentCharacters: 2000,
   termRules: 64,
   termsPerRule: 256,

@@ -21,6 +21,10 @@ export const OPTIONAL_VARIABLES = [
   "OBJECT_WARNING_GB",
   "OPERATOR_EMAIL",
   "STRIPE_API_URL",
+  "STRIPE_TAX",
+  "STRIPE_INVOICES",
+  "TOP_UP_MINIMUM_USD",
+  "NEW_BUYER_LIMIT_USD",
   "PUBLIC_URL",
   "RESEND_API_URL",
   "MAIL_FROM",
@@ -80,6 +84,10 @@ export const GatewaySettings = z
       .optional(),
     STRIPE_WEBHOOK_SECRET: z.string().startsWith("whsec_").optional(),
     STRIPE_API_URL: z.url().optional(),
+    STRIPE_TAX: z.stringbool().default(false),
+    STRIPE_INVOICES: z.stringbool().default(true),
+    TOP_UP_MINIMUM_USD: numeric(z.int().min(LIMITS.minTopUpUsd).max(LIMITS.maxTopUpUsd)).default(LIMITS.minTopUpUsd),
+    NEW_BUYER_LIMIT_USD: numeric(z.int().min(1).max(LIMITS.amountUsd)).optional(),
     PUBLIC_URL: z.url({ protocol: /^https?$/ }).optional(),
     RESEND_API_KEY: z.string().min(1).optional(),
     RESEND_API_URL: z.url().default("https://api.resend.com"),
@@ -90,6 +98,8 @@ export const GatewaySettings = z
   })
   // Without the webhook secret, buyers could pay and never be credited.
   .refine((env) => !env.STRIPE_SECRET_KEY || env.STRIPE_WEBHOOK_SECRET, { path: ["STRIPE_WEBHOOK_SECRET"] })
+  // Below the minimum, nobody could ever make a first payment.
+  .refine((env) => (env.NEW_BUYER_LIMIT_USD ?? Infinity) >= env.TOP_UP_MINIMUM_USD, { path: ["NEW_BUYER_LIMIT_USD"] })
   .refine((env) => !env.RESEND_API_KEY || env.MAIL_FROM, { path: ["MAIL_FROM"] })
   // A link in a mail must not be built from a request's own `Host`.
   .refine((env) => !env.RESEND_API_KEY || env.PUBLIC_URL, { path: ["PUBLIC_URL"] })

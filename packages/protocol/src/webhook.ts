@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Payout } from "./billing/payment.ts";
+import type { Payout, TopUp } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
 import type { Generation } from "./generations/generation.ts";
@@ -11,6 +11,9 @@ export const EventType = z.enum([
   "generation.cancelled",
   "billing.usage",
   "balance.low",
+  "top_up.succeeded",
+  "top_up.failed",
+  "top_up.requires_action",
   "limit.reached",
   "payout.paid",
 ]);
@@ -26,6 +29,9 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "top_up.succeeded"; data: TopUp }
+  | { type: "top_up.failed"; data: TopUp }
+  | { type: "top_up.requires_action"; data: TopUp }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
   | { type: "webhook.test"; data: { webhook_id: string } }

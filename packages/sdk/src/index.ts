@@ -21,6 +21,7 @@ export type {
   Member,
   Model,
   NewKey,
+  PaymentMethod,
   Payout,
   Policy,
   Provider,

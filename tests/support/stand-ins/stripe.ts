@@ -5,7 +5,7 @@ import Stripe from "stripe";
 import { afterAll, beforeAll } from "vitest";
 import type { Market } from "../market.ts";
 import { useMarket } from "../suite.ts";
-import { SECRET_KEY, StripeApi } from "./stripe/api.ts";
+import { StripeApi } from "./stripe/api.ts";
 
 const WEBHOOK_SECRET = "whsec_standin";
 
@@ -25,13 +25,13 @@ export class StripeStandIn extends StripeApi {
     const { status, body } = this.answer(request, form);
     if (request.url === this.failsAfter) Object.assign(this, { down: true, failsAfter: undefined });
     if (this.down || this.losingReplies.has(request.url)) return response.destroy();
-    response.writeHead(status, { "Content-Type": "application/json" }).end(JSON.stringify(body));
+    response.writeHead(status, { "Content-Type": "application/json", "Request-Id": "req_1" }).end(JSON.stringify(body));
   });
 
   async start() {
     await once(this.#server.listen(0, "127.0.0.1"), "listening");
     const STRIPE_API_URL = `http://127.0.0.1:${this.#server.address().port}`;
-    return { STRIPE_SECRET_KEY: SECRET_KEY, STRIPE_WEBHOOK_SECRET: WEBHOOK_SECRET, STRIPE_API_URL };
+    return { STRIPE_SECRET_KEY: this.secretKey, STRIPE_WEBHOOK_SECRET: WEBHOOK_SECRET, STRIPE_API_URL };
   }
 
   stop() {

@@ -21,6 +21,9 @@ const EVENTS: Record<EventType, string> = {
   "billing.usage": "Charges and refunds, by customer.",
   "limit.reached": "A limit refused a request.",
   "balance.low": "Credit is running low.",
+  "top_up.succeeded": "A payment became credit.",
+  "top_up.failed": "A payment failed.",
+  "top_up.requires_action": "An automatic top-up needs your approval.",
   "payout.paid": "Earnings were paid out.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];

@@ -29,6 +29,7 @@ import { Watchers } from "./live/watchers.ts";
 import type { Messages } from "./messages.ts";
 import { isFunded } from "./money/funds.ts";
 import { ACCOUNT_OPERATIONS } from "./operations.ts";
+import { startDueChecks } from "./payments/checks.ts";
 import { startPayoutIfDue } from "./payouts/payouts.ts";
 import { hasSuspendedJobs } from "./profile.ts";
 import { ACCOUNT_MIGRATIONS } from "./schema.ts";
@@ -145,6 +146,7 @@ export class AccountCore {
     });
     for (const work of [endSuspendedJobs, eraseExpired, countEarlierJobs, matureEarnings, startPayoutIfDue])
       tryTransaction(work);
+    tryTransaction(startDueChecks);
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();
     this.#scheduleAlarm(pauseMs);

@@ -15,6 +15,7 @@ export const TABLES_WITH_DEADLINES = [
   "idempotency",
   "maturing",
   "next_payout",
+  "top_up_checks",
   "upkeep",
   "uncounted_jobs",
 ];

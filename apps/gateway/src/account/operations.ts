@@ -34,7 +34,10 @@ import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
-import { topUpOperations } from "./payments/top-ups.ts";
+import { checkoutOperations } from "./payments/checkouts.ts";
+import { checkOperations } from "./payments/checks.ts";
+import { outcomeOperations } from "./payments/outcomes.ts";
+import { savedMethodOperations } from "./payments/saved-method.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
@@ -65,7 +68,10 @@ const JOBS = [
 const MONEY = [
   fundsOperations,
   billingOperations,
-  topUpOperations,
+  checkoutOperations,
+  outcomeOperations,
+  checkOperations,
+  savedMethodOperations,
   modeEvidenceOperations,
   clawbackOperations,
   earningOperations,

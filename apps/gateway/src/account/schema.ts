@@ -165,4 +165,10 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE TABLE metered_tokens (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
   ],
+  [
+    "CREATE TABLE top_up_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX top_up_checks_by_due ON top_up_checks (due_ms)",
+    "CREATE INDEX counted_top_ups ON top_ups (seq) WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
+    "INSERT INTO top_up_checks SELECT id, 0 FROM top_ups WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
+  ],
 ];

@@ -75,6 +75,10 @@ const Settings = GatewaySettings.transform((env) => ({
           secretKey: env.STRIPE_SECRET_KEY,
           webhookSecret: env.STRIPE_WEBHOOK_SECRET,
           apiUrl: env.STRIPE_API_URL,
+          addsTax: env.STRIPE_TAX,
+          issuesInvoices: env.STRIPE_INVOICES,
+          topUpMinimumMicros: toMicros(env.TOP_UP_MINIMUM_USD),
+          newBuyerLimitMicros: env.NEW_BUYER_LIMIT_USD && toMicros(env.NEW_BUYER_LIMIT_USD),
         }
       : null,
   mail:

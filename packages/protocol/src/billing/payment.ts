@@ -31,20 +31,34 @@ export const TopUp = z
     status: z
       .enum(["open", "processing", "succeeded", "failed", "expired"])
       .describe("`processing` is a payment, such as a bank debit, that has not cleared."),
-    amount_usd: z.number(),
+    amount_usd: z.number().describe("The credit that it buys. Tax is charged on top."),
+    tax_usd: z.number().describe("It is 0 until the top-up has succeeded."),
     returned_usd: z.number().describe("Taken back by refunds and disputes."),
     automatic: z.boolean(),
     url: z.string().nullable().describe("Stripe's payment page, while the top-up is open."),
+    receipt_url: z.string().nullable().describe("Stripe's receipt, from shortly after the payment."),
+    invoice_url: z.string().nullable().describe("Stripe's invoice, if the gateway issues them."),
     failure_reason: z.string().nullable(),
     created_at: Timestamp,
   })
   .meta({ id: "TopUp" });
 export type TopUp = z.infer<typeof TopUp>;
 
+export const PaymentMethod = z
+  .object({
+    object: z.literal("payment_method"),
+    type: z.string().describe("Stripe's name for its type, such as `card` or `us_bank_account`."),
+    brand: z.string().nullable(),
+    last4: z.string().nullable(),
+    expires: z.string().nullable().describe("A card's last month, such as `2030-04`."),
+  })
+  .meta({ id: "PaymentMethod" });
+export type PaymentMethod = z.infer<typeof PaymentMethod>;
+
 export const AutoTopUp = z
   .strictObject({
-    below_usd: UsdAmount.positive().describe("Top up when less than this is available."),
-    amount_usd: TopUpAmount,
+    below_usd: UsdAmount.positive().describe("Top up when the balance, with what jobs hold, is below this."),
+    amount_usd: TopUpAmount.describe("One charge adds this, or the smallest multiple of it that is enough."),
     monthly_cap_usd: UsdAmount.describe("The most to top up automatically in a calendar month, in UTC."),
   })
   .refine(({ amount_usd, monthly_cap_usd }) => amount_usd <= monthly_cap_usd, {
@@ -68,6 +82,9 @@ export const Billing = z
     object: z.literal("billing"),
     stripe_configured: z.boolean().describe("Whether this gateway can take payments and pay out."),
     low_balance_usd: z.number(),
+    top_up_minimum_usd: z.number(),
+    top_up_maximum_usd: z.number().describe("The most that the next top-up may be. It is lower for a new buyer."),
+    adds_tax: z.boolean().describe("Whether Stripe adds any tax that is due to a top-up."),
     has_payment_method: z.boolean(),
     auto_top_up: AutoTopUp.nullable(),
     auto_top_up_paused: z.string().nullable().describe("Why it has stopped, if it has."),

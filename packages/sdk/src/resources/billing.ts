@@ -2,6 +2,7 @@ import type {
   BillingChanges,
   Billing as BillingSettings,
   List,
+  PaymentMethod,
   TopUp,
   TopUpRequest,
 } from "@capstan/protocol";
@@ -27,6 +28,16 @@ export class Billing {
 
   update(json: BillingChanges, options: CallOptions = {}): Promise<BillingSettings> {
     return this.#transport.json({ ...options, method: "PATCH", path: "/v1/billing", json });
+  }
+
+  /** Reads the card or bank account that is saved for auto top-up. */
+  paymentMethod(options: CallOptions = {}): Promise<PaymentMethod> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/billing/payment-method" });
+  }
+
+  /** Removes the saved payment method, and turns auto top-up off. */
+  removePaymentMethod(options: CallOptions = {}): Promise<BillingSettings> {
+    return this.#transport.json({ ...options, method: "DELETE", path: "/v1/billing/payment-method" });
   }
 
   /** Starts a top-up. Send the payer to the `url` in the reply. */

@@ -15,7 +15,7 @@ export function connectClient(api: StripeApi, carry = async (answer: () => unkno
       );
       return {
         getStatusCode: () => status,
-        getHeaders: () => ({}),
+        getHeaders: () => ({ "request-id": "req_standin" }),
         getRawResponse: () => ({}),
         toJSON: async () => structuredClone(body),
       };

@@ -40,7 +40,7 @@ import { checkModel, type Rule } from "../limits/policy.ts";
 import { requireStorageRoom } from "../limits/storage.ts";
 import { findFundsRefusal } from "../money/funds.ts";
 import { notifyLimitReached } from "../notifications.ts";
-import { startAutoTopUpIfDue } from "../payments/top-ups.ts";
+import { startAutoTopUpIfDue, topUpForRefusedJob } from "../payments/auto-top-up.ts";
 import { checkNotSuspended } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { type JobView, requireVisibleJob, toJobView } from "./buyer.ts";
@@ -168,10 +168,8 @@ function review(
   }
   checkMaySubmit(scope, caller);
   const refusal = findFundsRefusal(scope, caller, order.holdMicros);
-  if (refusal) {
-    startAutoTopUpIfDue(scope);
-    return { refusal, limits: visibleLimits(caller, usages) };
-  }
+  if (refusal)
+    return { refusal: topUpForRefusedJob(scope, order.holdMicros, refusal), limits: visibleLimits(caller, usages) };
   const { customer } = caller.key;
   const reservedBytes =
     order.files.length > 0 ? readReservedBytes(scope, jobPrefix(scope.organizationId, submission.jobId)) : 0;

@@ -15,6 +15,7 @@ import { notifyIfBalanceLow } from "../money/billing-state.ts";
 import { postEntry } from "../money/ledger.ts";
 import { notifyEnded, notifyStarted } from "../notifications.ts";
 import { countQueuedJobs } from "../profile.ts";
+import { startAutoTopUpIfDue } from "../payments/auto-top-up.ts";
 import type { Scope } from "../scope.ts";
 import { ensureUpkeep } from "../upkeep.ts";
 import { applyInspectionEffects } from "./inspection-effects.ts";
@@ -66,6 +67,7 @@ function applyEnding(scope: Scope, job: EndedJob): void {
       ...(findOutput(job)?.uninspected && { uninspected: true }),
     });
     notifyIfBalanceLow(scope, chargeMicros);
+    startAutoTopUpIfDue(scope);
   }
   for (const provider of blamedProviders(job, buyer))
     outbox.add(`account:${provider}`, { type: "failure", jobId });

@@ -7,7 +7,10 @@ import { readBalances } from "./ledger.ts";
 
 export interface BillingState {
   lowBalanceMicros: number;
+  stripeCustomer: string | null;
   savedMethod: SavedMethod | null;
+  /** A method that was saved before this time is not taken from a late event. */
+  methodRemovedMs: number;
   autoTopUp: AutoTopUp | null;
   /** The reason why automatic top-ups are paused, or null if they are not. */
   autoTopUpPaused: string | null;
@@ -28,7 +31,9 @@ export interface BillingState {
 
 export const billing = defineDocument<BillingState>("billing", {
   lowBalanceMicros: toMicros(1),
+  stripeCustomer: null,
   savedMethod: null,
+  methodRemovedMs: 0,
   autoTopUp: null,
   autoTopUpPaused: null,
   autoTopUpPending: null,

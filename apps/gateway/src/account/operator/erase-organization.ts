@@ -7,7 +7,6 @@ import { audit } from "../../platform/durable/audit.ts";
 import { DUE_BATCH } from "../../platform/durable/deadlines.ts";
 import { eraseRows } from "../../platform/durable/erase-rows.ts";
 import { jobPrefix } from "../../platform/r2/store.ts";
-import { DAY_MS } from "../../platform/time.ts";
 import { revokeAllKeys } from "../access/key-store.ts";
 import { type ErasureState, erasureState } from "../erasure-state.ts";
 import { removeFile } from "../files/files.ts";
@@ -16,7 +15,7 @@ import { deleteJobRow, findJob, saveJob } from "../jobs/store.ts";
 import type { ErasureStep } from "../messages.ts";
 import { billing } from "../money/billing-state.ts";
 import { readBalances } from "../money/ledger.ts";
-import { topUps } from "../payments/top-ups.ts";
+import { CHECKOUT_MS, topUps } from "../payments/top-ups.ts";
 import { reschedulePayout } from "../payouts/payouts.ts";
 import { requireProfile, updateProfile } from "../profile.ts";
 import { eraseStandingReason, notifyStandingChanged } from "../provider/standing.ts";
@@ -24,8 +23,6 @@ import type { Scope } from "../scope.ts";
 
 const ERASED_NAME = "Erased organization";
 const FIRST_STEP: ErasureStep = { usageFromMs: 0 };
-/** Stripe closes a checkout after this long. */
-const CHECKOUT_MS = DAY_MS;
 
 const ERASED_TABLES = {
   keys: "seq",
@@ -42,7 +39,8 @@ const ERASED_TABLES = {
 const TEXT_ERASURES = [
   `UPDATE reports SET item = json_set(item, '$.report.comment', NULL, '$.report.resolution', NULL,
     '$.usage.externalCustomerId', NULL, '$.usage.metadata', json('{}'))`,
-  "UPDATE top_ups SET item = json_set(item, '$.url', NULL, '$.failureReason', NULL)",
+  `UPDATE top_ups SET item = json_remove(json_set(item, '$.url', NULL, '$.failureReason', NULL),
+    '$.links', '$.customer', '$.endsPause')`,
   "UPDATE payouts SET item = json_set(item, '$.failureReason', NULL)",
 ];
 
@@ -71,6 +69,7 @@ function checkSettled(scope: Scope, { despite_balance }: ErasureRequest): void {
 
 const eraseBillingDetails = (scope: Scope) =>
   billing.update(scope, {
+    stripeCustomer: null,
     savedMethod: null,
     autoTopUp: null,
     autoTopUpPaused: null,

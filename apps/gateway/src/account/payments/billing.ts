@@ -8,7 +8,8 @@ import { billing } from "../money/billing-state.ts";
 import { reschedulePayout } from "../payouts/payouts.ts";
 import { requireProfile } from "../profile.ts";
 import type { Scope } from "../scope.ts";
-import { autoTopUpMonthMicros, startAutoTopUpIfDue } from "./top-ups.ts";
+import { checkMinimum, maximumTopUpMicros, minimumTopUpMicros } from "./amounts.ts";
+import { autoTopUpMonthMicros, startAutoTopUpIfDue } from "./auto-top-up.ts";
 
 function nextDueTime({ db }: Scope, table: string): string | null {
   const dueMs = earliestDueMs(db, [table]);
@@ -22,6 +23,9 @@ function getBilling(scope: Scope, caller: KeyHash): Billing {
     object: "billing",
     stripe_configured: scope.settings.stripe !== null,
     low_balance_usd: toUsd(state.lowBalanceMicros),
+    top_up_minimum_usd: toUsd(minimumTopUpMicros(scope)),
+    top_up_maximum_usd: toUsd(maximumTopUpMicros(scope)),
+    adds_tax: scope.settings.stripe?.addsTax === true,
     has_payment_method: state.savedMethod !== null,
     auto_top_up: state.autoTopUp,
     auto_top_up_paused: state.autoTopUpPaused,
@@ -45,6 +49,7 @@ export const billingOperations = {
         "Auto top-up needs a saved payment method. Pay one top-up with `save_payment_method` first.";
       throw new CapstanError("conflict", message, { param: "auto_top_up" });
     }
+    if (auto_top_up) checkMinimum(scope, toMicros(auto_top_up.amount_usd), "auto_top_up.amount_usd");
     billing.update(scope, {
       ...(low_balance_usd !== undefined && { lowBalanceMicros: toMicros(low_balance_usd) }),
       ...(auto_top_up !== undefined && { autoTopUp: auto_top_up, autoTopUpPaused: null }),

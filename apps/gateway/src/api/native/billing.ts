@@ -6,11 +6,14 @@ import {
   LIMITS,
   listSchema,
   PageQuery,
+  PaymentMethod,
   TopUp,
   TopUpRequest,
 } from "@capstan/protocol";
 import { logFailure } from "../../platform/log.ts";
-import { createCheckout } from "../../platform/stripe/checkout.ts";
+import { startCheckout } from "../../platform/stripe/checkout.ts";
+import { checkTopUp } from "../../platform/stripe/checks.ts";
+import { describeMethod } from "../../platform/stripe/saved-methods.ts";
 import { requireStripeSettings, withStripe } from "../../platform/stripe/client.ts";
 import { applyEvent, verifyEvent } from "../../platform/stripe/events.ts";
 import { accountStub } from "../../stubs.ts";
@@ -46,6 +49,32 @@ export const billingRoutes = [
   }),
 
   route({
+    id: "getPaymentMethod",
+    method: "GET",
+    path: "/v1/billing/payment-method",
+    summary: "Read the payment method that is saved for auto top-up",
+    access: masterKey,
+    reply: PaymentMethod,
+    async handle({ caller, env }) {
+      const id = await caller.account.readSavedMethod(caller.key);
+      return withStripe(env, (stripe) => describeMethod(stripe, id));
+    },
+  }),
+
+  route({
+    id: "removePaymentMethod",
+    method: "DELETE",
+    path: "/v1/billing/payment-method",
+    summary: "Remove the saved payment method, and turn auto top-up off",
+    access: masterKey,
+    reply: Billing,
+    async handle({ caller: { account, key } }) {
+      await account.removeSavedMethod(key);
+      return account.getBilling(key);
+    },
+  }),
+
+  route({
     id: "createTopUp",
     method: "POST",
     path: "/v1/top-ups",
@@ -58,14 +87,11 @@ export const billingRoutes = [
     reply: TopUp,
     async handle({ caller: { account, key, organizationId }, body, env, request }) {
       await account.identify(key);
+      // A gateway that may not use Stripe must refuse before it stores a top-up.
       await withStripe(env, async () => {});
       const topUp = await account.openTopUp(key, body.amount_usd, await idempotencyOrRandom(request, body));
-      if (topUp.url !== null || topUp.status !== "open") return topUp;
       const checkoutRequest = { ...body, return_url: body.return_url ?? requestOrigin(request) };
-      const url = await withStripe(env, (stripe) =>
-        createCheckout(stripe, organizationId, topUp, checkoutRequest),
-      );
-      return account.attachCheckout(topUp.id, url);
+      return withStripe(env, (stripe) => startCheckout(stripe, organizationId, topUp.id, checkoutRequest, account));
     },
   }),
 
@@ -85,9 +111,17 @@ export const billingRoutes = [
     method: "GET",
     path: "/v1/top-ups/{id}",
     summary: "Read a top-up",
+    description: "It asks Stripe too, so a top-up that has just been paid is credited before the reply.",
     access: masterKey,
     reply: TopUp,
-    handle: ({ caller, params }) => caller.account.getTopUp(caller.key, params.id),
+    async handle({ caller: { account, key }, params: { id }, env, settings }) {
+      const stored = await account.getTopUp(key, id);
+      const command = settings.stripe && (await account.takeReadCheck(id));
+      if (!command) return stored;
+      // What is stored can be read even while Stripe may not be used.
+      await withStripe(env, (stripe) => checkTopUp(stripe, command, account)).catch(() => {});
+      return account.getTopUp(key, id);
+    },
   }),
 
   route({
@@ -105,7 +139,7 @@ export const billingRoutes = [
       const event = await verifyEvent(settings, new TextDecoder().decode(bytes), signature);
       await withStripe(env, (stripe) =>
         applyEvent(stripe, event, (id) => accountStub(env, id)).catch((error) => {
-          // The event belongs to another gateway on the same Stripe account, or has the wrong amount. It is
+          // The event belongs to another gateway on the same Stripe account. It is
           // acknowledged, because sending it again would not help.
           if (!(error instanceof CapstanError) || !["not_found", "conflict"].includes(error.code))
             throw error;

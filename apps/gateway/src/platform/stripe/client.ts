@@ -67,6 +67,18 @@ export const isDefiniteRefusal = (error: unknown): error is InstanceType<typeof 
     error instanceof Stripe.errors.StripeInvalidRequestError) &&
   error.statusCode !== 409;
 
+export const isMissing = (error: unknown): error is InstanceType<typeof Stripe.errors.StripeError> =>
+  isDefiniteRefusal(error) && error.code === "resource_missing";
+
+/** Handles the failure of a call that a payment can do without, and that a restricted key may not be allowed. */
+export function ignoreForbidden(error: unknown): undefined {
+  if (!(error instanceof Stripe.errors.StripePermissionError)) throw error;
+  logFailure("stripe_permission_missing", new Error("STRIPE_SECRET_KEY lacks a permission"), {
+    stripe_request: error.requestId,
+  });
+  return undefined;
+}
+
 /** Makes a Stripe call that a route cannot answer without, and turns any failure into an API error. */
 export async function withStripe<Result>(
   env: Env,

@@ -25,6 +25,7 @@ export const STRIPE_EVENTS = [
   "checkout.session.expired",
   "payment_intent.succeeded",
   "payment_intent.payment_failed",
+  "payment_intent.canceled",
   "refund.created",
   "refund.updated",
   "refund.failed",
@@ -102,6 +103,7 @@ export async function applyEvent(
       return recordPayment(event.data.object, { status: "expired" });
     case "payment_intent.succeeded":
     case "payment_intent.payment_failed":
+    case "payment_intent.canceled":
       return recordPayment(event.data.object, readPaymentIntent(event.data.object));
     case "refund.created":
     case "refund.updated":

@@ -6,7 +6,7 @@ import { fromCents } from "./client.ts";
 import { CapstanMetadata } from "./events.ts";
 import { CLOCK_SLACK_SECONDS } from "./search.ts";
 import type { PastTransfer } from "./transfers.ts";
-import type { PastTopUp } from "./updates.ts";
+import { type PastTopUp, readIntentTaxMicros } from "./updates.ts";
 
 /** Stripe lists an event for this many days. */
 export const EVENT_HISTORY_DAYS = 30;
@@ -38,11 +38,12 @@ export async function* listTransfers(stripe: Stripe, sinceMs: number): AsyncIter
 export async function* listTopUps(stripe: Stripe, sinceMs: number): AsyncIterable<Owned<PastTopUp>> {
   for await (const session of stripe.checkout.sessions.list(since(sinceMs))) {
     const identity = identify(session);
-    if (identity) yield { ...identity, automatic: false, amountMicros: fromCents(session.amount_total ?? 0) };
+    if (identity) yield { ...identity, automatic: false, amountMicros: fromCents(session.amount_subtotal ?? 0) };
   }
   for await (const intent of stripe.paymentIntents.list(since(sinceMs))) {
     const identity = identify(intent);
-    if (identity) yield { ...identity, automatic: true, amountMicros: fromCents(intent.amount) };
+    const amountMicros = fromCents(intent.amount) - (readIntentTaxMicros(intent) ?? 0);
+    if (identity) yield { ...identity, automatic: true, amountMicros };
   }
 }
 

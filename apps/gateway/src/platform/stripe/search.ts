@@ -40,3 +40,9 @@ async function find<Item extends { metadata: Stripe.Metadata | null }>(
 /** A checkout makes its PaymentIntent when it is paid, which can be a day after it was opened. */
 export const findPaymentIntent = (stripe: Stripe, sought: Sought) =>
   find(stripe.paymentIntents.list(toQuery(sought, DAY_MS)), sought);
+
+export const findSession = (stripe: Stripe, sought: Sought) =>
+  find(stripe.checkout.sessions.list(toQuery(sought, 0)), sought);
+
+export const findInvoice = (stripe: Stripe, sought: Required<Sought>) =>
+  find(stripe.invoices.list(toQuery(sought, 0)), sought);
