@@ -37,7 +37,11 @@ const PUBLIC_DEFAULTS = {
   ALLOW_LOOPBACK_URLS: "false",
 };
 /** A folder that was used without these limits keeps having none, so that its uploads and top-ups go on working. */
-const NEW_PUBLIC_FOLDER_DEFAULTS = { STORAGE_QUOTA_GB: "100", TOP_UP_MINIMUM_USD: "10", NEW_BUYER_LIMIT_USD: "500" };
+const NEW_PUBLIC_FOLDER_DEFAULTS = {
+  STORAGE_QUOTA_GB: "100",
+  TOP_UP_MINIMUM_USD: "10",
+  NEW_BUYER_LIMIT_USD: "500",
+};
 
 export interface LocalOptions extends Pick<NewFolder, "secrets">, Partial<Forwarding> {
   host: string;

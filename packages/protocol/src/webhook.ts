@@ -1,6 +1,8 @@
 import { z } from "zod";
+import type { Dispute } from "./billing/dispute.ts";
 import type { Payout, TopUp } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
+import type { LowCustomerBalance } from "./billing/wallet.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
 import type { Generation } from "./generations/generation.ts";
 import type { LimitStatus } from "./policy/policy.ts";
@@ -11,10 +13,14 @@ export const EventType = z.enum([
   "generation.cancelled",
   "billing.usage",
   "balance.low",
+  "customer.balance_low",
   "top_up.succeeded",
   "top_up.failed",
   "top_up.requires_action",
   "limit.reached",
+  "dispute.opened",
+  "dispute.updated",
+  "dispute.closed",
   "payout.paid",
 ]);
 export type EventType = z.infer<typeof EventType>;
@@ -28,7 +34,11 @@ export type LimitReached = LimitStatus & { customer_id: string | null; key_id: s
 export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "generation.completed" | "generation.failed" | "generation.cancelled"; data: Generation }
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
+  | { type: "customer.balance_low"; data: LowCustomerBalance }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "dispute.opened"; data: Dispute }
+  | { type: "dispute.updated"; data: Dispute }
+  | { type: "dispute.closed"; data: Dispute }
   | { type: "top_up.succeeded"; data: TopUp }
   | { type: "top_up.failed"; data: TopUp }
   | { type: "top_up.requires_action"; data: TopUp }

@@ -25,7 +25,9 @@ export class StripeStandIn extends StripeApi {
     const { status, body } = this.answer(request, form);
     if (request.url === this.failsAfter) Object.assign(this, { down: true, failsAfter: undefined });
     if (this.down || this.losingReplies.has(request.url)) return response.destroy();
-    response.writeHead(status, { "Content-Type": "application/json", "Request-Id": "req_1" }).end(JSON.stringify(body));
+    response
+      .writeHead(status, { "Content-Type": "application/json", "Request-Id": "req_1" })
+      .end(JSON.stringify(body));
   });
 
   async start() {

@@ -1,5 +1,6 @@
 import { mergeOperations } from "../platform/durable/operations.ts";
 import { customerOperations } from "./access/customers.ts";
+import { pricingOperations } from "./access/default-pricing.ts";
 import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
@@ -10,6 +11,7 @@ import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
 import { earningOperations } from "./earnings/earnings.ts";
+import { customerErasureOperations } from "./erasure/customers.ts";
 import { fileOperations } from "./files/files.ts";
 import { storageOperations } from "./files/storage-operations.ts";
 import { fingerprintOperations } from "./inspection/fingerprints.ts";
@@ -19,6 +21,7 @@ import { inspectionTaskOperations } from "./inspection/tasks.ts";
 import { admissionOperations } from "./jobs/admit.ts";
 import { generationOperations } from "./jobs/buyer.ts";
 import { fallbackOperations } from "./jobs/fallbacks.ts";
+import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
@@ -33,24 +36,28 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
-import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { checkoutOperations } from "./payments/checkouts.ts";
 import { checkOperations } from "./payments/checks.ts";
+import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { outcomeOperations } from "./payments/outcomes.ts";
 import { savedMethodOperations } from "./payments/saved-method.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
+import { walletOperations } from "./wallets/operations.ts";
 
 const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
   customerOperations,
+  walletOperations,
   memberOperations,
   invitationOperations,
   policyOperations,
+  customerErasureOperations,
+  pricingOperations,
 ] as const;
 const JOBS = [
   admissionOperations,
@@ -62,6 +69,7 @@ const JOBS = [
   reportOperations,
   resendOperations,
   movedTextOperations,
+  keepingOperations,
   storageOperations,
   queueEntryOperations,
 ] as const;

@@ -166,6 +166,102 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE INDEX metered_tokens_by_due ON metered_tokens (due_ms)",
   ],
   [
+    `CREATE TABLE wallets (
+      customer TEXT PRIMARY KEY,
+      seq INTEGER NOT NULL,
+      available_micros INTEGER NOT NULL CHECK (available_micros >= 0),
+      held_micros INTEGER NOT NULL CHECK (held_micros >= 0)
+    ) WITHOUT ROWID`,
+    `CREATE TABLE wallet_checkpoints (
+      customer TEXT PRIMARY KEY,
+      seq INTEGER NOT NULL,
+      available_micros INTEGER NOT NULL,
+      held_micros INTEGER NOT NULL
+    ) WITHOUT ROWID`,
+    `CREATE TABLE wallet_entries (
+      customer TEXT NOT NULL,
+      seq INTEGER NOT NULL,
+      id TEXT NOT NULL,
+      type TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL CHECK (amount_micros > 0),
+      available_micros INTEGER NOT NULL,
+      held_micros INTEGER NOT NULL,
+      job_id TEXT,
+      reason TEXT,
+      request_key TEXT,
+      fingerprint TEXT,
+      created_ms INTEGER NOT NULL,
+      PRIMARY KEY (customer, seq)
+    ) WITHOUT ROWID`,
+    "CREATE INDEX wallet_entries_by_age ON wallet_entries (created_ms) WHERE job_id IS NOT NULL",
+    "CREATE UNIQUE INDEX wallet_requests ON wallet_entries (customer, request_key) WHERE request_key IS NOT NULL",
+    "CREATE INDEX wallet_reasons ON wallet_entries (customer) WHERE reason IS NOT NULL",
+    `CREATE TABLE wallet_holds (
+      customer TEXT NOT NULL,
+      job_id TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL,
+      PRIMARY KEY (customer, job_id)
+    ) WITHOUT ROWID`,
+  ],
+  [
+    "CREATE INDEX clawbacks_by_top_up ON clawbacks (item ->> 'topUpId')",
+    "CREATE INDEX reports_by_generation ON reports (item ->> '$.usage.jobId')",
+    "CREATE TABLE clawback_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX clawback_checks_by_due ON clawback_checks (due_ms)",
+    "INSERT INTO clawback_checks SELECT id, 0 FROM clawbacks WHERE item ->> 'kind' = 'Dispute'",
+    "CREATE TABLE payment_holds (top_up_id TEXT PRIMARY KEY, hold TEXT NOT NULL, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX payment_holds_by_due ON payment_holds (due_ms)",
+    `CREATE TABLE held_sales (
+      seq INTEGER PRIMARY KEY,
+      top_up_id TEXT NOT NULL,
+      job_id TEXT NOT NULL,
+      provider TEXT NOT NULL,
+      charge_micros INTEGER NOT NULL,
+      fee_micros INTEGER NOT NULL
+    )`,
+    "CREATE INDEX held_sales_by_top_up ON held_sales (top_up_id)",
+    `CREATE TABLE earning_holds (
+      seq INTEGER PRIMARY KEY,
+      job_id TEXT NOT NULL,
+      for_report INTEGER NOT NULL,
+      reason TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL,
+      revision INTEGER NOT NULL,
+      active INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL,
+      UNIQUE (job_id, for_report)
+    )`,
+    "CREATE INDEX earning_holds_by_due ON earning_holds (due_ms)",
+    "CREATE INDEX earning_holds_by_active ON earning_holds (active)",
+    "ALTER TABLE maturing ADD COLUMN unheld_due_ms INTEGER",
+  ],
+  [
+    "ALTER TABLE jobs ADD COLUMN keep INTEGER",
+    "ALTER TABLE jobs ADD COLUMN kept_bytes INTEGER",
+    "CREATE INDEX jobs_by_keep ON jobs (keep) WHERE keep IS NOT NULL",
+    "CREATE TABLE kept (subject TEXT PRIMARY KEY, jobs INTEGER NOT NULL, bytes INTEGER NOT NULL) WITHOUT ROWID",
+    `CREATE TABLE deleted_customers (
+      id TEXT PRIMARY KEY,
+      external_id TEXT,
+      erasure TEXT,
+      requested_ms INTEGER,
+      finished_ms INTEGER
+    ) WITHOUT ROWID`,
+    "CREATE INDEX deleted_customers_by_external_id ON deleted_customers (external_id)",
+    "CREATE INDEX deleted_customers_by_erasure ON deleted_customers (erasure)",
+    // Until now a customer needed a key to have jobs or files, and a deleted customer's keys stay.
+    `INSERT INTO deleted_customers (id, external_id)
+      SELECT customer, max(key ->> '$.customer.externalId') FROM keys
+      WHERE customer IS NOT NULL AND customer NOT IN (SELECT id FROM customers) GROUP BY customer`,
+    `CREATE TABLE erasures (
+      customer TEXT PRIMARY KEY,
+      part TEXT NOT NULL,
+      before_seq INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL
+    ) WITHOUT ROWID`,
+    "CREATE INDEX erasures_by_due ON erasures (due_ms)",
+  ],
+  [
     "CREATE TABLE top_up_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX top_up_checks_by_due ON top_up_checks (due_ms)",
     "CREATE INDEX counted_top_ups ON top_ups (seq) WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",

@@ -83,13 +83,15 @@ export const Billing = z
     stripe_configured: z.boolean().describe("Whether this gateway can take payments and pay out."),
     low_balance_usd: z.number(),
     top_up_minimum_usd: z.number(),
-    top_up_maximum_usd: z.number().describe("The most that the next top-up may be. It is lower for a new buyer."),
+    top_up_maximum_usd: z
+      .number()
+      .describe("The most that the next top-up may be. It is lower for a new buyer."),
     adds_tax: z.boolean().describe("Whether Stripe adds any tax that is due to a top-up."),
     has_payment_method: z.boolean(),
     auto_top_up: AutoTopUp.nullable(),
     auto_top_up_paused: z.string().nullable().describe("Why it has stopped, if it has."),
     auto_top_up_month_usd: z.number(),
-    disputed: z.boolean().describe("While a payment is disputed there are no new jobs, and no payouts."),
+    disputed: z.boolean().describe("Whether a payment is disputed. `GET /v1/disputes` says what that holds."),
     payout_schedule: PayoutSchedule,
     payout_minimum_usd: z.number(),
     next_payout_at: Timestamp.nullable(),

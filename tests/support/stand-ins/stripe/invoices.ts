@@ -43,7 +43,10 @@ export class Invoices {
   }
 
   #open(invoice, fields) {
-    return Object.assign(invoice, { hosted_invoice_url: `https://invoice.example.com/${invoice.id}`, ...fields });
+    return Object.assign(invoice, {
+      hosted_invoice_url: `https://invoice.example.com/${invoice.id}`,
+      ...fields,
+    });
   }
 
   #addItem(params) {
@@ -57,7 +60,8 @@ export class Invoices {
   }
 
   #finalize(invoice) {
-    if (invoice.status !== "draft") return invalid("invoice_not_editable", "This invoice is already finalized.");
+    if (invoice.status !== "draft")
+      return invalid("invoice_not_editable", "This invoice is already finalized.");
     if (invoice.automatic_tax?.enabled === "true" && !this.#store.at(invoice.customer).address)
       return invalid("customer_tax_location_invalid", "The customer's location isn't recognized.");
     return ok(this.#open(invoice, { status: "open" }));

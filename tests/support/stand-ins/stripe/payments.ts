@@ -56,7 +56,8 @@ export class Payments {
     const amount_tax = this.invoices.taxCents(session, session.line_items[0].price_data, beforeTax);
     Object.assign(session, { amount_total: beforeTax + amount_tax, total_details: { amount_tax } });
     session.currency = currency ?? session.currency;
-    if (session.customer_creation === "always") session.customer = store.create("cus", { object: "customer" }).id;
+    if (session.customer_creation === "always")
+      session.customer = store.create("cus", { object: "customer" }).id;
     if (session.customer_update?.address === "auto") store.at(session.customer).address = { country: "DE" };
     const method = store.create("pm", {
       object: "payment_method",
@@ -81,7 +82,11 @@ export class Payments {
   clear(url: string, cleared: boolean) {
     const session = this.#store.at(url);
     if (cleared) return this.#paid(session, "async_payment_succeeded");
-    this.#decline(this.#store.at(session.payment_intent), "insufficient_funds", "The bank refused the payment.");
+    this.#decline(
+      this.#store.at(session.payment_intent),
+      "insufficient_funds",
+      "The bank refused the payment.",
+    );
     return [this.#store.event("checkout.session.async_payment_failed", session)];
   }
 
@@ -140,11 +145,15 @@ export class Payments {
     if (this.managedByDefault && params.managed_payments?.enabled !== "false")
       return invalid("parameter_invalid", "With Managed Payments, a product needs a tax code.");
     if (customer ? customer_creation : customer_update)
-      return invalid("parameter_invalid", "customer_update needs a customer, and customer_creation needs none.");
+      return invalid(
+        "parameter_invalid",
+        "customer_update needs a customer, and customer_creation needs none.",
+      );
     if (!customer) return undefined;
     if (!this.#store.objects.has(customer)) return noSuch("customer");
     const hasAddress = this.#store.at(customer).address || customer_update?.address === "auto";
-    if (params.automatic_tax?.enabled === "true" && !hasAddress) return invalid("customer_tax_location_invalid");
+    if (params.automatic_tax?.enabled === "true" && !hasAddress)
+      return invalid("customer_tax_location_invalid");
     if (params.tax_id_collection?.enabled === "true" && customer_update?.name !== "auto")
       return invalid("parameter_invalid", "Tax ID collection requires updating the customer's name.");
     return undefined;

@@ -32,7 +32,10 @@ export function findNewBuyerRoomMicros({ db, nowMs, settings }: Scope): number |
   if (counted.some(hasStood)) return undefined;
   if (counted.length === MAX_COUNTED_TOP_UPS) return 0;
   const usedMicros = counted
-    .filter(({ status, createdMs, terms }) => status !== "open" || (terms?.expiresMs ?? createdMs + CHECKOUT_MS) > nowMs)
+    .filter(
+      ({ status, createdMs, terms }) =>
+        status !== "open" || (terms?.expiresMs ?? createdMs + CHECKOUT_MS) > nowMs,
+    )
     .reduce((total, { amountMicros }) => total + amountMicros, 0);
   return Math.max(0, limitMicros - usedMicros);
 }
@@ -43,7 +46,9 @@ export const maximumTopUpMicros = (scope: Scope): number =>
 export function checkMinimum(scope: Scope, amountMicros: number, param: string): void {
   const minimumMicros = minimumTopUpMicros(scope);
   if (amountMicros < minimumMicros)
-    throw new CapstanError("invalid_input", `A top-up is at least ${formatMicros(minimumMicros)}.`, { param });
+    throw new CapstanError("invalid_input", `A top-up is at least ${formatMicros(minimumMicros)}.`, {
+      param,
+    });
 }
 
 export function checkNewBuyerRoom(scope: Scope, amountMicros: number): void {

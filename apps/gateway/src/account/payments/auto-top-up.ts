@@ -20,14 +20,17 @@ export const autoTopUpMonthMicros = ({ autoTopUpMonth: month }: BillingState, no
 
 function countTowardsCap(scope: Scope, amountMicros: number): void {
   const micros = autoTopUpMonthMicros(billing.read(scope), scope.nowMs) + amountMicros;
-  billing.update(scope, { autoTopUpMonth: { startMs: calendarWindow("month", scope.nowMs).startMs, micros } });
+  billing.update(scope, {
+    autoTopUpMonth: { startMs: calendarWindow("month", scope.nowMs).startMs, micros },
+  });
 }
 
 /** Enters a top-up that only Stripe knows of, so that Stripe's events about it can be applied. */
 export function recordPastTopUp(scope: Scope, { id, amountMicros, automatic, createdMs }: PastTopUp): void {
   insertTopUp(scope, { id, amountMicros, automatic, createdMs });
   scheduleCheck(scope, id);
-  if (automatic && createdMs >= calendarWindow("month", scope.nowMs).startMs) countTowardsCap(scope, amountMicros);
+  if (automatic && createdMs >= calendarWindow("month", scope.nowMs).startMs)
+    countTowardsCap(scope, amountMicros);
 }
 
 /**
@@ -66,24 +69,43 @@ export function startAutoTopUpIfDue(scope: Scope, jobMicros = 0): void {
   if (amountMicros === 0) return;
 
   const [{ customer, paymentMethod }, terms] = [savedMethod, readSaleTerms(scope)];
-  const { id, createdMs } = insertTopUp(scope, { amountMicros, automatic: true, status: "processing", customer, terms });
+  const { id, createdMs } = insertTopUp(scope, {
+    amountMicros,
+    automatic: true,
+    status: "processing",
+    customer,
+    terms,
+  });
   countTowardsCap(scope, amountMicros);
   billing.update(scope, { autoTopUpPending: id });
-  scope.outbox.add(`stripe:${id}`, { type: "charge", id, amountMicros, createdMs, customer, paymentMethod, ...terms });
+  scope.outbox.add(`stripe:${id}`, {
+    type: "charge",
+    id,
+    amountMicros,
+    createdMs,
+    customer,
+    paymentMethod,
+    ...terms,
+  });
   scheduleCheck(scope, id);
 }
 
 /** Starts a top-up for a job that the balance cannot cover. Returns the refusal, with when to try again if one is under way. */
 export function topUpForRefusedJob(scope: Scope, holdMicros: number, refusal: Refusal): Refusal {
   startAutoTopUpIfDue(scope, holdMicros);
-  return billing.read(scope).autoTopUpPending ? { ...refusal, retryAfterSeconds: RETRY_AFTER_SECONDS } : refusal;
+  return billing.read(scope).autoTopUpPending
+    ? { ...refusal, retryAfterSeconds: RETRY_AFTER_SECONDS }
+    : refusal;
 }
 
 /**
  * Records the outcome of an automatic top-up.
  * A failure pauses automatic top-ups, because retrying a declined card gets it blocked.
  */
-export function endAutoTopUp(scope: Scope, { id, amountMicros, createdMs, failureReason }: TopUpRecord): void {
+export function endAutoTopUp(
+  scope: Scope,
+  { id, amountMicros, createdMs, failureReason }: TopUpRecord,
+): void {
   const { autoTopUpPending, autoTopUpPaused, autoTopUpMonth: month, savedMethod } = billing.read(scope);
   if (autoTopUpPending !== id) return;
   const unspentMicros = failureReason !== null && createdMs >= month.startMs ? amountMicros : 0;
@@ -94,7 +116,11 @@ export function endAutoTopUp(scope: Scope, { id, amountMicros, createdMs, failur
   });
   if (failureReason === NEEDS_APPROVAL && savedMethod && requireProfile(scope).suspended === null) {
     const approval = insertCheckout(scope, amountMicros, true);
-    scope.outbox.add(`stripe:${approval.id}`, { type: "approval", id: approval.id, customer: savedMethod.customer });
+    scope.outbox.add(`stripe:${approval.id}`, {
+      type: "approval",
+      id: approval.id,
+      customer: savedMethod.customer,
+    });
   }
   startAutoTopUpIfDue(scope);
 }

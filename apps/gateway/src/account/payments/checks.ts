@@ -46,6 +46,7 @@ function findSchedule(topUp: TopUpRecord) {
 
 function toCommand({ nowMs }: Scope, topUp: TopUpRecord): CheckCommand {
   const { id, automatic, createdMs, customer, paymentIntent, links, terms, url } = topUp;
+  const expectsInvoice = terms?.issuesInvoices || (automatic && terms?.addsTax);
   return {
     type: "check",
     id,
@@ -57,7 +58,7 @@ function toCommand({ nowMs }: Scope, topUp: TopUpRecord): CheckCommand {
     isOverdue: nowMs > createdMs + CHECKOUT_MS,
     hasFailed: topUp.status === "failed",
     // Checkout's invoice can appear some time after the payment.
-    isComplete: links !== undefined && (links.invoiceUrl !== null || !terms?.issuesInvoices),
+    isComplete: links !== undefined && (links.invoiceUrl !== null || !expectsInvoice),
   };
 }
 
@@ -96,6 +97,9 @@ export const checkOperations = {
   /** Stripe's pages name the payer, so an erased organization gets no links. */
   recordLinks(scope: Scope, id: string, links: PaymentLinks): void {
     const isErased = erasureState.read(scope).requestedMs !== null;
-    topUps.save(scope, { ...requireTopUp(scope, id), links: isErased ? { receiptUrl: null, invoiceUrl: null } : links });
+    topUps.save(scope, {
+      ...requireTopUp(scope, id),
+      links: isErased ? { receiptUrl: null, invoiceUrl: null } : links,
+    });
   },
 };

@@ -46,6 +46,7 @@ function advance(scope: Scope, before: TopUpRecord, change: Change): void {
 function credit(scope: Scope, before: TopUpRecord, payment: Payment): void {
   const { amountMicros, taxMicros = 0, paymentIntent, otherCurrency, isChecked } = payment;
   const isExpected = amountMicros === before.amountMicros && !otherCurrency;
+  if (otherCurrency && before.status === "failed" && before.paymentIntent === paymentIntent) return;
   if (!isExpected && !isChecked) {
     // Only an undecided top-up is checked, and this one may have been taken for expired.
     topUps.save(scope, { ...before, status: "processing" });
@@ -53,12 +54,22 @@ function credit(scope: Scope, before: TopUpRecord, payment: Payment): void {
     return;
   }
   if (!isExpected)
-    logWarning("top_up_amount_differs", { organization: scope.organizationId, top_up: before.id, currency: otherCurrency });
+    logWarning("top_up_amount_differs", {
+      organization: scope.organizationId,
+      top_up: before.id,
+      currency: otherCurrency,
+    });
   if (otherCurrency) {
     const failureReason = `It was paid in ${otherCurrency.toUpperCase()}, and credit is sold only in US dollars. Ask the operator to refund it.`;
     advance(scope, before, { status: "failed", failureReason, paymentIntent });
   } else
-    advance(scope, before, { status: "succeeded", amountMicros, taxMicros, paymentIntent, awaitsMethod: before.awaitsMethod ?? true });
+    advance(scope, before, {
+      status: "succeeded",
+      amountMicros,
+      taxMicros,
+      paymentIntent,
+      awaitsMethod: before.awaitsMethod ?? true,
+    });
 }
 
 function recordSuccess(scope: Scope, before: TopUpRecord, payment: Payment): void {
@@ -66,7 +77,8 @@ function recordSuccess(scope: Scope, before: TopUpRecord, payment: Payment): voi
   if (before.status !== "succeeded") credit(scope, before, payment);
   const after = requireTopUp(scope, before.id);
   // With tax, the PaymentIntent's event can bring the method before the session's event brings the credit.
-  const isMethodNew = savedMethod && after.awaitsMethod !== false && (after.awaitsMethod || after.status === "processing");
+  const isMethodNew =
+    savedMethod && after.awaitsMethod !== false && (after.awaitsMethod || after.status === "processing");
   if (isMethodNew) saveMethod(scope, after, savedMethod);
   if (isMethodNew || paymentIntent !== after.paymentIntent)
     topUps.save(scope, { ...after, paymentIntent, ...(isMethodNew && { awaitsMethod: false }) });
@@ -82,7 +94,11 @@ function recordPayment(scope: Scope, id: string, update: PaymentUpdate): void {
   else if (update.status === "canceled") {
     // Stripe cancels the payment of a checkout that expires.
     const isAbandoned = before.status === "open" && !before.automatic;
-    advance(scope, before, isAbandoned ? { status: "expired" } : { status: "failed", failureReason: "The payment was cancelled." });
+    advance(
+      scope,
+      before,
+      isAbandoned ? { status: "expired" } : { status: "failed", failureReason: "The payment was cancelled." },
+    );
   } else if (update.status !== "failed") advance(scope, before, { status: update.status });
   // After any other failure, the buyer can still pay at the same checkout.
   else if (update.final || before.automatic) {

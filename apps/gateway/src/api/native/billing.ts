@@ -13,9 +13,9 @@ import {
 import { logFailure } from "../../platform/log.ts";
 import { startCheckout } from "../../platform/stripe/checkout.ts";
 import { checkTopUp } from "../../platform/stripe/checks.ts";
-import { describeMethod } from "../../platform/stripe/saved-methods.ts";
 import { requireStripeSettings, withStripe } from "../../platform/stripe/client.ts";
 import { applyEvent, verifyEvent } from "../../platform/stripe/events.ts";
+import { describeMethod } from "../../platform/stripe/saved-methods.ts";
 import { accountStub } from "../../stubs.ts";
 import { anyone, masterKey } from "../http/access.ts";
 import { bufferBody } from "../http/buffering.ts";
@@ -91,7 +91,9 @@ export const billingRoutes = [
       await withStripe(env, async () => {});
       const topUp = await account.openTopUp(key, body.amount_usd, await idempotencyOrRandom(request, body));
       const checkoutRequest = { ...body, return_url: body.return_url ?? requestOrigin(request) };
-      return withStripe(env, (stripe) => startCheckout(stripe, organizationId, topUp.id, checkoutRequest, account));
+      return withStripe(env, (stripe) =>
+        startCheckout(stripe, organizationId, topUp.id, checkoutRequest, account),
+      );
     },
   }),
 

@@ -1,5 +1,6 @@
 import { type OpenaiUsage, type OpenaiVideo, type Progress, toUsd } from "@capstan/protocol";
-import { isEnded, isIn, type Job, type JobIn, publicStatus } from "../../jobs/job.ts";
+import { findExpiryMs, isEnded, isIn, type Job, type JobIn, publicStatus } from "../../jobs/job.ts";
+import type { ShownJob } from "../../jobs/shown.ts";
 import { unixSeconds } from "../../platform/time.ts";
 
 /** OpenAI's videos have no cancelled state, so a cancelled job is shown as failed. */
@@ -23,6 +24,7 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
   const { work, model, files } = job.order;
   if (work.kind !== "video") return undefined;
   const { input, plan } = work;
+  const expiresMs = findExpiryMs(job);
   const ending = isEnded(job) ? job.state : undefined;
   const source = files.find(({ name }) => name === "source_video")?.reference;
   const sourceSeconds = plan.source_frames ? (plan.source_frames - 1) / plan.fps : 0;
@@ -39,16 +41,19 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
     error: toVideoError(job),
     created_at: unixSeconds(job.createdMs),
     completed_at: ending ? unixSeconds(ending.endedMs) : null,
-    expires_at: ending ? unixSeconds(ending.expiresMs) : null,
+    expires_at: expiresMs === undefined ? null : unixSeconds(expiresMs),
   };
 }
 
-export function toOpenaiUsage({ state: { charge } }: JobIn<"completed">): OpenaiUsage {
+export function toOpenaiUsage({ state: { charge } }: ShownJob<JobIn<"completed">>): OpenaiUsage {
   const { input_tokens = 0, output_tokens = 0 } = charge.tokens ?? {};
   return {
     prompt_tokens: input_tokens,
     completion_tokens: output_tokens,
     total_tokens: input_tokens + output_tokens,
     cost_usd: toUsd(charge.chargeMicros),
+    ...(charge.customerChargeMicros !== undefined && {
+      customer_cost_usd: toUsd(charge.customerChargeMicros),
+    }),
   };
 }

@@ -1,4 +1,5 @@
 import type {
+  Dispute,
   GenerationStatus,
   InspectionStatus,
   Metadata,
@@ -57,6 +58,8 @@ export const usage = pgTable(
     outputTokens: integer("output_tokens"),
     costMicros: micros("cost_micros"),
     feeMicros: micros("fee_micros"),
+    /** What the customer was charged, less `cost_micros`. It is 0 unless the customer had prices of its own. */
+    marginMicros: micros("margin_micros").default(0),
     // This is not jsonb, which refuses \u0000. One refused row would block every row behind it in the outbox.
     metadata: json("metadata").$type<Metadata>().notNull(),
     createdAt: instant("created_at").notNull(),
@@ -93,6 +96,7 @@ export const usageDays = pgTable(
     salesMicros: micros("sales_micros"),
     refundsMicros: micros("refunds_micros"),
     feeMicros: micros("fee_micros"),
+    marginMicros: micros("margin_micros").default(0),
   },
   (table) => [
     index("usage_days_by_organization").on(table.organizationId, table.day),
@@ -158,4 +162,17 @@ export const inspections = pgTable(
     index("inspections_by_status").on(table.status, table.seq),
     index("inspections_by_review").on(table.review, table.seq),
   ],
+);
+
+/** A copy of every organization's disputes, for the operator to list. The buyer's `Account` holds the original. */
+export const disputes = pgTable(
+  "disputes",
+  {
+    id: text("id").primaryKey(),
+    seq: bigserial("seq", { mode: "number" }).unique(),
+    status: text("status").$type<Dispute["status"]>().notNull(),
+    dispute: json("dispute").$type<Dispute>().notNull(),
+    updatedAt: instant("updated_at").notNull(),
+  },
+  (table) => [index("disputes_by_status").on(table.status, table.seq)],
 );

@@ -119,7 +119,8 @@ export async function startCheckout(
     const payer = customer ?? (await createCustomer(null));
     const url = await createFor(payer).catch(async (error) => {
       // The operator may have deleted the customer in Stripe's dashboard.
-      if (payer && isMissing(error) && error.param === "customer") return createFor(await createCustomer(payer));
+      if (payer && isMissing(error) && error.param === "customer")
+        return createFor(await createCustomer(payer));
       throw error;
     });
     return await account.attachCheckout(id, url);

@@ -3,6 +3,7 @@
 import type Stripe from "stripe";
 import { logFailure } from "../log.ts";
 import { ignoreForbidden, isMissing, withoutSecrets } from "./client.ts";
+import { applyClawback } from "./disputes.ts";
 import { findInvoice, findPaymentIntent, findSession, type Sought } from "./search.ts";
 import {
   type PaymentLinks,
@@ -12,6 +13,9 @@ import {
   readPaymentIntent,
   stripeId,
 } from "./updates.ts";
+
+/** A check reads this many of a payment's newest refunds, which is the most that Stripe lists at once. */
+const MAX_CLAWBACKS = 100;
 
 export interface CheckCommand extends Sought {
   type: "check";
@@ -65,7 +69,9 @@ async function readCharge(stripe: Stripe, command: CheckCommand): Promise<Readin
     ? await stripe.paymentIntents.retrieve(command.paymentIntent)
     : await findPaymentIntent(stripe, command);
   const customer = command.customer ?? stripeId(intent?.customer ?? null);
-  const invoice = customer ? await findInvoice(stripe, { ...command, customer }).catch(ignoreForbidden) : undefined;
+  const invoice = customer
+    ? await findInvoice(stripe, { ...command, customer }).catch(ignoreForbidden)
+    : undefined;
   return { update: intent && readPaymentIntent(intent), intent, invoice };
 }
 
@@ -77,25 +83,42 @@ async function closeInvoice(stripe: Stripe, { intent, invoice }: Reading, hasFai
   return hasFailed ? stripe.invoices.voidInvoice(invoice.id) : invoice;
 }
 
+/** An open dispute has checks of its own, so these are mainly for the ones that the account has never heard of. */
+async function checkClawbacks(stripe: Stripe, payment_intent: string, account: CheckRecorder): Promise<void> {
+  const query = { payment_intent, limit: MAX_CLAWBACKS };
+  const lists = [
+    await stripe.refunds.list(query).catch(ignoreForbidden),
+    await stripe.disputes.list(query).catch(ignoreForbidden),
+    await stripe.radar.earlyFraudWarnings.list(query).catch(ignoreForbidden),
+  ];
+  for (const list of lists)
+    for (const object of list?.data.toReversed() ?? []) await applyClawback(stripe, object, () => account);
+}
+
 async function check(stripe: Stripe, command: CheckCommand, account: CheckRecorder): Promise<void> {
-  if (command.isComplete && command.paymentIntent) return checkClawbacks(command.paymentIntent);
+  if (command.isComplete && command.paymentIntent)
+    return checkClawbacks(stripe, command.paymentIntent, account);
   const reading = await (command.automatic ? readCharge : readCheckout)(stripe, command);
   const { update, intent } = reading;
   if (update)
-    await account.recordPayment(command.id, update.status === "succeeded" ? { ...update, isChecked: true } : update);
-  if (intent?.status === "succeeded") await checkClawbacks(intent.id);
+    await account.recordPayment(
+      command.id,
+      update.status === "succeeded" ? { ...update, isChecked: true } : update,
+    );
+  if (intent?.status === "succeeded") await checkClawbacks(stripe, intent.id, account);
 
-  const invoice = command.automatic ? await closeInvoice(stripe, reading, command.hasFailed) : reading.invoice;
   const chargeId = intent?.status === "succeeded" ? stripeId(intent.latest_charge) : undefined;
-  if (!chargeId) return;
-  const charge = await stripe.charges.retrieve(chargeId).catch(ignoreForbidden);
-  await account.recordLinks(command.id, {
-    receiptUrl: charge?.receipt_url ?? null,
-    invoiceUrl: invoice?.status === "paid" ? (invoice.hosted_invoice_url ?? null) : null,
-  });
+  const charge = chargeId ? await stripe.charges.retrieve(chargeId).catch(ignoreForbidden) : undefined;
+  let { invoice } = reading;
+  try {
+    if (command.automatic) invoice = await closeInvoice(stripe, reading, command.hasFailed);
+  } finally {
+    // The receipt does not wait for an invoice that cannot be closed.
+    const invoiceUrl = invoice?.status === "paid" ? (invoice.hosted_invoice_url ?? null) : null;
+    if (chargeId)
+      await account.recordLinks(command.id, { receiptUrl: charge?.receipt_url ?? null, invoiceUrl });
+  }
 }
-
-async function checkClawbacks(_id: string): Promise<void> {}
 
 /** A check that fails is only logged, because the top-up's schedule has the next one. */
 export const checkTopUp = (stripe: Stripe, command: CheckCommand, account: CheckRecorder): Promise<void> =>

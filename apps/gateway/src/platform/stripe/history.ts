@@ -2,8 +2,7 @@
 
 import type Stripe from "stripe";
 import { unixSeconds } from "../time.ts";
-import { fromCents } from "./client.ts";
-import { CapstanMetadata } from "./events.ts";
+import { CapstanMetadata, fromCents } from "./client.ts";
 import { CLOCK_SLACK_SECONDS } from "./search.ts";
 import type { PastTransfer } from "./transfers.ts";
 import { type PastTopUp, readIntentTaxMicros } from "./updates.ts";
@@ -38,7 +37,8 @@ export async function* listTransfers(stripe: Stripe, sinceMs: number): AsyncIter
 export async function* listTopUps(stripe: Stripe, sinceMs: number): AsyncIterable<Owned<PastTopUp>> {
   for await (const session of stripe.checkout.sessions.list(since(sinceMs))) {
     const identity = identify(session);
-    if (identity) yield { ...identity, automatic: false, amountMicros: fromCents(session.amount_subtotal ?? 0) };
+    if (identity)
+      yield { ...identity, automatic: false, amountMicros: fromCents(session.amount_subtotal ?? 0) };
   }
   for await (const intent of stripe.paymentIntents.list(since(sinceMs))) {
     const identity = identify(intent);

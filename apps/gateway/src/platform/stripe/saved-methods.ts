@@ -51,11 +51,19 @@ async function prepareInvoice(
       },
       { idempotencyKey: `${id}:item` },
     );
-  return stripe.invoices.finalizeInvoice(invoice.id, { auto_advance: false }, { idempotencyKey: `${id}:finalize` });
+  return stripe.invoices.finalizeInvoice(
+    invoice.id,
+    { auto_advance: false },
+    { idempotencyKey: `${id}:finalize` },
+  );
 }
 
 /** Returns the tax on a charge, in cents. Without tax, a key that may not write invoices does not stop the charge. */
-async function invoiceCharge(stripe: Stripe, metadata: Stripe.MetadataParam, command: ChargeCommand): Promise<number> {
+async function invoiceCharge(
+  stripe: Stripe,
+  metadata: Stripe.MetadataParam,
+  command: ChargeCommand,
+): Promise<number> {
   if (command.addsTax)
     return (await prepareInvoice(stripe, metadata, command)).total - toCents(command.amountMicros);
   if (command.issuesInvoices) await prepareInvoice(stripe, metadata, command).catch(ignoreForbidden);
