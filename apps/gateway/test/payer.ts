@@ -1,6 +1,6 @@
 import { startCheckout } from "../src/platform/stripe/checkout.ts";
 import { StripeWorld } from "./stripe-world.ts";
-import { act } from "./world.ts";
+import { act, SECOND } from "./world.ts";
 
 export const USD = 1_000_000;
 
@@ -32,7 +32,7 @@ export function createPayer(stripeSettings = {}) {
     },
     async setRule(below_usd: number, amount_usd: number, monthly_cap_usd = 1000) {
       api().changeBilling(key, { auto_top_up: { below_usd, amount_usd, monthly_cap_usd } });
-      await world.clock.advance();
+      await world.clock.advance(SECOND);
     },
     billing: () => api().getBilling(key),
     /** Lists the top-ups, newest first. */

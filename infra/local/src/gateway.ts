@@ -36,9 +36,10 @@ const PUBLIC_DEFAULTS = {
   REQUIRE_PROVIDER_APPROVAL: "true",
   ALLOW_LOOPBACK_URLS: "false",
 };
-/** A folder that was used without these limits keeps having none, so that its uploads and top-ups go on working. */
+/** A folder that was used without these keeps going without them, so that its uploads and payments go on working. */
 const NEW_PUBLIC_FOLDER_DEFAULTS = {
   STORAGE_QUOTA_GB: "100",
+  PAYOUT_MINIMUM_USD: "100",
   TOP_UP_MINIMUM_USD: "10",
   NEW_BUYER_LIMIT_USD: "500",
 };

@@ -29,6 +29,9 @@ const EVENTS: Record<EventType, string> = {
   "top_up.failed": "A payment failed.",
   "top_up.requires_action": "An automatic top-up needs your approval.",
   "payout.paid": "Earnings were paid out.",
+  "payout.failed": "A payout failed.",
+  "payout.reversed": "A payout was taken back.",
+  "payout_account.changed": "The payout account was created or removed.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];
 

@@ -8,6 +8,7 @@ import { inspectionTaskRoutes } from "./inspection/tasks.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
+import { listDisputesRoute, listEarningHoldsRoute } from "./native/disputes.ts";
 import { fileRoutes, mediaRoutes } from "./native/files.ts";
 import { generationRoutes } from "./native/generations.ts";
 import { keyRoutes } from "./native/keys.ts";
@@ -21,9 +22,11 @@ import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
+import { disputeRoutes } from "./operator/disputes.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
 import { organizationRoutes } from "./operator/organizations.ts";
+import { operatorPayoutRoutes } from "./operator/payouts.ts";
 import { personalDataRoutes } from "./operator/personal-data/routes.ts";
 import { userRoutes } from "./operator/users.ts";
 import { outputRoutes } from "./provider/outputs.ts";
@@ -54,6 +57,11 @@ export const SECTIONS: Section[] = [
     name: "Selling",
     description: "Standing, earnings and payouts.",
     routes: [...sellingRoutes, providerInspectionRoute],
+  },
+  {
+    name: "Disputes",
+    description: "Disputed payments, the earnings that they hold, and the operator's refunds.",
+    routes: [listDisputesRoute, listEarningHoldsRoute, ...disputeRoutes],
   },
   { name: "Customers", description: "Those you resell to.", routes: [...customerRoutes, ...walletRoutes] },
   {
@@ -93,7 +101,13 @@ export const SECTIONS: Section[] = [
   {
     name: "Operator",
     description: "Running the marketplace.",
-    routes: [...organizationRoutes, ...marketRoutes, ...moderationRoutes, ...operatorInspectionRoutes],
+    routes: [
+      ...organizationRoutes,
+      ...marketRoutes,
+      ...operatorPayoutRoutes,
+      ...moderationRoutes,
+      ...operatorInspectionRoutes,
+    ],
   },
   {
     name: "Queues",

@@ -50,7 +50,7 @@ test("a refund and a dispute whose events are lost are found, even after 120 day
   await world.clock.advance(3 * DAY);
   expect(buyer.balances()).toMatchObject({ available: 15 * USD, returned: 35 * USD });
   stripe.disputes.lose(stripe.all("dispute")[0].id);
-  await world.clock.advance(60 * DAY);
+  await world.clock.advance(140 * DAY);
   expect(world.clock.timers.size).toBe(0);
   expect(world.commands.filter(({ id }) => id === refunded.id).length).toBeLessThan(60);
 });

@@ -1,5 +1,7 @@
 import type {
   ConversionRequest,
+  DashboardLink,
+  EarningHold,
   InspectionStatus,
   LedgerEntry,
   List,
@@ -47,6 +49,16 @@ export class Selling {
     return this.#transport.json({ ...options, method: "POST", path: "/v1/payout-account/onboarding", json });
   }
 
+  /** Removes the payout account, so that `onboard` creates another. Payouts to that one wait for 3 days. */
+  removePayoutAccount(options: CallOptions = {}): Promise<PayoutAccount> {
+    return this.#transport.json({ ...options, method: "DELETE", path: "/v1/payout-account" });
+  }
+
+  /** Returns a link to your Express dashboard at Stripe. */
+  dashboardLink(options: CallOptions = {}): Promise<DashboardLink> {
+    return this.#transport.json({ ...options, method: "POST", path: "/v1/payout-account/dashboard-link" });
+  }
+
   payOut(json: PayoutRequest = {}, options: CreateOptions = {}): Promise<Payout> {
     return this.#transport.json({
       ...withIdempotencyKey(options),
@@ -62,6 +74,11 @@ export class Selling {
 
   getPayout(id: string, options: CallOptions = {}): Promise<Payout> {
     return this.#transport.json({ ...options, method: "GET", path: `/v1/payouts/${encodeURIComponent(id)}` });
+  }
+
+  /** Lists your earnings that a report, a dispute or a fraud warning holds. */
+  listHolds(query: PageParams = {}, options: CallOptions = {}): Promise<List<EarningHold>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/earnings/holds", query });
   }
 
   /** Turns matured earnings into credit. */

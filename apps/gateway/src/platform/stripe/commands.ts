@@ -29,8 +29,7 @@ export async function runStripeCommand(
     if (command.type === "approval") return await startApproval(stripe, organizationId, command, account);
     if (command.type === "detach") return await detachMethod(stripe, command);
     if (command.type === "check_clawback") return await checkClawback(stripe, command, account);
-    if (command.type === "transfer")
-      await account.recordTransfer(command.id, await sendTransfer(stripe, organizationId, command));
+    if (command.type === "transfer") await sendTransfer(stripe, organizationId, command, account);
     else await account.recordPayment(command.id, await chargeSavedMethod(stripe, organizationId, command));
   } catch (error) {
     throw withoutSecrets(error);
