@@ -3,7 +3,11 @@ import { AccountCore } from "../src/account/core.ts";
 import { deliverErasures, type ErasureStores } from "../src/account/erasure/deliver.ts";
 import { moveTexts } from "../src/account/jobs/moved-text.ts";
 import { reconcile } from "../src/account/operator/reconcile.ts";
+import { createBooks } from "../src/books/core.ts";
+import { BOOKS_TABLES } from "../src/books/schema.ts";
 import { Alarm } from "../src/platform/durable/alarm.ts";
+import { migrate } from "../src/platform/durable/database.ts";
+import { DOCUMENTS_TABLE } from "../src/platform/durable/document.ts";
 import { newId } from "../src/platform/ids.ts";
 import { QueueCore } from "../src/queue/core.ts";
 import { NO_OWN_QUEUES } from "../src/queue-map/map.ts";
@@ -83,6 +87,7 @@ export class World {
   readonly claimDelaysMs = new Map<string, number>();
   readonly calls: Partial<Record<Link, number>> = {};
   readonly #accounts = new Map<string, AccountCore>();
+  #books;
   queueDb = memoryDatabase();
   queue: QueueCore;
 
@@ -121,6 +126,15 @@ export class World {
       eraseAuditText: async () => {},
       eraseReportText: async () => {},
     };
+  }
+
+  /** The operator's own books. */
+  get books() {
+    if (this.#books) return this.#books;
+    const db = memoryDatabase();
+    migrate(db, [DOCUMENTS_TABLE, BOOKS_TABLES]);
+    this.#books = createBooks(db, this.clock);
+    return this.#books;
   }
 
   readMap() {
@@ -207,6 +221,7 @@ export class World {
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
       disputes: async () => {},
+      losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},
       usage: (records) =>

@@ -261,6 +261,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     ) WITHOUT ROWID`,
     "CREATE INDEX erasures_by_due ON erasures (due_ms)",
   ],
+  ["CREATE TABLE ledger_days (day TEXT PRIMARY KEY, types TEXT NOT NULL) WITHOUT ROWID"],
   [
     "CREATE TABLE top_up_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE INDEX top_up_checks_by_due ON top_up_checks (due_ms)",

@@ -12,6 +12,7 @@ import { listDisputesRoute, listEarningHoldsRoute } from "./native/disputes.ts";
 import { fileRoutes, mediaRoutes } from "./native/files.ts";
 import { generationRoutes } from "./native/generations.ts";
 import { keyRoutes } from "./native/keys.ts";
+import { ledgerRoutes } from "./native/ledger.ts";
 import { memberRoutes } from "./native/members.ts";
 import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
@@ -22,6 +23,8 @@ import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
+import { bookRoutes } from "./operator/books.ts";
+import { creditRoutes } from "./operator/credits.ts";
 import { disputeRoutes } from "./operator/disputes.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
@@ -51,7 +54,11 @@ export const SECTIONS: Section[] = [
     description: "Models, providers and their live offers. Open to anyone.",
     routes: catalogRoutes,
   },
-  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...usageRoutes] },
+  {
+    name: "Account",
+    description: "Money, usage and history.",
+    routes: [...accountRoutes, ...ledgerRoutes, ...usageRoutes],
+  },
   { name: "Billing", description: "Buying credit through Stripe.", routes: billingRoutes },
   {
     name: "Selling",
@@ -108,6 +115,11 @@ export const SECTIONS: Section[] = [
       ...moderationRoutes,
       ...operatorInspectionRoutes,
     ],
+  },
+  {
+    name: "Books",
+    description: "For the operator: credit, debts, revenue and reconciliation.",
+    routes: [...creditRoutes, ...bookRoutes],
   },
   {
     name: "Queues",

@@ -1,4 +1,5 @@
 import { ContentPolicy } from "@capstan/protocol";
+import { createBooks } from "../books/core.ts";
 import type { ObjectCore } from "../platform/backup/object-store.ts";
 import { migrate } from "../platform/durable/database.ts";
 import { defineDocument } from "../platform/durable/document.ts";
@@ -36,6 +37,7 @@ export class Rulebook extends StoredObject {
       api: {
         ...keeper.api,
         ...createModeApi(store),
+        ...createBooks(store.db, store.clock),
         ...attachRegister(store.db, this.env),
         read: () => policies.read(store),
         replace: (policy) => policies.update(store, policy),
