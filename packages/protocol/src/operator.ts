@@ -100,8 +100,8 @@ export const LedgerCheck = z
     earnings_usd: z.number().describe("The sum of all earnings, negative ones too."),
     fees_usd: z.number(),
     returned_usd: z.number().describe("Top-ups that were refunded or lost to disputes."),
-    payouts_usd: z.number().describe("Transferred through Stripe, less what was reversed."),
-    manual_payouts_usd: z.number(),
+    payouts_usd: z.number().describe("Paid through Stripe or by hand, less what was reversed."),
+    manual_payouts_usd: z.number().describe("The part of `payouts_usd` that was paid by hand."),
     transfers_in_flight_usd: z.number().describe("Payouts that Stripe has not confirmed."),
     in_flight_usd: z
       .number()
