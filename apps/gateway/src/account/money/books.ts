@@ -19,7 +19,6 @@ export interface BookClass {
     | "fees"
     | "returned"
     | "payouts"
-    | "manual_payouts"
     | "transfers_in_flight"
     | "in_flight";
 }
@@ -44,7 +43,7 @@ export const BOOK_CLASSES: Record<Book, BookClass> = {
   earnings_available: { side: "selling", isOwed: true, total: "earnings" },
   transfers: { side: "selling", isOwed: false, total: "transfers_in_flight" },
   paid_out: { side: "selling", isOwed: false, total: "payouts" },
-  paid_by_hand: { side: "selling", isOwed: false, total: "manual_payouts" },
+  paid_by_hand: { side: "selling", isOwed: false, total: "payouts" },
 };
 
 /** Adds up the books of some class. An `Account` of an earlier release leaves out the books that it lacks. */

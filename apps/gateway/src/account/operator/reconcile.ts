@@ -142,7 +142,7 @@ export async function auditLedgers(
     fees_usd: amount("fees"),
     returned_usd: amount("returned"),
     payouts_usd: amount("payouts"),
-    manual_payouts_usd: amount("manual_payouts"),
+    manual_payouts_usd: toUsd(sum(recounts.map(({ balances }) => balances.paid_by_hand ?? 0))),
     transfers_in_flight_usd: amount("transfers_in_flight"),
     in_flight_usd: amount("in_flight"),
     problems,
