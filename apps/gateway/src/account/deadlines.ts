@@ -20,6 +20,7 @@ export const TABLES_WITH_DEADLINES = [
   "payment_holds",
   "clawback_checks",
   "next_payout",
+  "top_up_checks",
   "upkeep",
   "uncounted_jobs",
   "erasures",
