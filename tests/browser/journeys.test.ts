@@ -132,6 +132,53 @@ test("a reseller creates a customer with a limit and a key, hits the limit, and 
   );
 });
 
+test("a reseller prices and funds a prepaid customer, sees its job charged, and erases it", async () => {
+  const [user, reseller, provider] = await Promise.all([
+    newUser(market),
+    market.organization(),
+    market.provider(),
+  ]);
+  await user.join(reseller, "admin");
+  const page = await open(user);
+  const [dialog, wallet] = [page.getByRole("dialog"), page.getByRole("region", { name: "Wallet" })];
+
+  await page.goto("/customers");
+  await press(page, "Add customer");
+  await fill(dialog, { "Customer id": "acme" });
+  await dialog.getByLabel("Prepaid").check();
+  await press(dialog, "Add");
+  await see(wallet).toContainText("has no prices");
+  await fill(page, { "Markup, in percent": "100" });
+  await press(page, "Save prices");
+  await see(wallet).not.toContainText("has no prices");
+  await press(page, "Add funds");
+  await fill(dialog, { "Amount, in dollars": "5", Reason: "Order 7" });
+  await press(dialog, "Add");
+  await see(wallet.getByRole("row", { name: "Order 7" })).toContainText("+$5.00");
+
+  const { id } = await reseller.forCustomer("acme").generations.create(jobFor([provider]));
+  await deliver(await provider.take());
+  await press(page, "Take out");
+  await fill(dialog, { "Amount, in dollars": "5" });
+  await press(dialog, "Take out");
+  await see(dialog).toContainText("$5.00 cannot be taken out");
+  await fill(dialog, { "Amount, in dollars": "1" });
+  await press(dialog, "Take out");
+  await see(wallet.getByRole("row", { name: "Charge" })).toContainText("−$0.0025");
+
+  await press(page, "Edit metadata");
+  await fill(dialog, { JSON: '{"plan": "studio"}' });
+  await press(dialog, "Save");
+  await see(page.getByRole("region", { name: "Metadata" })).toContainText("planstudio");
+
+  await press(page, "Delete");
+  await see(dialog).toContainText("still has $3.9975");
+  await dialog.getByLabel("Also erase its data").check();
+  await press(dialog, "Delete and erase");
+  await see(page.getByText("No customers yet")).toBeVisible();
+  await expect(reseller.generations.get(id)).rejects.toMatchObject({ status: 410 });
+});
+
 test("an owner creates a provider key, starts an agent, and sees it online and earning", async () => {
   const [user, buyer] = await Promise.all([newUser(market), market.organization()]);
   const page = await open(user);

@@ -96,6 +96,11 @@ export async function addSampleData(market: Market, stripe: StripeStandIn, organ
     routing: { sort: "speed" },
   });
   await organization.customer("globex");
+  await organization.master.customers.update("acme", {
+    prepaid: true,
+    metadata: { plan: "studio", seats: 3 },
+  });
+  await organization.master.customers.credit("acme", { amount_usd: 25, reason: "Order 1042" });
 
   const videos = await Promise.all(
     PROMPTS.map((prompt) => acme.generations.run(jobFor([seller], { input: { ...SMALL, prompt } }))),

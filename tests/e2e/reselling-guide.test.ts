@@ -54,7 +54,11 @@ function openStripe() {
 test("the guides' code bills each unit at the customer's price, once, by invoice and through Stripe's meter", async () => {
   const [reseller, receiver, start] = [await market.organization(), await startReceiver(), new Date()];
   const { master } = reseller;
-  const env = { CAPSTAN_URL: market.url, CAPSTAN_MASTER_KEY: reseller.secrets.master, HOOK_URL: receiver.url };
+  const env = {
+    CAPSTAN_URL: market.url,
+    CAPSTAN_MASTER_KEY: reseller.secrets.master,
+    HOOK_URL: receiver.url,
+  };
   const sent = () => receiver.requests.flatMap(({ event }) => event.data.events);
 
   const output = await runShell(blocks("sh").slice(0, -2), env);
@@ -68,7 +72,9 @@ test("the guides' code bills each unit at the customer's price, once, by invoice
   const acme = reseller.forCustomer("acme");
   const video = { model: "capstan/test-video", input: SMALL };
   const chat = { model: "smollm2", messages: [{ role: "user", content: "Name a knot." }] };
-  await master.customers.update("acme", { pricing: { markup_percent: 50, models: { smollm2: { input: 3, output: 20 } } } });
+  await master.customers.update("acme", {
+    pricing: { markup_percent: 50, models: { smollm2: { input: 3, output: 20 } } },
+  });
   const [refunded, { usage }] = await Promise.all([
     acme.generations.run(video),
     openaiFor(market, (await master.customers.createKey("acme")).key).chat.completions.create(chat),
@@ -76,8 +82,11 @@ test("the guides' code bills each unit at the customer's price, once, by invoice
     reseller.forCustomer("globex").generations.run(video),
     reseller.generations.run(video),
   ]);
-  await market.operator.resolveReport((await acme.generations.report(refunded.id, { reason: "other" })).id, "refund");
-  const owedMicros = 60_000 + 282 + 3 * usage.prompt_tokens + 20 * usage.completion_tokens;
+  await market.operator.resolveReport(
+    (await acme.generations.report(refunded.id, { reason: "other" })).id,
+    "refund",
+  );
+  const owedMicros = 60_000 + 4500 + 3 * usage.prompt_tokens + 20 * usage.completion_tokens;
 
   await eventually(() => expect(sent()).toHaveLength(7));
   const [shown] = JSON.parse(blocks("json")[0]).data.events;
@@ -88,7 +97,8 @@ test("the guides' code bills each unit at the customer's price, once, by invoice
   const server = loadServer(env, /"secret":"([^"]+)"/.exec(output)[1], client);
   for (const { body, headers } of [...receiver.requests, ...receiver.requests])
     await server.handleWebhook(new Request(receiver.url, { method: "POST", body, headers }));
-  const readLines = () => server.db.prepare("SELECT count(*) AS lines, sum(micros) AS micros FROM invoice_lines").get();
+  const readLines = () =>
+    server.db.prepare("SELECT count(*) AS lines, sum(micros) AS micros FROM invoice_lines").get();
   expect(readLines()).toEqual({ lines: 5, micros: owedMicros });
 
   // Closing the month makes up for a webhook that was missed.

@@ -24,7 +24,10 @@ test("a wallet with funds for three videos admits exactly three of twenty simult
     market.provider(),
     startReceiver(),
   ]);
-  const { secret } = await reseller.master.webhooks.create({ url: receiver.url, events: ["customer.balance_low"] });
+  const { secret } = await reseller.master.webhooks.create({
+    url: receiver.url,
+    events: ["customer.balance_low"],
+  });
   await customers.credit("acme", { amount_usd: 0.3 });
   const browser = market.client((await reseller.tokens.create({ customer_id: "acme" })).token);
   const senders = [acme, browser, reseller.forCustomer("acme")];
@@ -36,7 +39,12 @@ test("a wallet with funds for three videos admits exactly three of twenty simult
     Array(17).fill(expect.objectContaining({ status: 402, code: "insufficient_quota", param: "wallet" })),
   );
   for (const sender of senders)
-    expect(await sender.wallet()).toEqual({ object: "wallet", balance_usd: 0.3, held_usd: 0.3, available_usd: 0 });
+    expect(await sender.wallet()).toEqual({
+      object: "wallet",
+      balance_usd: 0.3,
+      held_usd: 0.3,
+      available_usd: 0,
+    });
   expect(await market.operator.reconcile()).toMatchObject({ problems: [] });
 
   for (let count = 0; count < 3; count++) await deliver(await provider.take());
@@ -54,15 +62,21 @@ test("a wallet with funds for three videos admits exactly three of twenty simult
 
 test("simultaneous repeats of a credit make one entry under either id, and simultaneous debits never overdraw", async () => {
   const { acme, customers } = await prepaidCustomer();
-  const pay = (id: string, amount_usd = 5) => customers.credit(id, { amount_usd }, { idempotencyKey: "payment" });
+  const pay = (id: string, amount_usd = 5) =>
+    customers.credit(id, { amount_usd }, { idempotencyKey: "payment" });
   const [first, ...repeats] = await Promise.all(["acme", acme.id, "acme", acme.id].map((id) => pay(id)));
   expect(repeats).toEqual([first, first, first]);
   await expect(pay("acme", 6)).rejects.toMatchObject({ code: "idempotency_mismatch" });
 
-  const debits = await Promise.allSettled(Array.from({ length: 6 }, () => customers.credit("acme", { amount_usd: -2 })));
+  const debits = await Promise.allSettled(
+    Array.from({ length: 6 }, () => customers.credit("acme", { amount_usd: -2 })),
+  );
   expect(debits.flatMap(({ reason }) => reason?.status ?? [])).toEqual([409, 409, 409, 409]);
   for (const amount_usd of [0, 0.0000001, 1_000_001, "5", null])
-    await expect(customers.credit("acme", { amount_usd })).rejects.toMatchObject({ status: 400, param: "amount_usd" });
+    await expect(customers.credit("acme", { amount_usd })).rejects.toMatchObject({
+      status: 400,
+      param: "amount_usd",
+    });
   expect((await customers.wallet("acme")).balance_usd).toBe(1);
 });
 
@@ -76,7 +90,9 @@ test("a customer's metadata is kept as it was sent, within its bound, and does n
   const metadata = { note: "nul \u0000 and \ud83d", plan: { seats: 3 } };
   const { reseller, acme, customers } = await prepaidCustomer({ metadata });
   expect((await customers.upsert({ customer_id: "acme" })).metadata).toEqual(metadata);
-  await expect(customers.update("acme", { metadata: { note: "x".repeat(4096) } })).rejects.toMatchObject({ param: "metadata" });
+  await expect(customers.update("acme", { metadata: { note: "x".repeat(4096) } })).rejects.toMatchObject({
+    param: "metadata",
+  });
   await customers.credit("acme", { amount_usd: 1 });
   await eventually(async () =>
     expect((await reseller.master.audit({ target: acme.id })).data[0]).toMatchObject({
@@ -93,9 +109,28 @@ test("`capstan customers` takes a customer from its creation to its erasure", as
   const json = async (...args: string[]) => JSON.parse((await run(...args, "--json")).stdout);
   const limits = [{ metric: "usd", window: "month", max: 50 }];
 
-  const { id } = await json("create", "acme", "--prepaid", "--markup", "50", "--price", "chat=1:2", "--policy", JSON.stringify({ limits }));
+  const { id } = await json(
+    "create",
+    "acme",
+    "--prepaid",
+    "--markup",
+    "50",
+    "--price",
+    "chat=1:2",
+    "--policy",
+    JSON.stringify({ limits }),
+  );
   const [updated, credited, again, mistyped, prices] = await Promise.all([
-    json("update", "acme", "--name", "Acme", "--price", `${MODEL}=1.6`, "--policy", '{"models": ["capstan/*"]}'),
+    json(
+      "update",
+      "acme",
+      "--name",
+      "Acme",
+      "--price",
+      `${MODEL}=1.6`,
+      "--policy",
+      '{"models": ["capstan/*"]}',
+    ),
     run("credit", "acme", "20", "--reason", "Order 1"),
     run("create", "acme"),
     run("credit", "acme", "1,000"),
@@ -107,7 +142,12 @@ test("`capstan customers` takes a customer from its creation to its erasure", as
     pricing: { markup_percent: 50, models: { chat: { input: 1, output: 2 }, [MODEL]: 1.6 } },
     policy: { limits, models: ["capstan/*"] },
   });
-  expect([credited.stdout, again.code, mistyped.code, prices.stdout]).toEqual(["The balance is $20.00.\n", 1, 2, "list price + 30%\n"]);
+  expect([credited.stdout, again.code, mistyped.code, prices.stdout]).toEqual([
+    "The balance is $20.00.\n",
+    1,
+    2,
+    "list price + 30%\n",
+  ]);
 
   await run("credit", "acme", "-2.5");
   const [listed, shown, entries, key, token, unconfirmed] = await Promise.all([
@@ -118,10 +158,13 @@ test("`capstan customers` takes a customer from its creation to its erasure", as
     run("token", "acme", "--max-spend", "1"),
     run("delete", "acme"),
   ]);
-  expect(listed.stdout).toContain(`acme\t${id}\tAcme\tactive\t$17.50\tlist price + 50%; chat $1.00 in, $2.00 out`);
+  expect(listed.stdout).toContain(
+    `acme\t${id}\tAcme\tactive\t$17.50\tlist price + 50%; chat $1.00 in, $2.00 out`,
+  );
   expect(shown.stdout).toMatch(/Limits +0 of 50 usd \(month\)/);
   expect(entries.stdout).toMatch(/debit\t\$2.50\t\$17.50\t-\n.*credit\t\$20.00\t\$20.00\tOrder 1\n$/);
-  for (const { stdout } of [key, token]) expect((await market.client(stdout.trim()).wallet()).balance_usd).toBe(17.5);
+  for (const { stdout } of [key, token])
+    expect((await market.client(stdout.trim()).wallet()).balance_usd).toBe(17.5);
   expect(unconfirmed).toMatchObject({ code: 2, stderr: expect.stringContaining("still has $17.50") });
 
   expect((await run("delete", "acme", "--yes")).stdout).toContain(`${id} is deleted`);

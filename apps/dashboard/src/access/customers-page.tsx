@@ -1,12 +1,14 @@
+import { formatUsd } from "@capstan/protocol";
 import type { Capstan, Policy } from "@capstan/sdk";
 import { Link, useNavigate, useSearch } from "@tanstack/react-router";
 import { Contact, SearchX } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { usePagedQuery } from "../api/queries.ts";
-import { formatDate } from "../format/values.ts";
+import { formatDate, NONE } from "../format/values.ts";
+import { DefaultPricingCard } from "../money/pricing-card.tsx";
 import { StatusBadge } from "../ui/badge.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
-import { Input } from "../ui/fields.tsx";
+import { Checkbox, Input } from "../ui/fields.tsx";
 import type { FormValues } from "../ui/form.tsx";
 import { Card, Page } from "../ui/page.tsx";
 import { SearchBox } from "../ui/search-box.tsx";
@@ -23,7 +25,12 @@ function NewCustomerButton(): ReactNode {
     // The API would replace an existing customer, but this form should only add one.
     if ((await api.customers.list({ customer_id })).data.length > 0)
       throw new Error(`You already have a customer with the id ${customer_id}.`);
-    const { id } = await api.customers.upsert({ customer_id, name: form.optional("name"), policy });
+    const { id } = await api.customers.upsert({
+      customer_id,
+      name: form.optional("name"),
+      policy,
+      prepaid: form.checked("prepaid"),
+    });
     await navigate({ to: "/customers/$id", params: { id } });
   }
   return (
@@ -45,6 +52,7 @@ function NewCustomerButton(): ReactNode {
         />
         <Input label="Name" name="name" maxLength={200} />
       </div>
+      <Checkbox label="Prepaid" name="prepaid" hint="Its jobs are paid from funds that you add." />
       <PolicyEditor value={policy} onChange={setPolicy} />
     </DialogButton>
   );
@@ -59,7 +67,7 @@ export function CustomersPage(): ReactNode {
   return (
     <Page
       title="Customers"
-      lead="Those you resell to. Each has its own keys, limits and usage."
+      lead="Those you resell to. Each has its own prices, limits and usage."
       actions={<NewCustomerButton />}
     >
       {(q || pages.hasNextPage) && (
@@ -90,10 +98,16 @@ export function CustomersPage(): ReactNode {
             },
             { name: "Status", cell: ({ paused }) => <StatusBadge status={paused ? "paused" : "active"} /> },
             { name: "Limits", cell: ({ limits }) => <LimitMeters brief limits={limits} /> },
+            {
+              name: "Balance",
+              kind: "number",
+              cell: ({ balance_usd }) => (balance_usd === null ? NONE : formatUsd(balance_usd)),
+            },
             { name: "Added", kind: "number", cell: ({ created_at }) => formatDate(created_at) },
           ]}
         />
       </Card>
+      <DefaultPricingCard />
     </Page>
   );
 }
