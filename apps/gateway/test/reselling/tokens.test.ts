@@ -38,8 +38,8 @@ function createKey(request = {}) {
 }
 
 /** Returns the credential that the Worker passes for a new token. */
-function createToken({ hash = shop.key, customer = "acme", policy = {} } = {}) {
-  const { customer: owner, expiresMs } = api().approveToken(hash, customer, HOUR);
+function createToken({ hash: maker = shop.key, customer = "acme", policy = {} } = {}) {
+  const { customer: owner, expiresMs, hash } = api().approveToken(maker, customer, HOUR);
   return packCredential({ hash, token: { id: newId("tok"), customerId: owner.id, expiresMs, policy } });
 }
 
@@ -170,9 +170,17 @@ describe("a token", () => {
     expect(api().approveToken(hash, "acme", HOUR).expiresMs).toBe(world.clock.nowMs() + 60 * SECOND);
   });
 
-  test("cannot be made by a token, a customer's key or a signed-in member", () => {
+  test("that a signed-in member made ends with their membership, even if they join again", () => {
     addMember("bea");
-    for (const maker of [createToken(), shop.customerKey("acme"), memberCredential("bea", "member")])
+    const token = createToken({ hash: memberCredential("bea", "member") });
+    shop.submit({ as: token });
+    api().removeMember(shop.key, "bea");
+    addMember("bea");
+    expect(() => shop.submit({ as: token })).toThrow("made this token was revoked");
+  });
+
+  test("cannot be made by a token or a customer's key", () => {
+    for (const maker of [createToken(), shop.customerKey("acme")])
       expect(() => api().approveToken(maker, "acme", HOUR)).toThrow(refusal("forbidden", "inference keys"));
   });
 

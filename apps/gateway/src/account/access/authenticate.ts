@@ -73,7 +73,7 @@ function authenticateMaker(scope: Scope, hash: KeyHash, token: TokenTerms): KeyR
   checkTokenUnexpired(token, scope.nowMs);
   try {
     const key = authenticateKey(scope, hash);
-    if (key.role === "inference" && !key.seat) return key;
+    if (key.role === "inference") return key;
     throw new CapstanError("unauthenticated", "This key is no longer valid.");
   } catch (error) {
     if (!(error instanceof CapstanError)) throw error;

@@ -24,13 +24,13 @@ export const tokenRoutes = [
     example: { customer_id: "acme", expires_in: 900, max_spend_usd: 1 },
     reply: Token,
     async handle({ caller: { account, key, organizationId }, body, settings }) {
-      const { keyId, customer, expiresMs } = await account.approveToken(
+      const { keyId, hash, customer, expiresMs } = await account.approveToken(
         key,
         body.customer_id,
         body.expires_in * 1000,
       );
       const terms = { id: newId("tok"), customerId: customer.id, expiresMs, policy: toPolicy(body) };
-      const claims = { organizationId, hash: key, terms, origins: body.origins };
+      const claims = { organizationId, hash, terms, origins: body.origins };
       return {
         id: terms.id,
         object: "token",
