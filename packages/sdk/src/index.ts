@@ -25,6 +25,7 @@ export type {
   Model,
   MonthlyStatement,
   NewKey,
+  PaymentMethod,
   Payout,
   Policy,
   Pricing,

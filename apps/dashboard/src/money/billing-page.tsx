@@ -23,7 +23,7 @@ function Funding({ organizationId }: { organizationId: string }): ReactNode {
           )}
           <div className="two-columns">
             {billing.stripe_configured ? (
-              <AddCredit />
+              <AddCredit billing={billing} />
             ) : (
               <Card
                 title="Add credit"
@@ -32,7 +32,7 @@ function Funding({ organizationId }: { organizationId: string }): ReactNode {
                 <CodeBlock label="organization id" text={organizationId} />
               </Card>
             )}
-            <LowBalance billing={billing} />
+            <LowBalance key={String(billing.has_payment_method)} billing={billing} />
           </div>
           {billing.stripe_configured && <TopUps />}
           <BuyerDisputes />

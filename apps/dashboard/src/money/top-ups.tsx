@@ -1,18 +1,26 @@
-import { type Billing, LIMITS } from "@capstan/protocol";
+import { type Billing, LIMITS, type TopUp } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
 import { type ReactNode, useState } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
-import { usePagedQuery } from "../api/queries.ts";
+import { useApiQuery, usePagedQuery } from "../api/queries.ts";
 import { formatDateTime, formatMoney } from "../format/values.ts";
 import { StatusBadge } from "../ui/badge.tsx";
+import { DialogButton } from "../ui/dialog.tsx";
 import { Checkbox, Input } from "../ui/fields.tsx";
 import { Form, type FormValues } from "../ui/form.tsx";
 import { Card } from "../ui/page.tsx";
-import { Notice } from "../ui/states.tsx";
+import { Loaded, Notice } from "../ui/states.tsx";
 import { PagedTable, TwoLineCell } from "../ui/table.tsx";
 
 const DOLLARS = { type: "number", step: 0.01, min: 0, required: true };
-const TOP_UP = { ...DOLLARS, min: LIMITS.minTopUpUsd, max: LIMITS.maxTopUpUsd };
+const SUGGESTED_USD = 20;
+
+const topUpField = ({ top_up_minimum_usd: min }: Billing) => ({
+  ...DOLLARS,
+  min,
+  max: LIMITS.maxTopUpUsd,
+  defaultValue: Math.max(min, SUGGESTED_USD),
+});
 
 async function pay(api: Capstan, form: FormValues): Promise<void> {
   const { url } = await api.billing.topUp({
@@ -23,13 +31,48 @@ async function pay(api: Capstan, form: FormValues): Promise<void> {
   if (url) location.assign(url);
 }
 
-export function AddCredit(): ReactNode {
+function SavedMethod(): ReactNode {
+  const query = useApiQuery(["payment-method"], (api) => api.billing.paymentMethod());
   return (
-    <Card title="Add credit" lead="You pay on Stripe's own page.">
+    <div className="row">
+      <Loaded query={query}>
+        {({ type, brand, last4, expires }) => (
+          <TwoLineCell detail={expires && `Expires ${expires}`}>
+            Saved: {brand ?? type.replaceAll("_", " ")} {last4 && `ending in ${last4}`}
+          </TwoLineCell>
+        )}
+      </Loaded>
+      <DialogButton
+        label="Remove"
+        variant="small"
+        title="Remove the saved payment method?"
+        lead="Auto top-up is turned off too."
+        submit="Remove it"
+        danger
+        run={(api) => api.billing.removePaymentMethod()}
+      />
+    </div>
+  );
+}
+
+export function AddCredit({ billing }: { billing: Billing }): ReactNode {
+  const { adds_tax, top_up_maximum_usd: maximum } = billing;
+  const limit = `As a new buyer, you can add ${formatMoney(maximum)} more for now.`;
+  return (
+    <Card
+      title="Add credit"
+      lead={`You pay on Stripe's own page.${adds_tax ? " Any tax is added there." : ""}`}
+    >
       <Form submit="Continue to payment" run={pay}>
-        <Input label="Amount, in dollars" name="amount" {...TOP_UP} defaultValue={20} />
+        <Input
+          label="Amount, in dollars"
+          name="amount"
+          {...topUpField(billing)}
+          hint={maximum < LIMITS.maxTopUpUsd ? limit : undefined}
+        />
         <Checkbox name="save" label="Save the payment method for auto top-up" />
       </Form>
+      {billing.has_payment_method && <SavedMethod />}
     </Card>
   );
 }
@@ -73,7 +116,12 @@ export function LowBalance({ billing }: { billing: Billing }): ReactNode {
         {isOn && (
           <div className="fields">
             <Input label="When below" name="below" {...DOLLARS} defaultValue={rule?.below_usd ?? 5} />
-            <Input label="Add" name="amount" {...TOP_UP} defaultValue={rule?.amount_usd ?? 20} />
+            <Input
+              label="Add"
+              name="amount"
+              {...topUpField(billing)}
+              {...(rule && { defaultValue: rule.amount_usd })}
+            />
             <Input label="Monthly cap" name="cap" {...DOLLARS} defaultValue={rule?.monthly_cap_usd ?? 200} />
           </div>
         )}
@@ -82,9 +130,29 @@ export function LowBalance({ billing }: { billing: Billing }): ReactNode {
   );
 }
 
+function describe({ failure_reason, tax_usd, returned_usd }: TopUp): string {
+  const amounts = [
+    tax_usd > 0 && `${formatMoney(tax_usd)} tax`,
+    returned_usd > 0 && `${formatMoney(returned_usd)} returned`,
+  ];
+  return failure_reason ?? amounts.filter(Boolean).join(", ");
+}
+
+const documentLink = (label: string, url: string | null): ReactNode =>
+  url && (
+    <a href={url} target="_blank" rel="noreferrer">
+      {label}
+    </a>
+  );
+
 export function TopUps(): ReactNode {
   const pages = usePagedQuery(["top-ups"], (api, page) => api.billing.listTopUps({ ...page, limit: 5 }), {
     everyMs: LIVE_REFRESH_MS,
+  });
+  // Reading a top-up makes the gateway ask Stripe, so a payer who has just returned does not wait for a webhook.
+  const openId = pages.data?.find(({ status }) => status === "open")?.id;
+  useApiQuery(["top-up", openId], (api) => api.billing.getTopUp(openId ?? ""), {
+    enabled: openId !== undefined,
   });
   if (pages.data?.length === 0) return null;
   return (
@@ -94,20 +162,18 @@ export function TopUps(): ReactNode {
         columns={[
           {
             name: "Top-up",
-            cell: ({ automatic, failure_reason, returned_usd }) => (
-              <TwoLineCell
-                detail={failure_reason ?? (returned_usd > 0 && `${formatMoney(returned_usd)} returned`)}
-              >
-                {automatic ? "Automatic" : "Checkout"}
-              </TwoLineCell>
+            cell: (topUp) => (
+              <TwoLineCell detail={describe(topUp)}>{topUp.automatic ? "Automatic" : "Checkout"}</TwoLineCell>
             ),
           },
           {
             name: "Status",
-            cell: ({ status, url }) => (
+            cell: ({ status, url, receipt_url, invoice_url }) => (
               <div className="row">
                 <StatusBadge status={status} />
                 {url && <a href={url}>Pay</a>}
+                {documentLink("Receipt", receipt_url)}
+                {documentLink("Invoice", invoice_url)}
               </div>
             ),
           },
