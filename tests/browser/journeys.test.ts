@@ -162,6 +162,7 @@ test("a reseller prices and funds a prepaid customer, sees its job charged, and 
   await fill(dialog, { "Amount, in dollars": "5" });
   await press(dialog, "Take out");
   await see(dialog).toContainText("$5.00 cannot be taken out");
+  expect(page.errors.splice(0)).toEqual([expect.stringContaining("409")]);
   await fill(dialog, { "Amount, in dollars": "1" });
   await press(dialog, "Take out");
   await see(wallet.getByRole("row", { name: "Charge" })).toContainText("−$0.0025");
