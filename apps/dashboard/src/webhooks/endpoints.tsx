@@ -26,6 +26,9 @@ const EVENTS: Record<EventType, string> = {
   "dispute.updated": "What a dispute holds or has taken changed.",
   "dispute.closed": "A dispute ended.",
   "payout.paid": "Earnings were paid out.",
+  "payout.failed": "A payout failed.",
+  "payout.reversed": "A payout was taken back.",
+  "payout_account.changed": "The payout account was created or removed.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];
 

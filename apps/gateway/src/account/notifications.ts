@@ -1,4 +1,4 @@
-import type { BillingEvent, WebhookEvent } from "@capstan/protocol";
+import type { BillingEvent, EventType, WebhookEvent } from "@capstan/protocol";
 import { type EndedJob, findCharge, type Job } from "../jobs/job.ts";
 import { isFirstTime } from "../platform/durable/idempotency.ts";
 import { newId } from "../platform/ids.ts";
@@ -51,14 +51,11 @@ const findNamedCustomer = (scope: Scope, data: object): string | undefined =>
     ? findCustomerByExternalId(scope, data.customer_id)?.id
     : undefined;
 
-export function notifyEvent<
-  Type extends
-    | `dispute.${"opened" | "updated" | "closed"}`
-    | "balance.low"
-    | "customer.balance_low"
-    | "limit.reached"
-    | "payout.paid",
->(scope: Scope, type: Type, data: Extract<WebhookEvent, { type: Type }>["data"]): void {
+export function notifyEvent<Type extends Exclude<EventType, `generation.${string}` | "billing.usage">>(
+  scope: Scope,
+  type: Type,
+  data: Extract<WebhookEvent, { type: Type }>["data"],
+): void {
   const customer = findNamedCustomer(scope, data);
   notify(scope, { kind: "event", event: { id: newId("evt"), type, timeMs: scope.nowMs, data, customer } });
 }

@@ -29,6 +29,7 @@ import { reportOperations } from "./jobs/reports.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
+import { grantOperations } from "./money/grants.ts";
 import { memberErasureOperations } from "./operator/erase-member.ts";
 import { erasureOperations } from "./operator/erase-organization.ts";
 import { exportOperations } from "./operator/export.ts";
@@ -39,7 +40,10 @@ import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
 import { topUpOperations } from "./payments/top-ups.ts";
+import { manualPayoutOperations } from "./payouts/by-hand.ts";
+import { payoutAccountOperations } from "./payouts/payout-account.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
+import { transferOperations } from "./payouts/transfers.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
@@ -73,6 +77,7 @@ const JOBS = [
 ] as const;
 const MONEY = [
   fundsOperations,
+  grantOperations,
   billingOperations,
   topUpOperations,
   modeEvidenceOperations,
@@ -80,6 +85,9 @@ const MONEY = [
   refundOperations,
   earningOperations,
   payoutOperations,
+  payoutAccountOperations,
+  manualPayoutOperations,
+  transferOperations,
 ] as const;
 const INSPECTION = [
   inspectionTaskOperations,

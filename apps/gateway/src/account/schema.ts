@@ -261,4 +261,5 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     ) WITHOUT ROWID`,
     "CREATE INDEX erasures_by_due ON erasures (due_ms)",
   ],
+  ["CREATE TABLE ledger_days (day TEXT PRIMARY KEY, types TEXT NOT NULL) WITHOUT ROWID"],
 ];

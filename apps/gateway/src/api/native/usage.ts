@@ -21,6 +21,7 @@ import { type Period, readChargePage } from "../../platform/postgres/usage.ts";
 import { readUsageReport } from "../../platform/postgres/usage-report.ts";
 import { calendarWindow, DAY_MS, isoTime, isoTimeOrNull } from "../../platform/time.ts";
 import { keyWithRole, masterKey } from "../http/access.ts";
+import { CSV_OPTIONS, csvResponse, wantsCsv } from "../http/csv.ts";
 import { presentPage, route } from "../http/route.ts";
 
 const DEFAULT_DAYS = 31;
@@ -50,27 +51,10 @@ function parseUsagePeriod({ from, to, group_by }: UsageQuery, nowMs: number): Pe
 const MARGINS = ["customer_cost_usd", "margin_usd"] satisfies (keyof UsageRow)[];
 const TOTALS = ["generations", "completed", "quantity", "unit", "cost_usd"] satisfies (keyof UsageRow)[];
 
-/**
- * Builds a CSV download that is safe to open in a spreadsheet. Text that could start a formula gets an
- * apostrophe. All text is quoted, so that a semicolon starts no new cell in locales where it is the
- * separator. The byte-order mark makes Excel read UTF-8.
- */
 export function usageCsv(rows: UsageRow[], groups: UsageGroup[]): Response {
   const margins = rows.some((row) => row.margin_usd) ? MARGINS : [];
   const columns = [...groups.map((group) => USAGE_FIELDS[group]), ...TOTALS, ...margins];
-  const options = {
-    header: true,
-    bom: true,
-    escape_formulas: true,
-    quoted_string: true,
-    record_delimiter: "\r\n",
-  };
-  return new Response(stringify(rows, { ...options, columns }), {
-    headers: {
-      "Content-Type": "text/csv; charset=utf-8",
-      "Content-Disposition": 'attachment; filename="usage.csv"',
-    },
-  });
+  return csvResponse(stringify(rows, { ...CSV_OPTIONS, columns }), "usage.csv");
 }
 
 export const usageRoutes = [
@@ -91,7 +75,7 @@ export const usageRoutes = [
       const read = (offset: number, count: number) =>
         withPostgres(env, (db) => readUsageReport(db, filter, query.group_by, { offset, count: count + 1 }));
 
-      if (query.format ? query.format === "csv" : request.headers.get("Accept")?.startsWith("text/csv")) {
+      if (wantsCsv(request, query.format)) {
         const { rows } = await read(0, LIMITS.csvRows);
         if (rows.length <= LIMITS.csvRows) return usageCsv(rows, query.group_by);
         const message = `This report has over ${LIMITS.csvRows} rows. Ask for fewer days or fewer groups.`;
