@@ -6,15 +6,16 @@ import { act } from "../world.ts";
 export const usd = (micros: number) => micros / 1e6;
 
 /** Sets up a buyer that has paid `paidUsd` through Stripe, and a provider. With `heard: false` its events are lost. */
-export async function setUpMarket(paidUsd = 100, { heard = true, settings = {}, prepare = (_stripe) => {} } = {}) {
+export async function setUpMarket(paidUsd = 100, { heard = true, settings = {}, taxPercent = 0 } = {}) {
   const world = new StripeWorld(settings);
-  prepare(world.stripe);
+  world.settings.stripe.addsTax = taxPercent > 0;
+  world.stripe.payments.invoices.taxPercent = taxPercent;
   const [buyer, provider] = [world.organization(0), world.organization(0)];
-  async function topUp(amountUsd: number, isHeard = true): Promise<string> {
+  async function topUp(amountUsd: number, isHeard = true, payment = {}): Promise<string> {
     const { id } = buyer.api().openTopUp(buyer.key, amountUsd, act().idempotency);
     const request = { return_url: "https://example.com" };
     const { url } = await startCheckout(world.client, buyer.id, id, request, buyer.api());
-    const events = world.stripe.payments.pay(url);
+    const events = world.stripe.payments.pay(url, payment);
     if (isHeard) await world.send(events);
     return url;
   }

@@ -173,24 +173,24 @@ test("the refund of a payment that was never heard of leaves no debt", async () 
   await expectBalanced();
 });
 
-test("nothing is taken for a top-up until it is credited, and then at once", async () => {
-  const { buyer, credit } = await setUpMarket(5);
-  const { id } = buyer.api().openTopUp(buyer.key, 20, act().idempotency);
-  buyer.api().recordClawback(id, { id: "re_1", kind: "Refund", stage: "taken", amountMicros: 15e6 });
-  expect(credit()).toBe(5);
-  buyer.api().recordPayment(id, { status: "succeeded", amountMicros: 20e6 });
-  expect(credit()).toBe(10);
+test("nothing is taken for a payment that cannot be credited", async () => {
+  const { world, buyer, disputes, topUp, credit } = await setUpMarket(10);
+  const payment = await topUp(20, false, { currency: "eur" });
+  await world.send(disputes.refund(payment, 2000));
+  await world.clock.advance(DAY);
+  expect([credit(), buyer.balances().returned]).toEqual([10, 0]);
 });
 
 test("tax goes back in proportion, and partial refunds add up to all of it", async () => {
   const { world, buyer, disputes, payment, expectBalanced } = await setUpMarket(10, {
     heard: false,
-    settings: { stripeTax: true },
-    prepare: (stripe) => Object.assign(stripe.payments, { taxRate: 0.19 }),
+    taxPercent: 19,
   });
   const books = () => [buyer.balances().available, buyer.balances().tax].map(usd);
   const first = disputes.refund(payment, 333);
   await world.send(first);
+  expect(books()).toEqual([0, 0]);
+  await world.clock.advance(HOUR);
   expect(books()).toEqual([7.2, 1.37]);
   await world.send([...disputes.refund(payment, 333), ...disputes.refund(payment, 524)]);
   expect(books()).toEqual([0, 0]);

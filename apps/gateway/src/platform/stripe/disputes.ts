@@ -1,6 +1,5 @@
 // Reads Stripe's refunds, disputes and early fraud warnings, and reports each to the account that made the payment.
 
-import { CapstanError } from "@capstan/protocol";
 import type Stripe from "stripe";
 import { logFailure } from "../log.ts";
 import { CapstanMetadata, CURRENCY, fromCents, isDefiniteRefusal } from "./client.ts";
@@ -75,12 +74,8 @@ export async function applyClawback(
   const owner = CapstanMetadata.safeParse(intent.metadata).data;
   if (!owner) return;
   const recorder = findRecorder(owner.capstan_organization);
-  // The payment's own events may be late or lost. If it cannot be credited, the account takes nothing back either.
-  try {
-    await recorder.recordPayment(owner.capstan_id, readPaymentIntent(intent));
-  } catch (error) {
-    if (!(error instanceof CapstanError && error.code === "conflict")) throw error;
-  }
+  // The payment's own events may be late or lost. Until it is credited, the account takes nothing back.
+  await recorder.recordPayment(owner.capstan_id, readPaymentIntent(intent));
   await recorder.recordClawback(owner.capstan_id, readClawback(object, intent));
 }
 
