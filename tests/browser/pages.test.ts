@@ -131,6 +131,7 @@ test("and all of them, when they are full", async () => {
     `/keys/${ids.key}`,
     `/webhooks?delivery=${ids.delivery}`,
     `/operator/organizations?id=${organization.id}`,
+    `/operator/disputes?buyer=${ids.disputed}`,
     ["/keys", "Create key"],
     ["/webhooks", "Add endpoint"],
     ["/sell", "Connect a GPU"],

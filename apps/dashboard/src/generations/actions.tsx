@@ -36,7 +36,7 @@ export function GenerationActions({ generation }: { generation: Generation }): R
           Extend
         </Link>
       )}
-      {status === "completed" && !report && (
+      {(status === "completed" || Boolean(generation.usage?.cost_usd)) && !report && (
         <DialogButton
           label="Report"
           title="Report this output"
