@@ -74,7 +74,7 @@ export async function applyClawback(
   const owner = CapstanMetadata.safeParse(intent.metadata).data;
   if (!owner) return;
   const recorder = findRecorder(owner.capstan_organization);
-  // The payment's own events may be late or lost. Until it is credited, the account takes nothing back.
+  // The payment's own events may be late or lost. If it cannot be credited, the account takes nothing back either.
   await recorder.recordPayment(owner.capstan_id, readPaymentIntent(intent));
   await recorder.recordClawback(owner.capstan_id, readClawback(object, intent));
 }
