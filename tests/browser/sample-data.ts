@@ -118,10 +118,15 @@ export async function addSampleData(market: Market, stripe: StripeStandIn, organ
   await market.sell(organization, 42);
   await eventually(() => master.selling.payOut({ amount_usd: 20 }));
   const disputed = await market.organization(0, "Night owl media");
-  const payments = [await disputed.master.billing.topUp({ amount_usd: 20 }), await master.billing.topUp({ amount_usd: 10 })];
+  const payments = [
+    await disputed.master.billing.topUp({ amount_usd: 20 }),
+    await master.billing.topUp({ amount_usd: 10 }),
+  ];
   await stripe.send(payments.flatMap(({ url }) => stripe.payments.pay(url)));
   await market.sell(organization, 12, disputed);
-  await stripe.send(payments.flatMap(({ url }, index) => stripe.disputes.open(url, { inquiry: index > 0 }).opened));
+  await stripe.send(
+    payments.flatMap(({ url }, index) => stripe.disputes.open(url, { inquiry: index > 0 }).opened),
+  );
   await rig.client.queue.leave({ id: "rig" });
   await advertise(rig, "RTX 4090", 0.015);
   const waiting = await organization.generations.create(

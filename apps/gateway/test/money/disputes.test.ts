@@ -101,16 +101,19 @@ test("one dispute over three charges takes all three", async () => {
 test.each([
   ["gbp", 0.7431, 0.8013],
   ["jpy", 1.5137, 1.4411],
-])("a dispute that settles in %s takes and returns dollars, though the rate moves", async (currency, ...rates) => {
-  const { world, disputes, payment, credit } = await setUpMarket(99.98);
-  disputes.settlement = { currency, rate: rates[0] };
-  const { id, opened } = disputes.open(payment);
-  await world.send(opened);
-  expect(credit()).toBe(0);
-  disputes.settlement = { currency, rate: rates[1] };
-  await world.send(disputes.win(id));
-  expect(credit()).toBe(99.98);
-});
+])(
+  "a dispute that settles in %s takes and returns dollars, though the rate moves",
+  async (currency, ...rates) => {
+    const { world, disputes, payment, credit } = await setUpMarket(99.98);
+    disputes.settlement = { currency, rate: rates[0] };
+    const { id, opened } = disputes.open(payment);
+    await world.send(opened);
+    expect(credit()).toBe(0);
+    disputes.settlement = { currency, rate: rates[1] };
+    await world.send(disputes.win(id));
+    expect(credit()).toBe(99.98);
+  },
+);
 
 test("an old copy of a dispute changes nothing, and each change sends one webhook", async () => {
   const { world, buyer, disputes, payment, credit } = await setUpMarket(20);
@@ -226,6 +229,14 @@ test("disputes that the last release stored carry on, and those that it got wron
   expect(await withReleasedDispute("opened", () => {})).toEqual([100, true, 100]);
   expect(await withReleasedDispute("withdrawn", () => {})).toEqual([0, true, 0]);
   expect(await withReleasedDispute("withdrawn", (disputes, id) => disputes.win(id))).toEqual([100, false, 0]);
-  expect(await withReleasedDispute("opened", (disputes, id) => disputes.prevent(id))).toEqual([100, false, 0]);
-  expect(await withReleasedDispute("undone", (disputes, id) => disputes.lose(id), 3000)).toEqual([0, false, 0]);
+  expect(await withReleasedDispute("opened", (disputes, id) => disputes.prevent(id))).toEqual([
+    100,
+    false,
+    0,
+  ]);
+  expect(await withReleasedDispute("undone", (disputes, id) => disputes.lose(id), 3000)).toEqual([
+    0,
+    false,
+    0,
+  ]);
 });

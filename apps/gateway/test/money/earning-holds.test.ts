@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { act, CHAT, DAY, HOUR, TEXT_OFFER, times } from "../world.ts";
+import { act, CHAT, DAY, HOUR, SECOND, TEXT_OFFER, times } from "../world.ts";
 import { setUpMarket, usd } from "./disputed-market.ts";
 
 const BLAMELESS = { provider_at_fault: false };
@@ -32,7 +32,12 @@ test("a warning and then a dispute hold the earnings until the operator has take
   expect(() => buyer.job(job)).toThrow();
 
   const usage = world.usage.get(job);
-  expect(buyer.api().refundUsage([usage, usage], BLAMELESS).map(({ isNew }) => isNew)).toEqual([true, false]);
+  expect(
+    buyer
+      .api()
+      .refundUsage([usage, usage], BLAMELESS)
+      .map(({ isNew }) => isNew),
+  ).toEqual([true, false]);
   await world.clock.advance();
   expect([market.credit(), earnings(), holds(), provider.balances().fees]).toEqual([0, [0, 0], [], 0]);
   expect(world.usage.get(job)).toMatchObject({ id: `refund_${job}`, costMicros: -100e6 });
@@ -52,6 +57,7 @@ test("a won dispute releases the earnings, but none sooner than it would have ma
   await world.clock.advance(4 * DAY);
   expect(earnings()).toEqual([27, 0]);
   await world.send(disputes.win(id));
+  await world.clock.advance(SECOND);
   expect([earnings(), holds()]).toEqual([[18, 9], []]);
   await expectBalanced();
 });
@@ -91,6 +97,7 @@ test("a dispute holds and releases more jobs than one batch", async () => {
   await world.clock.advance(8 * DAY);
   expect(earnings()).toEqual([20.7, 1.8]);
   await world.send(disputes.win(id));
+  await world.clock.advance(SECOND);
   expect(earnings()).toEqual([0, 22.5]);
   await expectBalanced();
 });
@@ -118,7 +125,7 @@ test("a report holds its earning until it is dismissed, and for 14 days if nobod
     ["report", "report"],
   ]);
   buyer.api().resolveReport(first.id, "dismissed", null);
-  await world.clock.advance();
+  await world.clock.advance(SECOND);
   expect(earnings()).toEqual([18, 9]);
   await world.clock.advance(6 * DAY);
   expect([earnings(), holds()]).toEqual([[0, 27], []]);
