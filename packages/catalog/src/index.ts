@@ -13,6 +13,7 @@ export { type JobSpec, MODELS, type ModelSpec } from "./kinds/index.ts";
 export type { PlannedWork } from "./kinds/kind.ts";
 export { TOKENS_PER_UNIT } from "./kinds/text/index.ts";
 export { byteLength, planText, promptTexts } from "./kinds/text/plan.ts";
+export { savedTokens, TOKEN_CONTEXT_CHARACTERS } from "./kinds/text/token-bound.ts";
 export {
   type ClipDemand,
   type Clips,
@@ -33,7 +34,7 @@ export { type PlannedVideo, planVideo } from "./kinds/video/plan.ts";
 export type { VideoSpec } from "./kinds/video/spec.ts";
 export { CHAINED_MODES, longestClipFrames } from "./kinds/video/timeline.ts";
 export { POOLS, type Pool } from "./listing/listing.ts";
-export { costMicros, FREE, isWithin, type Price, priceRank } from "./listing/price.ts";
+export { costMicros, FREE, inputShare, isWithin, type Price, priceRank } from "./listing/price.ts";
 export { inputJsonSchema, planFor, wrongKind } from "./plan.ts";
 export type { PlanFacts } from "./planning/facts.ts";
 export { roundUp, type Size } from "./planning/size.ts";

@@ -181,12 +181,9 @@ test("a 10 MB chat with images and a 3 MB reply of embeddings work, and no row c
 
 test("reported tokens are capped by what the text could hold, and the hold by `max_tokens`", async () => {
   const { buyer, openai } = await setUp();
-  server.usage = { prompt_tokens: 1e6, completion_tokens: 1e6 };
+  server.usage = { prompt_tokens: 200, completion_tokens: 36 };
   const whole = await openai.chat.completions.create(saying("Hi"));
-  expect(whole.usage).toMatchObject({
-    prompt_tokens: 161,
-    completion_tokens: Buffer.byteLength(`${REPLY}Hm.`) + 8,
-  });
+  expect(whole.usage).toMatchObject({ prompt_tokens: 161, completion_tokens: 0 });
   const streamed = await openai.chat.completions
     .stream({ ...saying("Hi"), max_tokens: 4, stream_options: { include_usage: true } })
     .finalChatCompletion();
@@ -194,6 +191,22 @@ test("reported tokens are capped by what the text could hold, and the hold by `m
     completion_tokens: 4,
     cost_usd: (await buyer.generations.get(streamed.id)).max_cost_usd,
   });
+});
+
+test("an impossible count is not paid for, and reasoning that the server does not show is not counted", async () => {
+  const { openai } = await setUp();
+  server.usage = { prompt_tokens: 1e6, completion_tokens: 1e6 };
+  expect((await openai.chat.completions.create(saying("Hi"))).usage).toMatchObject({
+    prompt_tokens: Math.ceil(161 / 4),
+    completion_tokens: Math.floor(Buffer.byteLength(`${REPLY}Hm.`) / 4),
+  });
+  server.usage = {
+    prompt_tokens: 12,
+    completion_tokens: 905,
+    completion_tokens_details: { reasoning_tokens: 900 },
+  };
+  const { usage } = await openai.completions.create({ model, prompt: "Hi" });
+  expect(usage).toMatchObject({ prompt_tokens: 12, completion_tokens: 5 });
 });
 
 test("a provider that dies before the first token is replaced unnoticed, and after it the stream ends with an error", async () => {

@@ -41,7 +41,11 @@ const Part = z.object({
   choices: z.array(Choice).nullish(),
   data: z.array(Embedding).nullish(),
   usage: z
-    .object({ prompt_tokens: z.int().min(0).nullish(), completion_tokens: z.int().min(0).nullish() })
+    .object({
+      prompt_tokens: z.int().min(0).nullish(),
+      completion_tokens: z.int().min(0).nullish(),
+      completion_tokens_details: z.object({ reasoning_tokens: z.int().min(0).nullish() }).nullish(),
+    })
     .nullish(),
 });
 
@@ -95,17 +99,27 @@ async function sendRequest(
   throw toError(server, response.status, text);
 }
 
-function parsePart(text: string): TextPart {
+const hasReasoning = ({ choices = [] }: TextPart): boolean =>
+  choices.some(({ delta, message }) =>
+    [delta, message].some((part) => part?.reasoning || part?.reasoning_content),
+  );
+
+/** Reasoning that the server counts and does not show is left out, since the gateway pays only for text that it sees. */
+function parsePart(text: string, hasShownReasoning = false): TextPart {
   const { choices, data, usage } = parseJson(Part, text) ?? {};
   if (!choices && !data && !usage)
     throw runtimeFailure(parseJson(Failure, text) ?? "The server's answer is not in OpenAI's form.");
+  const isShown = hasShownReasoning || hasReasoning({ choices: choices ?? undefined });
+  const hiddenTokens = isShown ? 0 : (usage?.completion_tokens_details?.reasoning_tokens ?? 0);
+  const outputTokens = usage?.completion_tokens ?? undefined;
   return {
     choices: choices ?? undefined,
     data: data ?? undefined,
     usage: usage
       ? {
           input_tokens: usage.prompt_tokens ?? undefined,
-          output_tokens: usage.completion_tokens ?? undefined,
+          output_tokens:
+            outputTokens && (outputTokens > hiddenTokens ? outputTokens - hiddenTokens : outputTokens),
         }
       : undefined,
   };
@@ -138,9 +152,11 @@ export async function* generateText(
   try {
     if (!job.plan.stream) return yield parsePart(await readText(response));
     let finished = 0;
+    let hasShownReasoning = false;
     for await (const data of readEvents(response)) {
       if (data === "[DONE]") continue;
-      const part = parsePart(data);
+      const part = parsePart(data, hasShownReasoning);
+      hasShownReasoning ||= hasReasoning(part);
       finished += part.choices?.filter(({ finish_reason }) => finish_reason !== null).length ?? 0;
       yield part;
     }

@@ -10,6 +10,7 @@ import { SearchBox } from "../ui/search-box.tsx";
 import { Loaded, Notice } from "../ui/states.tsx";
 import { PagedTable } from "../ui/table.tsx";
 import { OrganizationData, useErasure } from "./organization-data.tsx";
+import { OrganizationPayouts } from "./organization-payouts.tsx";
 import { StorageQuota } from "./storage-quota.tsx";
 
 function Organization({ id }: { id: string }): ReactNode {
@@ -72,6 +73,7 @@ function Organization({ id }: { id: string }): ReactNode {
                 ["Available earnings", formatMoney(earnings.available_usd)],
               ]}
             />
+            <OrganizationPayouts id={id} availableUsd={earnings.available_usd} />
             <StorageQuota id={id} storage={storage} />
           </>
         )}

@@ -16,6 +16,9 @@ const STATUSES: Record<Tone, string[]> = {
     "timed_out",
     "disabled",
     "unanswered",
+    "rejected",
+    "restricted",
+    "unsupported",
   ],
   info: ["running", "new"],
 };

@@ -40,5 +40,6 @@ export function blamedProviders(job: EndedJob, buyer: string): Set<string> {
     .filter(({ outcome, blamesInput }) => outcome !== "completed" && outcome !== "cancelled" && !blamesInput)
     .filter((attempt) => !pardoned.includes(attempt));
   const providers = [...failed, ...overruledAttempts(job)].map(({ provider }) => provider);
+  if (isIn(job, "completed") && job.state.output.overcount) providers.push(job.state.charge.provider);
   return new Set(providers.filter((provider) => provider !== buyer));
 }

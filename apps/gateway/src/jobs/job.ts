@@ -105,6 +105,11 @@ export interface Output {
   hasAudio?: boolean;
   text?: string;
   tokens?: Tokens;
+  /**
+   * Set when the provider counted far more tokens than the texts hold. Reasoning that a server does not show can
+   * explain an `implausible` count. Nothing explains an `impossible` one, which is over the job's own limits.
+   */
+  overcount?: "implausible" | "impossible";
   /** Set when the file of a text reply holds only the fields that a buyer may be sent, as one compact object. */
   isNormalized?: true;
   /** How many chunks the reply had, if it was streamed. */

@@ -173,7 +173,8 @@ export class Inbox {
   #updateStrikes(ref: AttemptRef, conduct: LeaseOutcome): void {
     const { verdict } = conduct;
     if (verdict === "completed") this.#parts.cooldowns.addSuccess(ref, this.#parts.clock.nowMs());
-    else if (verdict === "failed") this.#strike(ref, conduct.rejected ? "rejected" : verdict);
+    else if (verdict === "failed")
+      this.#strike(ref, conduct.overcounted ? "overcounted" : conduct.rejected ? "rejected" : verdict);
     else if (verdict === "unaccepted" || verdict === "released") this.#strike(ref, verdict);
   }
 

@@ -31,7 +31,7 @@ export interface Timing {
 export type LeaseOutcome =
   | ({ verdict: "completed" } & Timing)
   /** `rejected` is set if the holder delivered an output, and the output was invalid. */
-  | { verdict: "failed"; rejected?: true }
+  | { verdict: "failed"; rejected?: true; overcounted?: true }
   | { verdict: "input_fault" | "unaccepted" | "released" | "excused" };
 
 /** Which inspectors may take a task. An empty list of `providers` allows all of them. */

@@ -1,4 +1,4 @@
-import type { Price } from "@capstan/catalog";
+import { inputShare, type Price } from "@capstan/catalog";
 import { LIMITS, type Mode, type Sort } from "@capstan/protocol";
 import { type AgentRef, attemptsOn, type Job } from "../jobs/job.ts";
 import type { ProviderFilter, Quote } from "../jobs/order.ts";
@@ -31,6 +31,8 @@ export interface Ticket {
   createdMs: number;
   queuedMs: number;
   quantity: number;
+  /** The weight of the input price when asks are ranked. Only a text job has it, and not one from an earlier release. */
+  inputShare?: number | undefined;
   sort: Sort;
   /** For a text reply that is not streamed, how long its agent may answer nothing before it counts as stalled. */
   stallsAfterMs?: number | undefined;
@@ -71,6 +73,7 @@ export function buildTicket(buyer: string, job: Queueable, queuedMs: number): Ti
     createdMs: job.createdMs,
     queuedMs,
     quantity: order.quantity || order.inputQuantity,
+    inputShare: inputShare(order) || undefined,
     sort: order.sort,
     stallsAfterMs: order.pool === "text" && !order.stream ? startAllowedMs(order) : undefined,
     ...(job.hidesWholesale && { hidesAsks: true }),

@@ -27,8 +27,16 @@ export function costMicros(price: Price, { quantity, inputQuantity }: Quantities
   return Number((times(price.unit, quantity) + times(price.input, inputQuantity) + 500_000n) / 1_000_000n);
 }
 
-/** Reduces a price to one number, by which prices are sorted. */
-export const priceRank = (price: Price): number => price.unit + price.input;
+/** Returns the share of a job's quantities that is input. It is 1 for an embedding, and 0 for all but text. */
+export const inputShare = ({ quantity, inputQuantity }: Quantities): number =>
+  inputQuantity && inputQuantity / (quantity + inputQuantity);
+
+/**
+ * Reduces a price to one number, which sorts prices by what they cost a job with this `inputShare`.
+ * Where there is no job, input and output count alike.
+ */
+export const priceRank = (price: Price, share = 0.5): number =>
+  price.unit * (1 - share) + price.input * share;
 
 export const isWithin = (price: Price, ceiling: Price): boolean =>
   price.unit <= ceiling.unit && price.input <= ceiling.input;

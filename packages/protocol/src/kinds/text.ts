@@ -150,6 +150,7 @@ export type TextInput = ChatInput | CompletionInput | EmbeddingInput;
 export const TextPlan = z
   .object({
     max_input_tokens: z.int().describe("The most that the request's text could come to."),
+    billable_input_tokens: z.int().optional().describe("The most input tokens that are paid for."),
     max_tokens: z.int().describe("Of each choice."),
     max_tokens_is_default: z.boolean(),
     count: z.int().describe("How many choices or embeddings."),

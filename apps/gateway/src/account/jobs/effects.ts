@@ -95,5 +95,6 @@ function logStatus(scope: Scope, job: Job): void {
     model: job.order.model,
     provider: job.attempts.at(-1)?.provider ?? undefined,
     code: isIn(job, "failed") ? job.state.code : undefined,
+    overcount: findOutput(job)?.overcount,
   });
 }

@@ -13,6 +13,7 @@ type Addressed = [queue: string, message: QueueMessage];
 function classifyLease({ nowMs }: Scope, before: Job, after: Job, lease: Lease): LeaseOutcome {
   const attempt = after.attempts.find(({ round }) => round === lease.round);
   if (isIn(after, "completed")) {
+    if (after.state.output.overcount === "impossible") return { verdict: "failed", overcounted: true };
     // The wait for an inspector is not the provider's time.
     const deliveredMs = findDelivery(before)?.deliveredMs ?? nowMs;
     const timing = { waitMs: lease.grantedMs - after.createdMs, runMs: deliveredMs - lease.grantedMs };

@@ -4,7 +4,7 @@ import { type ShownJob, showJob } from "../../jobs/shown.ts";
 import { firstTokenAllowedMs } from "../../jobs/time-allowed.ts";
 import { cancel, missFirstToken } from "../../jobs/transitions.ts";
 import { kindModule } from "../../kinds/index.ts";
-import { billableTokens } from "../../kinds/text/tokens.ts";
+import { countTokens } from "../../kinds/text/tokens.ts";
 import type { Scope } from "../scope.ts";
 import { findJob, saveJob } from "./store.ts";
 
@@ -78,7 +78,7 @@ export function buildStreamedOutput(
   if (!plan) return "The result names no output.";
   const { received, text, nextNumber } = scope.streams.open(job);
   if (received.finished < plan.count) return "The stream ended before each choice had a `finish_reason`.";
-  return { items: [], text, chunks: nextNumber, tokens: billableTokens(plan, received, reported) };
+  return { items: [], text, chunks: nextNumber, ...countTokens(plan, received, reported) };
 }
 
 const showIfEnded = (job: Job): ShownJob | null => (isEnded(job) ? showJob(job, "customer") : null);

@@ -1,10 +1,8 @@
 import { isCommunityId, type ModelSpec, type Price } from "@capstan/catalog";
-import { LIMITS, type Pricing, toMicros } from "@capstan/protocol";
+import { LIMITS, type Pricing } from "@capstan/protocol";
+import { MAX_DEFAULT_MICROS } from "../../queue/market/asks.ts";
 import { priceCapMicros, type Rule } from "./policy.ts";
 import { findNamedPrice } from "./pricing.ts";
-
-/** The most that a buyer who names no ceiling can pay for a million tokens, whatever its providers ask. */
-const MAX_DEFAULT_MICROS = toMicros(50);
 
 const combinePrices = (a: Price, b: Price, pick: (x: number, y: number) => number): Price => ({
   unit: pick(a.unit, b.unit),

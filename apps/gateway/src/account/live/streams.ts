@@ -3,7 +3,7 @@ import { isIn, type Job, type JobIn } from "../../jobs/job.ts";
 import { kindModule } from "../../kinds/index.ts";
 import {
   addChoices,
-  billableTokens,
+  countTokens,
   EMPTY_REPLY,
   firstChoiceText,
   KEPT_CHARACTERS,
@@ -115,7 +115,7 @@ export class StreamBuffers {
   /** Returns the tokens that a job's buyer has been sent, or undefined if there are none. */
   sentTokens({ id, order: { work } }: Job): Tokens | undefined {
     const [sent, plan] = [this.#buffers.get(id)?.sent, kindModule(work).streamPlan(work)];
-    return plan && sent && sent.bytes > 0 ? billableTokens(plan, sent) : undefined;
+    return plan && sent && sent.bytes > 0 ? countTokens(plan, sent).tokens : undefined;
   }
 
   /**

@@ -1,14 +1,14 @@
-import { modelNamed, normalizeId, type Price } from "@capstan/catalog";
+import { inputShare, modelNamed, normalizeId, type Price, planFor } from "@capstan/catalog";
 import { mergePreferences, type OrderRequest } from "../../account/jobs/order.ts";
 import { buildProviderFilter, priceCapMicros } from "../../account/limits/policy.ts";
 import type { Env } from "../../platform/env.ts";
-import { findLowestAsks } from "../../queue/market/asks.ts";
+import { type AskOption, findLowestAsks } from "../../queue/market/asks.ts";
 import { findProviderMiss } from "../../queue/matching/fit.ts";
 import { currentQueueMap } from "../../queue-map/cache.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { readAskOptions } from "../queues/figures.ts";
 
-/** Returns the lowest ask for each community model, among the offers that the request and its key's policies allow. */
+/** Returns the ask for each community model that costs the request least, among those that it and its key's policies allow. */
 export async function readLowestAsks(
   env: Env,
   { organizationId, account, key }: KeyCaller,
@@ -27,7 +27,7 @@ export async function readLowestAsks(
   const filter = { ...buildProviderFilter(request.routing, rules), ownGpus };
   const capMicros = priceCapMicros(rules);
   const mode = "mode" in request.subject ? request.subject.mode : undefined;
-  return findLowestAsks(options, ({ provider, standing, modes, checkable, ask, isBenchedForBuyer }) => {
+  const mayUse = ({ provider, standing, modes, checkable, ask, isBenchedForBuyer }: AskOption) => {
     const own = provider === organizationId;
     return (
       !isBenchedForBuyer &&
@@ -36,5 +36,10 @@ export async function readLowestAsks(
       (checkable || own || !filter.checkableOnly) &&
       Math.max(ask.unit, ask.input) <= capMicros
     );
-  });
+  };
+  return findLowestAsks(
+    options,
+    mayUse,
+    inputShare(planFor(modelNamed(request.model), request.subject, "model")),
+  );
 }

@@ -4,7 +4,7 @@ import { findShapeProblem } from "../../platform/json-shape.ts";
 import { withMemory } from "../../platform/memory.ts";
 import { formatBytes } from "../../platform/r2/bytes.ts";
 import { mediaGoneError, type StoredObject } from "../../platform/r2/read.ts";
-import { addChoices, billableTokens, EMPTY_REPLY, firstChoiceText, KEPT_CHARACTERS } from "./tokens.ts";
+import { addChoices, countTokens, EMPTY_REPLY, firstChoiceText, KEPT_CHARACTERS } from "./tokens.ts";
 
 /** The densest honest reply, which is one with log probabilities, stays within this at the largest size. */
 const REPLY_SHAPE = { maxValues: 5_000_000, maxContainers: 800_000 };
@@ -71,16 +71,16 @@ function countReply(
   reply: TextReply | undefined,
   { mode, plan }: TextWork,
   reported: Partial<Tokens> | undefined,
-): Pick<Output, "tokens" | "text"> | string {
+): Pick<Output, "tokens" | "overcount" | "text"> | string {
   if (mode === "embedding") {
     if (!reply || !("data" in reply) || reply.data.length !== plan.count)
       return `is not JSON with ${plan.count} embeddings in \`data\``;
-    return { tokens: billableTokens(plan, EMPTY_REPLY, reported) };
+    return countTokens(plan, EMPTY_REPLY, reported);
   }
   const field = mode === "chat" ? "message" : "text";
   const choices = reply && "choices" in reply ? reply.choices : [];
   if (choices.length !== plan.count || choices.some((choice) => choice[field] === undefined))
     return `is not JSON with ${plan.count} \`choices\`, each with its \`${field}\``;
-  const tokens = billableTokens(plan, addChoices(EMPTY_REPLY, choices), reported);
-  return { tokens, text: firstChoiceText(choices).slice(0, KEPT_CHARACTERS) };
+  const counted = countTokens(plan, addChoices(EMPTY_REPLY, choices), reported);
+  return { ...counted, text: firstChoiceText(choices).slice(0, KEPT_CHARACTERS) };
 }

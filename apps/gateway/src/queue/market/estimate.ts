@@ -16,10 +16,10 @@ export interface TicketEstimate {
   likelyClips: number | null;
 }
 
-const lowestAsk = (fits: Fit[]): Price =>
+const lowestAsk = (fits: Fit[], share: number | undefined): Price =>
   fits
     .flatMap(({ terms }) => terms?.ask ?? [])
-    .reduce((lowest, ask) => (priceRank(ask) < priceRank(lowest) ? ask : lowest));
+    .reduce((lowest, ask) => (priceRank(ask, share) < priceRank(lowest, share) ? ask : lowest));
 
 function adviceOnLength({ mode, clipDemand }: Requirements): string {
   const smaller = "Try a shorter duration or a smaller size";
@@ -29,14 +29,19 @@ function adviceOnLength({ mode, clipDemand }: Requirements): string {
 }
 
 /** Explains why no slot can take a job. It describes the closest fit, which the buyer can most easily fix. */
-function explainNoMatch(needs: Requirements, fits: Fit[]): string {
+function explainNoMatch({ requirements: needs, inputShare }: Ticket, fits: Fit[]): string {
   const usd = (price: Price) => formatPrice(inUsd(price, modelNamed(needs.model).unit));
   if (needs.ownGpus === "only" && fits.every(({ miss }) => miss === "model" || miss === "provider"))
     return `None of your own agents is online for ${needs.model}, and this job may use no other.`;
   switch (MISS_ORDER.findLast((reason) => fits.some((fit) => fit.miss === reason))) {
     case "price":
       return (
-        `The lowest ask is ${usd(lowestAsk(fits.filter((fit) => fit.miss === "price")))} a unit, above this job's ` +
+        `The lowest ask is ${usd(
+          lowestAsk(
+            fits.filter((fit) => fit.miss === "price"),
+            inputShare,
+          ),
+        )} a unit, above this job's ` +
         `price ceiling of ${usd(needs.ceiling)}. Raise routing.max_price_usd, or the policy that caps it.`
       );
     case "frames":
@@ -96,7 +101,7 @@ export function estimateTicket(
     );
     const reason = isBenched
       ? "The providers that could take this job have failed this organization's last jobs, and get no more of them for a while."
-      : explainNoMatch(needs, ticket.hidesAsks ? misses.filter(({ miss }) => miss !== "price") : misses);
+      : explainNoMatch(ticket, ticket.hidesAsks ? misses.filter(({ miss }) => miss !== "price") : misses);
     const queue = { position, eta_seconds: null, providers_online: 0, reason };
     return { queue, startsInMs: Infinity, likelyAsk: null, likelyClips: null };
   }

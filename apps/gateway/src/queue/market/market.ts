@@ -60,6 +60,10 @@ function toLiveOffer({ slot }: Candidate, terms: OfferTerms, history: AttemptHis
   };
 }
 
+/** An offer of nothing but embeddings is never paid its output price. */
+const rankListing = ({ ask, offer }: Listing): number =>
+  priceRank(ask, offer.modes.every((mode) => mode === "embedding") ? 1 : undefined);
+
 function buildListings({ candidates, history, includes }: MarketFacts): Listing[] {
   const listings = new Map<string, Listing>();
   for (const candidate of candidates.filter(isOnMarket)) {
@@ -73,7 +77,7 @@ function buildListings({ candidates, history, includes }: MarketFacts): Listing[
       listings.set(key, { agent, ask: terms.ask, offer });
     }
   }
-  return [...listings.values()].sort((a, b) => priceRank(a.ask) - priceRank(b.ask));
+  return [...listings.values()].sort((a, b) => rankListing(a) - rankListing(b));
 }
 
 export function buildMarket(facts: MarketFacts): Market {

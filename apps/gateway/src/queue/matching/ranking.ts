@@ -32,13 +32,13 @@ function score({ sort }: Ticket, { slot, terms }: Bid, history: AttemptHistory):
  * The newer poll wins a tie, because its connection is less likely to have been dropped.
  */
 export function compareBids(ticket: Ticket, a: Bid, b: Bid, history: AttemptHistory): number {
-  const { requirements: needs, buyer } = ticket;
+  const { requirements: needs, buyer, inputShare } = ticket;
   const isOwnFirst = ({ slot }: Bid) => Number(needs.ownGpus === "first" && slot.provider === buyer);
   return (
     avoidanceLevel(needs, a.slot) - avoidanceLevel(needs, b.slot) ||
     isOwnFirst(b) - isOwnFirst(a) ||
     score(ticket, a, history) - score(ticket, b, history) ||
-    priceRank(a.terms.ask) - priceRank(b.terms.ask) ||
+    priceRank(a.terms.ask, inputShare) - priceRank(b.terms.ask, inputShare) ||
     clipCount(needs, a) - clipCount(needs, b) ||
     Number(b.terms.warm) - Number(a.terms.warm) ||
     b.serial - a.serial

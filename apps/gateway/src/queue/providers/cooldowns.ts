@@ -23,6 +23,7 @@ import {
 const STRIKE_DESCRIPTIONS: Record<StrikeReason, string> = {
   failed: "failed",
   rejected: "rejected as invalid output",
+  overcounted: "reported with an impossible count of tokens",
   unaccepted: "taken and not accepted within 3 s",
   released: "handed back",
   overruled: "blamed on an input that another provider rendered",

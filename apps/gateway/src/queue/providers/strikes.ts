@@ -15,7 +15,7 @@ const SERVED_LIFETIME_MS = DAY_MS;
 const SERVED_STEP_MS = 3600_000;
 const KEPT_SERVED = 3;
 
-export type StrikeReason = "failed" | "rejected" | "unaccepted" | "released" | "overruled";
+export type StrikeReason = "failed" | "rejected" | "unaccepted" | "released" | "overruled" | "overcounted";
 
 /** One lease that ended badly through its agent's fault. Enough strikes start a cooldown. */
 export interface Strike {

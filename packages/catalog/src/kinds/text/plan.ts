@@ -5,6 +5,7 @@ import {
   type TextInput,
   type TextWork,
 } from "@capstan/protocol";
+import { savedTokens } from "./token-bound.ts";
 
 /**
  * A token is at least one byte, so a text's length in bytes bounds its tokens. These allowances cover what a chat
@@ -41,6 +42,12 @@ function maxPassageTokens({ input }: EmbeddingInput): number[] {
 
 /** Works out the most tokens that a request can use. It takes no model, because no model's tokenizer is known. */
 export function planText(input: TextInput, stream: boolean): TextWork {
+  const work = planHeldTokens(input, stream);
+  const saved = Math.floor(sum(promptTexts(input).map((text) => savedTokens(text))));
+  return { ...work, plan: { ...work.plan, billable_input_tokens: work.plan.max_input_tokens - saved } };
+}
+
+function planHeldTokens(input: TextInput, stream: boolean): TextWork {
   if ("input" in input) {
     const passages = maxPassageTokens(input);
     const max_input_tokens = sum(passages) + passages.length * OVERHEAD_TOKENS.passage;
