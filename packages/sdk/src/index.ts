@@ -23,6 +23,7 @@ export type {
   Media,
   Member,
   Model,
+  MonthlyStatement,
   NewKey,
   Payout,
   Policy,

@@ -1,4 +1,5 @@
 import type { EarningHold, InspectionType, Report } from "@capstan/protocol";
+import type { Posting } from "../books/postings.ts";
 import type { CustomerRef } from "../jobs/job.ts";
 import type { AuditRecord } from "../platform/postgres/audit.ts";
 import type { DisputeRecord } from "../platform/postgres/disputes.ts";
@@ -81,6 +82,8 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`stripe:${string}`, StripeCommand> & {
     usage: UsageRecord;
     audit: AuditRecord;
+    /** Debt that was written off, or recovered if the amount is negative. */
+    losses: Posting;
     reports: Report;
     disputes: DisputeRecord;
     inspections: InspectionRecord;
