@@ -183,7 +183,7 @@ test("reported tokens are capped by what the text could hold, and the hold by `m
   const { buyer, openai } = await setUp();
   server.usage = { prompt_tokens: 200, completion_tokens: 36 };
   const whole = await openai.chat.completions.create(saying("Hi"));
-  expect(whole.usage).toMatchObject({ prompt_tokens: 161, completion_tokens: 0 });
+  expect(whole.usage).toMatchObject({ prompt_tokens: 161, completion_tokens: 26 });
   const streamed = await openai.chat.completions
     .stream({ ...saying("Hi"), max_tokens: 4, stream_options: { include_usage: true } })
     .finalChatCompletion();

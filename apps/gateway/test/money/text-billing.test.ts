@@ -11,9 +11,9 @@ const LONG = "word ".repeat(20_000);
 const chat = (content: string, max_tokens: number) => ({ messages: [{ role: "user", content }], max_tokens });
 
 test.each([
-  ["an embedding", { input: LONG }, CHEAP_INPUT, 400],
-  ["a summary", chat(LONG, 100), CHEAP_INPUT, 400],
-  ["a long reply", chat("Write.", 4000), FLAT, 4000],
+  ["an embedding", { input: LONG }, CHEAP_INPUT, 2],
+  ["a summary", chat(LONG, 100), CHEAP_INPUT, 2],
+  ["a long reply", chat("Write.", 4000), FLAT, 20],
 ])("%s goes to the ask that costs it least, as its estimate says", async (_name, input, ask, spentMicros) => {
   const world = new World();
   const buyer = world.organization();
@@ -27,7 +27,7 @@ test.each([
   expect(world.queue.outlook(buildTicket(buyer.id, buyer.job(id), 0)).likelyAsk).toEqual(ask);
   await world.clock.advance();
   expect(buyer.job(id).state.lease.ask).toEqual(ask);
-  const output = { items: [], tokens: { input_tokens: 20_000, output_tokens: 0 } };
+  const output = { items: [], tokens: { input_tokens: 100, output_tokens: 0 } };
   world.accept(await polls.get(ask)).settle({ status: "completed", output });
   expect(buyer.balances().spent).toBe(spentMicros);
 });
@@ -53,8 +53,8 @@ test("a model's offers of nothing but embeddings are listed by their input price
 
 test.each([
   ["true", 7, { spent: 3 * 7, successRate: 1, isBenched: false }],
-  ["implausible", 90, { spent: 3 * 12, successRate: 0.498, isBenched: false }],
-  ["impossible", 99_999, { spent: 3 * 12, successRate: 0.498, isBenched: true }],
+  ["implausible", 90, { spent: 3 * 13, successRate: 0.498, isBenched: false }],
+  ["impossible", 99_999, { spent: 3 * 13, successRate: 0.498, isBenched: true }],
 ])(
   "what three %s counts of tokens cost the buyer and the provider",
   async (_name, output_tokens, outcome) => {

@@ -43,6 +43,7 @@ export const STRATEGIES: Record<string, Strategy> = {
   "faked steps, and no answer to spot checks": { fakes: 0.9, isSilent: true },
   "unrelated pictures, on an offer that is not checkable": { picture: () => "other" },
   "inflated tokens": { claimsTokens: 1000 },
+  "tokens inflated to their bound": { claimsTokens: 35 },
 };
 
 /** Plays one strategy against the market. */
@@ -110,10 +111,11 @@ class Run {
 
   async #answerChat(buyer) {
     const lease = await this.#world.tryTake(this.#identities.at(-1), TEXT_OFFER);
+    if (!lease) return;
     const choices = [{ index: 0, delta: { content: REPLY }, finish_reason: "stop" }];
     buyer.api().heartbeat(lease, { chunks: [{ number: 0, choices }] });
     const { claimsTokens } = this.#strategy;
-    const input_tokens = claimsTokens > 7 ? claimsTokens : 12;
+    const input_tokens = claimsTokens > 7 ? Math.max(claimsTokens, CHAT.subject.plan.max_input_tokens) : 12;
     lease.settle({ status: "completed", output: null, usage: { input_tokens, output_tokens: claimsTokens } });
     this.#renders++;
   }
