@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Dispute } from "./billing/dispute.ts";
-import type { Payout } from "./billing/payment.ts";
+import type { Payout, TopUp } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
 import type { LowCustomerBalance } from "./billing/wallet.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
@@ -14,6 +14,9 @@ export const EventType = z.enum([
   "billing.usage",
   "balance.low",
   "customer.balance_low",
+  "top_up.succeeded",
+  "top_up.failed",
+  "top_up.requires_action",
   "limit.reached",
   "dispute.opened",
   "dispute.updated",
@@ -39,6 +42,9 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "dispute.opened"; data: Dispute }
   | { type: "dispute.updated"; data: Dispute }
   | { type: "dispute.closed"; data: Dispute }
+  | { type: "top_up.succeeded"; data: TopUp }
+  | { type: "top_up.failed"; data: TopUp }
+  | { type: "top_up.requires_action"; data: TopUp }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
   | { type: "payout.failed"; data: Payout }
