@@ -4,7 +4,7 @@ import { NOBODY } from "../support/market.ts";
 import { useStripeMarket } from "../support/stand-ins/stripe.ts";
 import { balancedBooks, eventually } from "../support/suite.ts";
 
-const { market, stripe } = useStripeMarket();
+const { market, stripe } = useStripeMarket({ RETENTION_SECONDS: "1", MATURITY_SECONDS: "1" });
 
 async function payer(amount_usd: number) {
   const buyer = await market.organization(0);
@@ -30,6 +30,11 @@ test("after a chargeback, the operator sees where the credit went and takes it b
     [accomplice, 40],
   ])
     jobs.push((await market.sell(seller, usd, buyer)).id);
+  // The jobs have expired and their earnings have matured, as they would have by the time of a real chargeback.
+  await eventually(async () => {
+    expect((await buyer.generations.list()).data).toEqual([]);
+    expect((await accomplice.account()).earnings.available_usd).toBe(81);
+  });
   const { id, opened } = stripe.disputes.open(url);
   await stripe.send([...opened, ...stripe.disputes.lose(id)]);
 

@@ -6,6 +6,7 @@ import { runErasureStep } from "./api/operator/personal-data/erase-organization.
 import { connectErasureStores } from "./api/operator/personal-data/erasure-stores.ts";
 import { postWebhook } from "./api/outgoing-webhooks/post.ts";
 import type { ObjectCore } from "./platform/backup/object-store.ts";
+import { DUE_BATCH } from "./platform/durable/deadlines.ts";
 import { readSettings } from "./platform/env.ts";
 import { insertAudit } from "./platform/postgres/audit.ts";
 import { connectPostgres } from "./platform/postgres/connect.ts";
@@ -13,6 +14,7 @@ import { markSeller, renameOrganization } from "./platform/postgres/directory.ts
 import { saveDisputes } from "./platform/postgres/disputes.ts";
 import { saveInspections } from "./platform/postgres/inspections.ts";
 import { saveReports } from "./platform/postgres/reports.ts";
+import { readBuyerCharges } from "./platform/postgres/spending.ts";
 import { insertUsage } from "./platform/postgres/usage.ts";
 import { rollUpUsage } from "./platform/postgres/usage-rollups.ts";
 import { eraseMedia } from "./platform/r2/erase.ts";
@@ -63,6 +65,13 @@ export class Account extends StoredObject {
         losses: (postings) => booksStub(env).recordBadDebt(postings),
         reports: (reports) => saveReports(connectPostgres(env), reports),
         disputes: (records) => saveDisputes(connectPostgres(env), records),
+        async sales(requests) {
+          for (const request of requests) {
+            const query = { ...request, limit: DUE_BATCH };
+            const page = await readBuyerCharges(connectPostgres(env), organizationId, query, "oldest");
+            core.api.holdExpiredSales(request, page);
+          }
+        },
         inspections: (records) => saveInspections(connectPostgres(env), records),
         sellers: () => markSeller(connectPostgres(env), organizationId),
         async names(renamings) {

@@ -221,6 +221,10 @@ export class World {
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
       disputes: async () => {},
+      sales: (requests) =>
+        this.#over("usage", () =>
+          requests.map((request) => api().holdExpiredSales(request, readCharges(this.usage.values(), id, request))),
+        ),
       losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},
@@ -321,6 +325,15 @@ export class World {
     if (this.faults[link] === "mute") throw new Error(`${link} lost the reply`);
     return reply;
   }
+}
+
+/** Answers an account's request for its charges, as Postgres does, in pages of two. */
+export function readCharges(rows, buyer: string, { start_time, end_time, cursor = "0" }) {
+  const isAsked = ({ organizationId, costMicros, endedMs }) =>
+    organizationId === buyer && costMicros > 0 && endedMs >= Date.parse(start_time) && endedMs < Date.parse(end_time);
+  const [charges, end] = [[...rows].filter(isAsked), Number(cursor) + 2];
+  const items = charges.slice(Number(cursor), end).map((usage) => ({ usage }));
+  return { items, nextCursor: end < charges.length ? String(end) : null };
 }
 
 export const act = () => ({ actor: "key_test", idempotency: { key: newId("req"), fingerprint: "" } });

@@ -73,6 +73,14 @@ export type ErasureMessage =
   /** The last part of a customer's erasure. Its usage rows from before `usageFromMs` are done. */
   | { type: "customer"; customer: CustomerRef; usageFromMs: number };
 
+/** Asks for a page of the charges that a disputed top-up may have paid for, and whose jobs have expired. */
+export interface SalesRequest {
+  topUpId: string;
+  start_time: string;
+  end_time: string;
+  cursor?: string;
+}
+
 /** The type of message that an `Account`'s outbox carries to each destination. Every receiver ignores repeats. */
 export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`account:${string}`, ProviderMessage> &
@@ -86,6 +94,7 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
     losses: Posting;
     reports: Report;
     disputes: DisputeRecord;
+    sales: SalesRequest;
     inspections: InspectionRecord;
     sellers: { id: string };
     names: { name: string };

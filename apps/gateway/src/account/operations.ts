@@ -10,6 +10,7 @@ import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
+import { paymentHoldOperations } from "./disputes/payment-holds.ts";
 import { refundOperations } from "./disputes/refunds.ts";
 import { earningOperations } from "./earnings/earnings.ts";
 import { customerErasureOperations } from "./erasure/customers.ts";
@@ -88,6 +89,7 @@ const MONEY = [
   savedMethodOperations,
   modeEvidenceOperations,
   clawbackOperations,
+  paymentHoldOperations,
   refundOperations,
   earningOperations,
   payoutOperations,

@@ -214,7 +214,7 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     `CREATE TABLE held_sales (
       seq INTEGER PRIMARY KEY,
       top_up_id TEXT NOT NULL,
-      job_id TEXT NOT NULL,
+      job_id TEXT NOT NULL UNIQUE,
       provider TEXT NOT NULL,
       charge_micros INTEGER NOT NULL,
       fee_micros INTEGER NOT NULL

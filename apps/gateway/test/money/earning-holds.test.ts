@@ -78,6 +78,25 @@ test("a $5 dispute holds the first $5 of jobs since its payment, and for 180 day
   expect([earnings(), holds()]).toEqual([[0, 54], []]);
 });
 
+test("a dispute 60 days later holds the matured earnings that it paid for, and not later ones", async () => {
+  const { world, disputes, payment, sell, earnings, holds, expectBalanced } = await setUpMarket(100);
+  for (let count = 0; count < 7; count++) await sell(5);
+  await world.clock.advance(60 * DAY);
+  const later = world.organization(0);
+  await sell(20, later);
+  const { id, opened } = disputes.open(payment, { amount: 2500 });
+  world.faults.usage = "mute";
+  await world.send(opened);
+  await world.clock.advance(SECOND);
+  world.faults.usage = undefined;
+  await world.clock.advance(8 * DAY);
+  expect([earnings(), holds().length, earnings(later)]).toEqual([[22.5, 9], 5, [0, 18]]);
+  await expectBalanced();
+  await world.send(disputes.win(id));
+  await world.clock.advance(SECOND);
+  expect(earnings()).toEqual([0, 31.5]);
+});
+
 test("two disputes hold different jobs, including one that was still under way", async () => {
   const { world, disputes, payment, topUp, sell, submit, take, earnings } = await setUpMarket(20);
   const [second, other] = [await topUp(20), world.organization(0)];

@@ -5,7 +5,7 @@ import { migrate } from "../../src/platform/durable/database.ts";
 import { QueueCore } from "../../src/queue/core.ts";
 import { QueueMapKeeper } from "../../src/queue-map/keeper.ts";
 import { FakeClock } from "../clock.ts";
-import { HOUR, SETTINGS } from "../world.ts";
+import { readCharges, HOUR, SETTINGS } from "../world.ts";
 import { Host } from "./host.ts";
 import { Network } from "./network.ts";
 import { Random } from "./random.ts";
@@ -113,6 +113,12 @@ export class Cluster {
         verdicts: (messages, to) => this.callAccount(to, (api) => api.receiveVerdicts(messages), self),
         buyer: (messages, to) => this.callAccount(to, (api) => api.receiveAsBuyer(messages), self),
         usage: deliverTo(this.usage),
+        sales: (requests) =>
+          this.callAccount(
+            organizationId,
+            (api) => requests.map((each) => api.holdExpiredSales(each, readCharges(this.usage, organizationId, each))),
+            self,
+          ),
         webhooks: deliverTo(this.notices),
         ...Object.fromEntries(
           ["audit", "disputes", "erasures", "inspections", "losses", "media", "reports", "sellers"].map(

@@ -1,7 +1,7 @@
 // Reads where a buyer's credit went from the usage rows, which outlive jobs and stay out of the ledger's archive.
 
 import { type JobChargeQuery, type ProviderSpending, type SpendingQuery, toUsd } from "@capstan/protocol";
-import { and, desc, eq, gt, gte, isNotNull, lt, type SQL, sql } from "drizzle-orm";
+import { and, asc, desc, eq, gt, gte, isNotNull, lt, type SQL, sql } from "drizzle-orm";
 import { alias } from "drizzle-orm/pg-core";
 import type { Page } from "../page.ts";
 import { isoTime } from "../time.ts";
@@ -40,22 +40,24 @@ export async function findSoldUsage(db: Postgres, jobId: string): Promise<SoldUs
   return row && toSoldUsage(row);
 }
 
-/** Reads a page of a buyer's charges, newest first. A cursor holds the time and the id of the last row read. */
+/** Reads a page of a buyer's charges, by when their jobs ended. A cursor holds the time and the id of the last row read. */
 export async function readBuyerCharges(
   db: Postgres,
   buyer: string,
   query: JobChargeQuery,
+  order: "newest" | "oldest" = "newest",
 ): Promise<Page<{ usage: SoldUsage; refunded: boolean }>> {
-  const [, beforeMs, beforeId] = /^(\d+)_(.+)$/.exec(query.cursor ?? "") ?? [];
-  const isEarlier = beforeId
-    ? sql`(${usage.endedAt}, ${usage.id}) < (${isoTime(Number(beforeMs))}, ${beforeId})`
+  const [, lastMs, lastId] = /^(\d+)_(.+)$/.exec(query.cursor ?? "") ?? [];
+  const [sort, comparison] = order === "newest" ? [desc, sql`<`] : [asc, sql`>`];
+  const isUnread = lastId
+    ? sql`(${usage.endedAt}, ${usage.id}) ${comparison} (${isoTime(Number(lastMs))}, ${lastId})`
     : undefined;
   const rows = await db
     .select({ row: usage, correction: corrections.id })
     .from(usage)
     .leftJoin(corrections, CORRECTS_ROW)
-    .where(and(isChargeOf(buyer, query), isEarlier))
-    .orderBy(desc(usage.endedAt), desc(usage.id))
+    .where(and(isChargeOf(buyer, query), isUnread))
+    .orderBy(sort(usage.endedAt), sort(usage.id))
     .limit(query.limit + 1);
   const items = rows
     .slice(0, query.limit)
