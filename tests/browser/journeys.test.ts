@@ -170,3 +170,19 @@ test("an owner creates a provider key, starts an agent, and sees it online and e
   await follow(page, "Earnings");
   await see(fact(page, "Pending")).toHaveText("$0.0009");
 });
+
+test("a payer whose webhook is lost gets credit and a receipt on returning, and removes the saved card", async () => {
+  const [user, organization] = [await newUser(market), await market.organization(0)];
+  await user.join(organization, "owner");
+  const { billing } = organization.master;
+  stripe.payments.pay((await billing.topUp({ amount_usd: 20, save_payment_method: true })).url);
+  const page = await open(user);
+  await page.goto("/billing");
+  await see(fact(page, "Available")).toHaveText("$20.00");
+  await see(page.getByRole("link", { name: "Receipt" })).toBeVisible();
+  await see(page.getByText("ending in 4242")).toBeVisible();
+  await press(page, "Remove");
+  await press(page, "Remove it");
+  await see(page.getByText("ending in 4242")).toBeHidden();
+  expect((await billing.get()).has_payment_method).toBe(false);
+});

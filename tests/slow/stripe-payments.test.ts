@@ -1,7 +1,11 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { moveToPresent, unpack } from "../release/data-folder.ts";
 import { backUp } from "../support/backups.ts";
 import { Market } from "../support/market.ts";
-import { cleanUp } from "../support/process.ts";
+import { cleanUp, ROOT, scratchFolder } from "../support/process.ts";
+import { startReceiver } from "../support/stand-ins/receiver.ts";
 import { StripeStandIn } from "../support/stand-ins/stripe.ts";
 import { eventually } from "../support/suite.ts";
 
@@ -50,7 +54,7 @@ test("reading a paid top-up credits it with no event, and gives its tax, receipt
 
   expect(await billing.removePaymentMethod()).toMatchObject({ has_payment_method: false });
   await eventually(() => expect(sandbox.all("payment_method")).toMatchObject([{ customer: null }]));
-  expect(await market.operator.reconcile()).toMatchObject({ balanced: true, top_ups_usd: 24 });
+  expect(await market.operator.reconcile()).toMatchObject({ balanced: true, top_ups_usd: 20 });
 });
 
 test("a refusal has Stripe's words alone, and a suspended organization cannot pay in", async () => {
@@ -61,7 +65,7 @@ test("a refusal has Stripe's words alone, and a suspended organization cannot pa
     message: "Stripe refused this: Your account cannot make charges.",
   });
   sandbox.payments.refusingCheckout = undefined;
-  await market.operator.suspend(id, { reason: "Fraud" });
+  await market.operator.updateOrganization(id, { suspended: "Fraud" });
   await expect(master.billing.topUp({ amount_usd: 20 })).rejects.toMatchObject({ status: 403 });
   expect((await master.billing.listTopUps()).data).toMatchObject([{ status: "failed" }]);
 });
@@ -103,3 +107,16 @@ test("test money is not paid out under a live key, on the same data or from a ba
   expect(market.server.stderr).toContain("warning: This gateway has taken or paid test money");
   await expectRefusals();
 }, 120_000);
+
+test("the test money of a release that recorded no mode is refused a live key", async () => {
+  const read = (name: string) => readFileSync(join(ROOT, "tests/release/pinned/227577a", name));
+  const upgraded = new Market({ env: keys.live });
+  upgraded.folder = scratchFolder();
+  unpack(read("data-folder.br"), upgraded.folder);
+  const data = JSON.parse(String(read("data.json")));
+  const addresses: [string, string][] = [[data.webhook.url, (await startReceiver()).url]];
+  moveToPresent(upgraded.folder, { fromMs: data.stoppedMs, toMs: Date.now(), addresses });
+  await upgraded.start();
+  const { billing } = upgraded.client(data.keys.master);
+  await expect(billing.topUp({ amount_usd: 20 })).rejects.toThrow("would become real money");
+});

@@ -1,8 +1,9 @@
 import { type Billing, LIMITS, type TopUp } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
-import { type ReactNode, useState } from "react";
+import { type ReactNode, useEffect, useState } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
-import { useApiQuery, usePagedQuery } from "../api/queries.ts";
+import { refreshOrganization, useApiQuery, usePagedQuery } from "../api/queries.ts";
+import { useOrganization } from "../api/session.ts";
 import { formatDateTime, formatMoney } from "../format/values.ts";
 import { StatusBadge } from "../ui/badge.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
@@ -145,15 +146,21 @@ const documentLink = (label: string, url: string | null): ReactNode =>
     </a>
   );
 
+/** Reading a top-up makes the gateway ask Stripe, so a payer who has just returned does not wait for a webhook. */
+function useOpenTopUpCheck(id = ""): void {
+  const organizationId = useOrganization().organization?.id;
+  const { data } = useApiQuery(["top-up", id], (api) => api.billing.getTopUp(id), { enabled: id !== "" });
+  const isPaid = data?.status === "succeeded";
+  useEffect(() => {
+    if (isPaid) void refreshOrganization(organizationId);
+  }, [isPaid, organizationId]);
+}
+
 export function TopUps(): ReactNode {
   const pages = usePagedQuery(["top-ups"], (api, page) => api.billing.listTopUps({ ...page, limit: 5 }), {
     everyMs: LIVE_REFRESH_MS,
   });
-  // Reading a top-up makes the gateway ask Stripe, so a payer who has just returned does not wait for a webhook.
-  const openId = pages.data?.find(({ status }) => status === "open")?.id;
-  useApiQuery(["top-up", openId], (api) => api.billing.getTopUp(openId ?? ""), {
-    enabled: openId !== undefined,
-  });
+  useOpenTopUpCheck(pages.data?.find(({ status }) => status === "open")?.id);
   if (pages.data?.length === 0) return null;
   return (
     <Card title="Top-ups">
