@@ -21,6 +21,7 @@ import { listDisputesRoute, listEarningHoldsRoute } from "../../native/disputes.
 import { fileRoutes } from "../../native/files.ts";
 import { generationRoutes } from "../../native/generations.ts";
 import { keyRoutes } from "../../native/keys.ts";
+import { ledgerRoutes } from "../../native/ledger.ts";
 import { memberRoutes } from "../../native/members.ts";
 import { policyRoutes } from "../../native/policy.ts";
 import { sellingRoutes } from "../../native/selling.ts";
@@ -39,6 +40,7 @@ const OWN_ROUTES = [
   fileRoutes,
   generationRoutes,
   keyRoutes,
+  ledgerRoutes,
   memberRoutes,
   policyRoutes,
   sellingRoutes,
