@@ -144,3 +144,18 @@ test("a removed card is detached at Stripe, and no event or check brings it back
   expect(billing()).toMatchObject({ has_payment_method: false, auto_top_up: null });
   expect(stripe.all("payment_method")).toMatchObject([{ customer: null }]);
 });
+
+test("a restricted key that may only take payments still does, and one that may not ends the top-up", async () => {
+  const { buyer, stripe, pay, setRule, topUps } = createPayer({ issuesInvoices: true });
+  stripe.forbiddenPaths = /^\/v1\/(customers|invoice|charges|refunds|disputes|radar)/;
+  await pay(10);
+  await setRule(15, 20);
+  expect(buyer.balances().available).toBe(30 * USD);
+
+  stripe.forbiddenPaths = /^\/v1\/payment_intents/;
+  await setRule(35, 20);
+  expect(topUps()[0]).toMatchObject({
+    status: "failed",
+    failure_reason: expect.stringContaining("Tell its operator"),
+  });
+});

@@ -18,6 +18,8 @@ export class StripeApi extends StripeStore {
   readonly balance = new Balance(this);
   webhookEndpoints = [];
   secretKey = SECRET_KEY;
+  /** A restricted key may not use the paths that match this. */
+  forbiddenPaths: RegExp | undefined;
   readonly #replays = new Map();
   /** A route's `:id` stands for an object that exists, which its function is given after the parameters. */
   readonly #routes = {
@@ -38,6 +40,13 @@ export class StripeApi extends StripeStore {
   answer({ method, url, headers }, form: string) {
     if (headers.authorization !== `Bearer ${this.secretKey}`)
       return refusal(401, "invalid_request_error", "bad_key");
+    if (this.forbiddenPaths?.test(url))
+      return refusal(
+        403,
+        "invalid_request_error",
+        "more_permissions_required",
+        "The key rk_test_****ndin lacks a permission.",
+      );
     const key = headers["idempotency-key"];
     const earlier = this.#replays.get(key);
     if (earlier) return earlier.form === form ? earlier.reply : refusal(400, "idempotency_error", "reused");

@@ -1,15 +1,7 @@
-import { type TopUp, toMicros } from "@capstan/protocol";
+import { CapstanError, type TopUp, toMicros } from "@capstan/protocol";
 import type Stripe from "stripe";
 import { unixSeconds } from "../time.ts";
-import {
-  CURRENCY,
-  capstanMetadata,
-  ignoreForbidden,
-  isDefiniteRefusal,
-  isMissing,
-  stripeMessage,
-  toCents,
-} from "./client.ts";
+import { CURRENCY, capstanMetadata, explainRefusal, ignoreForbidden, isMissing, toCents } from "./client.ts";
 import type { PaymentRecorder } from "./updates.ts";
 
 export const PRODUCT_NAME = "Capstan credit";
@@ -125,9 +117,10 @@ export async function startCheckout(
     });
     return await account.attachCheckout(id, url);
   } catch (error) {
-    if (isDefiniteRefusal(error))
-      await account.recordPayment(id, { status: "failed", reason: stripeMessage(error), final: true });
-    throw error;
+    const reason = explainRefusal(error);
+    if (reason === undefined) throw error;
+    await account.recordPayment(id, { status: "failed", reason, final: true });
+    throw new CapstanError("invalid_input", `Stripe refused this: ${reason}`);
   }
 }
 
@@ -141,10 +134,11 @@ export async function startApproval(
   account: CheckoutRecorder,
 ): Promise<void> {
   // No request is under way to give a return address, so the payer returns to where its earlier checkout did.
-  const [earlier] = (await stripe.checkout.sessions.list({ customer, limit: 1 })).data;
+  const earlier = (await stripe.checkout.sessions.list({ customer, limit: 1 }).catch(ignoreForbidden))
+    ?.data[0];
   if (!earlier?.success_url) return account.recordPayment(id, { status: "expired" });
   const request = { save_payment_method: true, return_url: earlier.success_url };
   await startCheckout(stripe, organizationId, id, request, account).catch((error) => {
-    if (!isDefiniteRefusal(error)) throw error;
+    if (!(error instanceof CapstanError && error.code === "invalid_input")) throw error;
   });
 }

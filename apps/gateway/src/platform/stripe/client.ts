@@ -73,6 +73,15 @@ export const isDefiniteRefusal = (error: unknown): error is InstanceType<typeof 
 export const isMissing = (error: unknown): error is InstanceType<typeof Stripe.errors.StripeError> =>
   isDefiniteRefusal(error) && error.code === "resource_missing";
 
+/** Stripe's own words for this quote part of the key. */
+const FORBIDDEN = "The gateway's Stripe key lacks a permission that this needs. Tell its operator.";
+
+/** Returns the reason to give a payer if Stripe has refused a request and done nothing, and otherwise undefined. */
+export function explainRefusal(error: unknown): string | undefined {
+  if (error instanceof Stripe.errors.StripePermissionError) return ignoreForbidden(error) ?? FORBIDDEN;
+  return isDefiniteRefusal(error) ? stripeMessage(error) : undefined;
+}
+
 /** Handles the failure of a call that a payment can do without, and that a restricted key may not be allowed. */
 export function ignoreForbidden(error: unknown): undefined {
   if (!(error instanceof Stripe.errors.StripePermissionError)) throw error;

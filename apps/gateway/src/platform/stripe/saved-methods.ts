@@ -4,13 +4,15 @@ import { PRODUCT_NAME, type SaleTerms } from "./checkout.ts";
 import {
   CURRENCY,
   capstanMetadata,
+  explainRefusal,
   ignoreForbidden,
   isDefiniteRefusal,
-  stripeMessage,
   toCents,
 } from "./client.ts";
 import { findInvoice, findPaymentIntent } from "./search.ts";
 import { type PaymentUpdate, readPaymentIntent, type SavedMethod, TAX_METADATA } from "./updates.ts";
+
+const NEEDS_ADDRESS = "Tax needs your billing address. Pay one top-up on Stripe's page, which asks for it.";
 
 export interface ChargeCommand extends SavedMethod, Pick<SaleTerms, "addsTax" | "issuesInvoices"> {
   type: "charge";
@@ -97,12 +99,11 @@ export async function chargeSavedMethod(
     );
     return readPaymentIntent(intent);
   } catch (error) {
-    if (!isDefiniteRefusal(error)) throw error;
-    const reason =
-      error.code === "customer_tax_location_invalid"
-        ? "Tax needs your billing address. Pay one top-up on Stripe's page, which asks for it."
-        : stripeMessage(error);
-    return { status: "failed", reason, final: true, needsApproval: error.code === "authentication_required" };
+    const refusal = explainRefusal(error);
+    if (refusal === undefined) throw error;
+    const { code } = Object(error);
+    const reason = code === "customer_tax_location_invalid" ? NEEDS_ADDRESS : refusal;
+    return { status: "failed", reason, final: true, needsApproval: code === "authentication_required" };
   }
 }
 
