@@ -51,7 +51,8 @@ test("the schedule pays at the end of its period, tries again after a failure, a
     { status: "paid", scheduled: true, amount_usd: 45 },
     { status: "failed" },
   ]);
-  await world.clock.advance(30 * DAY);
+  // The buyer's payment is watched for disputes until it is 135 days old.
+  await world.clock.advance(130 * DAY);
   expect([world.commands.length, world.clock.timers.size, provider.balances().paid_out]).toEqual([
     2, 0, 45e6,
   ]);

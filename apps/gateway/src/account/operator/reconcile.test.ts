@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { copyJobStatements, longLedgerStatements } from "../../../test/long-ledger.ts";
 import { DAY, HOUR, SECOND, times, World } from "../../../test/world.ts";
+import { postEntry } from "../money/ledger.ts";
 import { reconcile } from "./reconcile.ts";
 
 /** More rows than one page of a table holds. */
@@ -92,7 +93,10 @@ test("an entry that names no row makes a scan start again, and so does a long wa
     INSERT INTO top_ups (id, item) SELECT 'top_' || n,
       json_object('id', 'top_' || n, 'status', 'open', 'amountMicros', 5, 'returnedMicros', 0) FROM copy`);
   const interruptions = {
-    payments: () => buyer.api().recordPayment("top_1", { status: "succeeded", amountMicros: 5 }),
+    payments() {
+      buyer.db.run("UPDATE top_ups SET item = json_set(item, '$.status', 'succeeded') WHERE id = 'top_1'");
+      postEntry({ db: buyer.db, nowMs: world.clock.nowMs() }, "top_up", 5, {});
+    },
     held() {
       world.clock.skip(HOUR / 6);
       buyer.api().cancelJob(buyer.key, buyer.db.first("SELECT id FROM jobs WHERE seq = 2").id);
