@@ -4,7 +4,7 @@ import { type Cluster, MASTER } from "./cluster.ts";
 export const UNSERVED = "lightricks/ltx-2.3";
 
 /**
- * Simulates a reseller that may run out of credit and has one customer with limits.
+ * Simulates a reseller that may run out of credit and has two customers: one with limits, and one that prepays at a markup.
  * It submits jobs, repeats submissions, and cancels, deletes and reports jobs.
  */
 export class Buyer {
@@ -15,13 +15,16 @@ export class Buyer {
     string,
     { seconds: number; ceilingMicros: number; isPatient: boolean; ids: Set<string> }
   >();
+  readonly markupPercent: number;
+  /** What each request to fund the prepaid customer asked for, by idempotency key. */
+  readonly walletCredits = new Map<string, { micros: number; isAnswered: boolean }>();
   models = [MODEL.id];
   readonly #cluster: Cluster;
 
   constructor(cluster: Cluster) {
     const { random } = cluster;
     this.#cluster = cluster;
-    this.id = cluster.openAccount(random.pick([200_000, 1_000_000, 50_000_000]));
+    this.id = cluster.openAccount(random.pick([0, 200_000, 1_000_000, 50_000_000]));
     this.limits = {
       micros: random.pick([150_000, 600_000]),
       concurrent: random.between(1, 5),
@@ -33,31 +36,53 @@ export class Buyer {
       { metric: "requests", window: "minute", max: this.limits.perMinute },
     ];
     const { api } = cluster.accounts.get(this.id).instance.core;
-    const idempotency = (key) => ({ key, fingerprint: "" });
-    api.upsertCustomer(MASTER, { customer_id: "acme", policy: { limits } }, idempotency("customer"));
-    api.createCustomerKey(
-      MASTER,
-      "acme",
-      {},
-      { secret: { hash: "acme" }, nonce: "", idempotency: idempotency("key") },
-    );
+    this.markupPercent = random.pick([0, 25, 150]);
+    for (const customer of [
+      { customer_id: "acme", policy: { limits } },
+      { customer_id: "prepaid", prepaid: true, pricing: { markup_percent: this.markupPercent } },
+    ]) {
+      const name = customer.customer_id;
+      api.upsertCustomer(MASTER, customer, cluster.newIdempotency());
+      api.createCustomerKey(
+        MASTER,
+        name,
+        {},
+        { secret: { hash: name }, nonce: "", idempotency: cluster.newIdempotency() },
+      );
+    }
   }
 
   async run(jobs: number) {
     const { random, network } = this.#cluster;
-    const orders = [];
+    const [orders, credits] = [[], [this.#creditWallet()]];
     while (orders.length < jobs) {
+      if (random.chance(0.3)) credits.push(this.#creditWallet());
       // Jobs for several models at one moment make their queues compete for the same poll.
       const models = random.chance(0.7) ? this.models : [random.pick(this.models)];
       orders.push(...models.map((model) => this.#placeOrder(model)));
       await network.sleep(random.pick([0, 0, 1, 10, 30]) * models.length * SECOND);
     }
-    await Promise.all(orders);
+    await Promise.all([...orders, ...credits]);
+  }
+
+  async #creditWallet() {
+    const cluster = this.#cluster;
+    const [micros, idempotency] = [
+      cluster.random.pick([100_000, 250_000, 1_000_000, -50_000]),
+      cluster.newIdempotency(),
+    ];
+    const credit = { micros, isAnswered: false };
+    this.walletCredits.set(idempotency.key, credit);
+    const send = () =>
+      cluster
+        .accountStub(this.id)
+        .creditCustomer(MASTER, "prepaid", { amount_usd: micros / 1e6 }, idempotency);
+    credit.isAnswered = Boolean(await cluster.callWithRetries(send));
   }
 
   async #placeOrder(model: string) {
     const { random, network } = this.#cluster;
-    const [token, key] = [random.id("req"), random.pick([MASTER, "acme"])];
+    const [token, key] = [random.id("req"), random.pick([MASTER, "acme", "prepaid"])];
     const order = {
       seconds: random.between(1, 5),
       ceilingMicros: random.pick([10_000, 20_000]),
@@ -66,6 +91,8 @@ export class Buyer {
     };
     // No provider asks this little, so only the end of the job can remove its ticket.
     if (!order.isPatient && random.chance(0.3)) order.ceilingMicros = 1000;
+    // A customer with prices of its own does not choose what its reseller may pay.
+    if (key === "prepaid") order.ceilingMicros = Infinity;
     this.orders.set(token, order);
     // If the job's attempts fail, it returns to waiting for the model that nobody serves.
     // A patient job would then wait for a day, so only other jobs get a fallback.
@@ -74,7 +101,7 @@ export class Buyer {
       ...requestOf({ duration: order.seconds }),
       model: fallsBack ? UNSERVED : model,
       routing: {
-        max_price_usd: order.ceilingMicros / 1e6,
+        ...(key !== "prepaid" && { max_price_usd: order.ceilingMicros / 1e6 }),
         sort: random.pick(["price", "speed"]),
         fallbacks: fallsBack ? [model] : [],
       },
@@ -87,6 +114,7 @@ export class Buyer {
       const admission = await this.#cluster.callWithRetries(() =>
         admit({ jobId: random.id("gen"), idempotency: { key: token, fingerprint: "" } }),
       );
+      if (admission?.refusal?.param === "wallet") this.#cluster.countMoney("empty wallet");
       if (admission?.view) order.ids.add(admission.view.job.id);
     };
     await Promise.all(random.chance(0.2) ? [submit(), submit()] : [submit()]);

@@ -7,6 +7,7 @@ import { QueueMapKeeper } from "../../src/queue-map/keeper.ts";
 import { FakeClock } from "../clock.ts";
 import { HOUR, SETTINGS } from "../world.ts";
 import { Host } from "./host.ts";
+import { SimulatedStripe } from "./money/stripe.ts";
 import { Network } from "./network.ts";
 import { Random } from "./random.ts";
 
@@ -32,10 +33,12 @@ export class Cluster {
   readonly clock = new FakeClock();
   readonly random: Random;
   readonly network: Network;
+  readonly stripe: SimulatedStripe;
   readonly settings = {
     ...SETTINGS,
     retentionMs: 48 * HOUR,
     maturityMs: HOUR,
+    payoutMinimumMicros: 10_000,
     newProviderMaxJobs: 2,
     enforcesSpotChecks: true,
   };
@@ -45,15 +48,20 @@ export class Cluster {
   readonly rulebook: Host;
   readonly usage = [];
   readonly notices = [];
+  readonly disputes = [];
   creditMicros = 0;
   /** How often each thing has happened to the queues. */
   readonly queueCounts: Record<string, number> = {};
+  /** How often each thing has happened to money. */
+  readonly moneyCounts: Record<string, number> = {};
   /** The errors that objects have thrown, other than refusals. */
   readonly crashes = [];
 
   constructor(seed: number) {
     this.random = new Random(seed);
     this.network = new Network(this.clock, this.random);
+    this.stripe = new SimulatedStripe(this);
+    this.settings.stripe = this.stripe.settings;
     this.rulebook = this.#createHost((parts, self) => {
       migrate(parts.db, RULEBOOK_MIGRATIONS);
       return new QueueMapKeeper({
@@ -65,6 +73,18 @@ export class Cluster {
 
   count(event: string) {
     this.queueCounts[event] = (this.queueCounts[event] ?? 0) + 1;
+  }
+
+  countMoney(event: string) {
+    this.moneyCounts[event] = (this.moneyCounts[event] ?? 0) + 1;
+  }
+
+  newIdempotency() {
+    return { key: this.random.id("req"), fingerprint: "" };
+  }
+
+  accountStub(id: string, caller?) {
+    return toStub((work) => this.callAccount(id, work, caller));
   }
 
   queue(name = "media"): Host {
@@ -112,12 +132,15 @@ export class Cluster {
         account: (messages, to) => this.callAccount(to, (api) => api.receiveAsProvider(messages), self),
         verdicts: (messages, to) => this.callAccount(to, (api) => api.receiveVerdicts(messages), self),
         buyer: (messages, to) => this.callAccount(to, (api) => api.receiveAsBuyer(messages), self),
+        stripe: (commands) => this.stripe.runCommands(organizationId, commands, self),
+        disputes: deliverTo(this.disputes),
         usage: deliverTo(this.usage),
         webhooks: deliverTo(this.notices),
         ...Object.fromEntries(
-          ["audit", "disputes", "erasures", "inspections", "losses", "media", "reports", "sellers"].map(
-            (name) => [name, deliverTo([])],
-          ),
+          ["audit", "erasures", "inspections", "losses", "media", "reports", "sellers"].map((name) => [
+            name,
+            deliverTo([]),
+          ]),
         ),
       };
       return new AccountCore({
@@ -158,7 +181,7 @@ export class Cluster {
         return await call();
       } catch (error) {
         if (error instanceof CapstanError) break;
-        await this.network.sleep(250 * 2 ** failures);
+        await this.network.sleep(250 * 2 ** Math.min(failures, 6));
       }
     }
     return undefined;

@@ -17,18 +17,20 @@ const { compareStrategies } = await import("./cheating.ts");
 async function runSeeds(from: number, seeds: number) {
   const counts = {};
   for (let seed = from; seed < from + seeds; seed++) {
-    const { endings, inspections, faultCounts, queueCounts } = await simulate(seed).catch((error) => {
-      console.error(error.message);
-      process.exit(1);
-    });
+    const { endings, inspections, faultCounts, queueCounts, moneyCounts } = await simulate(seed).catch(
+      (error) => {
+        console.error(error.message);
+        process.exit(1);
+      },
+    );
     for (const [name, count] of [
       ...[...endings.map(([status]) => status), ...inspections].map((name) => [name, 1]),
-      ...Object.entries({ ...faultCounts, ...queueCounts }),
+      ...Object.entries({ ...faultCounts, ...queueCounts, ...moneyCounts }),
     ])
       counts[name] = (counts[name] ?? 0) + count;
   }
   console.log(
-    `${seeds} seeds passed. Jobs and inspections by ending, faults by kind, and changes to queues:`,
+    `${seeds} seeds passed. Jobs and inspections by ending, faults by kind, changes to queues, and movements of money:`,
     counts,
   );
 }

@@ -3,7 +3,7 @@ import { rebuildPage } from "../../src/api/queues/rebuild.ts";
 import { listQueues } from "../../src/queue-map/map.ts";
 import { MODEL, SECOND } from "../world.ts";
 import { UNSERVED } from "./buyer.ts";
-import { type Cluster, toStub } from "./cluster.ts";
+import type { Cluster } from "./cluster.ts";
 import type { TaskAgent } from "./inspector.ts";
 
 export const SERVED = [MODEL.id, "lightricks/ltx-2"];
@@ -22,7 +22,7 @@ export class QueueOperator {
     this.#links = {
       keeper: cluster.rulebookStub(),
       queue: (name) => cluster.queueStub(name),
-      account: (id) => toStub((work) => cluster.callAccount(id, work)),
+      account: (id) => cluster.accountStub(id),
       async readOrganizations({ cursor = "0" }) {
         const [ids, end] = [[...cluster.accounts.keys()], Number(cursor) + 3];
         const items = ids.slice(Number(cursor), end).map((id) => ({ id }));

@@ -3,8 +3,10 @@ import { Auditor } from "./auditor.ts";
 import { Buyer } from "./buyer.ts";
 import { Cluster } from "./cluster.ts";
 import { TaskAgent } from "./inspector.ts";
+import { Finance } from "./money/finance.ts";
 import { QueueOperator, SERVED } from "./operator.ts";
 import { BEHAVIOURS, Provider } from "./provider.ts";
+import { Random } from "./random.ts";
 
 const JOBS_PER_BUYER = 12;
 const AUDIT_MS = 15 * SECOND;
@@ -15,6 +17,8 @@ const AUDIT_MS = 15 * SECOND;
 const DRAIN_MS = 3 * 3600 * SECOND;
 /** This is longer than any message is delayed, any alarm is late, or any agent is silent. */
 const QUIET_MS = 300 * SECOND;
+/** This is longer than a payment or a dispute is watched, or an earning is held. */
+const SETTLE_MS = 320 * DAY;
 
 async function runMarket(cluster: Cluster) {
   const { clock, random, network } = cluster;
@@ -44,6 +48,11 @@ async function runMarket(cluster: Cluster) {
       providers.push(Object.assign(new Provider(cluster, "honest", 10_000), { models: offers[1] }));
   }
   const auditor = new Auditor(cluster, buyers, providers);
+  const finance = new Finance(
+    cluster,
+    buyers.map(({ id }) => id),
+    providers.map(({ id }) => id),
+  );
   const start = (work) => work.catch((error) => cluster.crashes.push(error));
   async function advanceWhile(condition: () => boolean, maxMs: number) {
     for (let passedMs = 0; passedMs < maxMs && condition(); passedMs += AUDIT_MS) {
@@ -59,7 +68,8 @@ async function runMarket(cluster: Cluster) {
     start(operator.move(SERVED[0]));
     await clock.advance(5 * SECOND);
   }
-  start(Promise.all(buyers.map((buyer) => buyer.run(JOBS_PER_BUYER)))).then(() => {
+  const buying = buyers.map((buyer) => buyer.run(JOBS_PER_BUYER));
+  start(Promise.all([...buying, finance.topUp(), finance.run(5, 40 * SECOND)])).then(() => {
     isBuying = false;
   });
   if (operator) start(operator.run(() => isBuying));
@@ -76,8 +86,16 @@ async function runMarket(cluster: Cluster) {
   auditor.checkDrained();
 
   const jobs = buyers.flatMap(({ id }) => auditor.jobs(id));
-  await clock.advance(4 * DAY);
+  // Earnings mature and jobs expire, while payments are still being taken back.
+  network.isFaulty = true;
+  start(finance.run(5, DAY));
+  await clock.advance(6 * DAY);
+  network.isFaulty = false;
+  await clock.advance(QUIET_MS);
+  start(finance.close());
+  await clock.advance(SETTLE_MS);
   auditor.checkIdle();
+  auditor.money.checkSettled(buyers);
   return {
     endings: jobs.map(({ id, state }) => [state.status, id, state.endedMs]),
     inspections: jobs.flatMap(({ inspections = [] }) =>
@@ -85,14 +103,18 @@ async function runMarket(cluster: Cluster) {
     ),
     faultCounts: network.faultCounts,
     queueCounts: cluster.queueCounts,
+    moneyCounts: { ...cluster.moneyCounts, payout: cluster.stripe.api.all("transfer").length },
   };
 }
 
 /** Runs one simulated market from a seed. If a check fails, it throws an error that names the seed. */
 export async function simulate(seed: number) {
-  const { error } = console;
-  // The gateway logs every lost message, which would flood the output.
-  console.error = () => {};
+  const { error, warn } = console;
+  // The gateway logs every lost message and refused transfer, which would flood the output.
+  Object.assign(console, { error() {}, warn() {} });
+  // Ids decide the order of rows, so they come from the seed too.
+  const ids = new Random(-seed);
+  crypto.getRandomValues = (array) => array.map(() => ids.between(0, 2 ** 32 - 1));
   try {
     return await runMarket(new Cluster(seed));
   } catch (cause) {
@@ -101,6 +123,7 @@ export async function simulate(seed: number) {
       { cause },
     );
   } finally {
-    console.error = error;
+    Object.assign(console, { error, warn });
+    delete crypto.getRandomValues;
   }
 }
