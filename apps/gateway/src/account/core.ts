@@ -3,7 +3,7 @@ import { isEnded } from "../jobs/job.ts";
 import type { RestoreTerms } from "../platform/backup/object-store.ts";
 import { type Alarm, FAILURE_PAUSE_MS } from "../platform/durable/alarm.ts";
 import { migrate } from "../platform/durable/database.ts";
-import { DUE_BATCH, earliestDueMs } from "../platform/durable/deadlines.ts";
+import { DUE_BATCH, earliestDueMs, listDueTables } from "../platform/durable/deadlines.ts";
 import { type BoundOperations, bindOperations } from "../platform/durable/operations.ts";
 import { Outbox, type OutboxHandlers } from "../platform/durable/outbox.ts";
 import { secureRandom } from "../platform/ids.ts";
@@ -15,17 +15,12 @@ import { QueueMapCopy } from "../queue-map/copy.ts";
 import type { KeyHash } from "./access/key-store.ts";
 import { applyMessagePause } from "./backup/pause.ts";
 import { markRestored } from "./backup/restore.ts";
-import { applyDeadline, eraseExpired, TABLES_WITH_DEADLINES } from "./deadlines.ts";
-import { startDueClawbackChecks } from "./disputes/checks.ts";
-import { continuePaymentHolds } from "./disputes/payment-holds.ts";
-import { matureEarnings } from "./earnings/earnings.ts";
-import { removeLapsedHolds } from "./earnings/holds.ts";
-import { continueErasures } from "./erasure/customers.ts";
+import { applyDeadline, DUE_WORK, TABLES_WITH_DEADLINES } from "./deadlines.ts";
 import { createHistoryApi, type HistoryApi, type HistoryStores, startDueUpkeep } from "./history/history.ts";
 import type { JobView } from "./jobs/buyer.ts";
 import { mayMove } from "./jobs/fallbacks.ts";
 import type { Receipt } from "./jobs/settle.ts";
-import { countEarlierJobs, readDueJobs } from "./jobs/store.ts";
+import { readDueJobs } from "./jobs/store.ts";
 import type { StreamBatch, StreamCursor } from "./jobs/stream.ts";
 import { endSuspendedJobs } from "./jobs/suspension.ts";
 import { StreamBuffers } from "./live/streams.ts";
@@ -33,8 +28,6 @@ import { Watchers } from "./live/watchers.ts";
 import type { Messages } from "./messages.ts";
 import { isFunded } from "./money/funds.ts";
 import { ACCOUNT_OPERATIONS } from "./operations.ts";
-import { startDueChecks } from "./payments/checks.ts";
-import { startPayoutIfDue } from "./payouts/payouts.ts";
 import { hasSuspendedJobs } from "./profile.ts";
 import { ACCOUNT_MIGRATIONS } from "./schema.ts";
 import type { AccountSettings, Scope, Transact } from "./scope.ts";
@@ -148,12 +141,9 @@ export class AccountCore {
     tryTransaction((scope) => {
       for (const job of readDueJobs(scope, DUE_BATCH)) tryTransaction((inner) => applyDeadline(inner, job));
     });
-    for (const work of [endSuspendedJobs, eraseExpired, countEarlierJobs, matureEarnings, startPayoutIfDue])
-      tryTransaction(work);
-    for (const work of [removeLapsedHolds, continuePaymentHolds, startDueClawbackChecks])
-      tryTransaction(work);
-    tryTransaction(continueErasures);
-    tryTransaction(startDueChecks);
+    tryTransaction(endSuspendedJobs);
+    for (const table of listDueTables(this.#scope.db, Object.keys(DUE_WORK), this.#clock.nowMs()))
+      tryTransaction((scope) => DUE_WORK[table]?.(scope));
     tryTransaction(this.#startUpkeep);
     this.#scope.outbox.flush();
     this.#scheduleAlarm(pauseMs);

@@ -26,7 +26,7 @@ export const PLANTED = {
 };
 
 /** These faults take more seeds to find, so they are tried with the slow tests. */
-export const PLANTED_IN_MOVES = {
+export const SLOW_TO_FIND = {
   "unmoved-job": {
     file: "queue/moves/handover.ts",
     right: "...this.#listTickets()",
@@ -39,10 +39,28 @@ export const PLANTED_IN_MOVES = {
     wrong: "",
     report: "one poll was given two jobs",
   },
+  "double-credit": {
+    file: "account/payments/outcomes.ts",
+    right: "STATUS_RANK[change.status] <= STATUS_RANK[before.status]",
+    wrong: "STATUS_RANK[change.status] < STATUS_RANK[before.status]",
+    report: "`payments` is not what Stripe has",
+  },
+  "missed-dispute": {
+    file: "platform/stripe/checks.ts",
+    right: "await stripe.disputes.list(query).catch(ignoreForbidden),",
+    wrong: "",
+    report: "`returned` is not what Stripe has",
+  },
+  "unheld-wallet": {
+    file: "account/jobs/effects.ts",
+    right: "holdWalletFunds(scope, after);",
+    wrong: "",
+    report: "a wallet is",
+  },
 };
 
-export function plant(name: keyof typeof PLANTED | keyof typeof PLANTED_IN_MOVES) {
-  const { file, right, wrong } = { ...PLANTED, ...PLANTED_IN_MOVES }[name];
+export function plant(name: keyof typeof PLANTED | keyof typeof SLOW_TO_FIND) {
+  const { file, right, wrong } = { ...PLANTED, ...SLOW_TO_FIND }[name];
   registerHooks({
     load(url, context, next) {
       const loaded = next(url, context);

@@ -10,15 +10,22 @@ export const DUE_BATCH = 200;
 /** The `due_ms` of a row that is never due. It is the last instant that a `Date` can hold. */
 export const NEVER_MS = 8.64e15;
 
-/**
- * Returns the earliest `due_ms` in any of the tables, or `Infinity`.
- * Each table needs an index on that column.
- */
-export function earliestDueMs(db: Database, tables: string[]): number {
+/** Returns the earliest `due_ms` of each table. Each needs an index on that column. */
+function readDueTimes(db: Database, tables: string[]): number[] {
   const minimums = tables.map((table) => `(SELECT min(due_ms) FROM ${table}) AS ${table}`).join(", ");
   const row = db.first(`SELECT ${minimums}`) ?? {};
-  const earliestMs = Math.min(...Object.values(row).map((dueMs) => numberColumn.read(dueMs ?? NEVER_MS)));
+  return tables.map((table) => numberColumn.read(row[table] ?? NEVER_MS));
+}
+
+/** Returns the earliest `due_ms` in any of the tables, or `Infinity`. */
+export function earliestDueMs(db: Database, tables: string[]): number {
+  const earliestMs = Math.min(...readDueTimes(db, tables));
   return earliestMs < NEVER_MS ? earliestMs : Infinity;
+}
+
+export function listDueTables(db: Database, tables: string[], nowMs: number): string[] {
+  const times = readDueTimes(db, tables);
+  return tables.filter((_, index) => (times[index] ?? NEVER_MS) <= nowMs);
 }
 
 /** Deletes a batch of rows that are due, and returns their keys. */

@@ -95,7 +95,9 @@ export class MoneyAuditor {
       this.#cluster.usage.filter((row) => row.organizationId === id).map(({ jobId }) => jobId),
     );
     const events = this.#cluster.notices.flatMap(({ charge }) =>
-      charge?.customer_id === "prepaid" && jobIds.has(charge.generation_id) ? [[charge.idempotency_key, charge]] : [],
+      charge?.customer_id === "prepaid" && jobIds.has(charge.generation_id)
+        ? [[charge.idempotency_key, charge]]
+        : [],
     );
     const billedMicros = sum([...new Map(events).values()], (event) =>
       Math.round(event.customer_cost_usd * 1e6),

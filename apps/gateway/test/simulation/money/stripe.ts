@@ -3,16 +3,16 @@ import { connectClient } from "../../../../../tests/support/stand-ins/stripe/cli
 import { runStripeCommand } from "../../../src/platform/stripe/commands.ts";
 import { applyEvent } from "../../../src/platform/stripe/events.ts";
 import { SECOND } from "../../world.ts";
-import type { Cluster } from "../cluster.ts";
 
 /** The stand-in for Stripe, on the simulated network. It loses, repeats and reorders its events. */
 export class SimulatedStripe {
   readonly api: StripeApi;
   readonly settings;
-  readonly #cluster: Cluster;
+  readonly #cluster;
+  readonly #clients = new Map();
   readonly #rates: Record<"lose" | "repeat", number>;
 
-  constructor(cluster: Cluster) {
+  constructor(cluster) {
     const { clock, random } = cluster;
     this.#cluster = cluster;
     this.api = new StripeApi(() => clock.nowMs());
@@ -22,7 +22,12 @@ export class SimulatedStripe {
   }
 
   client(caller?) {
-    return connectClient(this.api, (answer) => this.#cluster.network.call(null, answer, caller));
+    if (!this.#clients.has(caller))
+      this.#clients.set(
+        caller,
+        connectClient(this.api, (answer) => this.#cluster.network.call(null, answer, caller)),
+      );
+    return this.#clients.get(caller);
   }
 
   async runCommands(organizationId: string, commands, caller) {
