@@ -140,10 +140,10 @@ export function pruneWalletEntries(scope: Scope): void {
 
 /**
  * Erases a batch of the reasons in a customer's wallet, which are its only text. Returns false once there was none left.
- * The amounts stay.
+ * The amounts stay. The fingerprint goes too, because it is a hash of the reason.
  */
 export function eraseWalletReasons({ db }: Scope, customer: string): boolean {
-  const sql = `UPDATE wallet_entries SET reason = NULL WHERE customer = ?1 AND seq IN (
+  const sql = `UPDATE wallet_entries SET reason = NULL, fingerprint = NULL WHERE customer = ?1 AND seq IN (
     SELECT seq FROM wallet_entries INDEXED BY wallet_reasons WHERE customer = ?1 AND reason IS NOT NULL LIMIT ?2) RETURNING 1`;
   return db.all(sql, customer, ERASED_AT_ONCE).length > 0;
 }
