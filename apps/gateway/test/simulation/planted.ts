@@ -39,10 +39,10 @@ export const SLOW_TO_FIND = {
     wrong: "",
     report: "one poll was given two jobs",
   },
-  "double-credit": {
+  "unbooked-tax": {
     file: "account/payments/outcomes.ts",
-    right: "STATUS_RANK[change.status] <= STATUS_RANK[before.status]",
-    wrong: "STATUS_RANK[change.status] < STATUS_RANK[before.status]",
+    right: 'postEntry(scope, "tax", after.taxMicros ?? 0, subject);',
+    wrong: "",
     report: "`payments` is not what Stripe has",
   },
   "missed-dispute": {
