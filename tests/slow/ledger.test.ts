@@ -36,11 +36,12 @@ describe("usage roll-ups", () => {
   const seedUsage = (id: string, count: number, firstDay: string) =>
     db.$client`
       INSERT INTO usage (id, job_id, organization_id, key_id, customer_id, external_customer_id, provider_id, model,
-        status, quantity, unit, cost_micros, fee_micros, metadata, created_at, ended_at)
+        status, quantity, unit, cost_micros, fee_micros, margin_micros, metadata, created_at, ended_at)
       SELECT 'usage_' || md5(${id} || ${firstDay} || n), 'gen_' || n, ${id}, 'key_' || n % 2,
         'cus_' || nullif(n % 4, 0), 'Customer ' || nullif(n % 4, 0), CASE WHEN sign <> 0 THEN 'org_seller' END,
         (ARRAY['a/video', 'a/chat'])[1 + n / 4 % 2], (ARRAY['refunded', 'failed', 'completed'])[sign + 2],
-        sign * 0.000007 * n, (ARRAY['seconds', 'tokens'])[1 + n / 4 % 2], sign * n * 10, sign * n, '{}', ended_at, ended_at
+        sign * 0.000007 * n, (ARRAY['seconds', 'tokens'])[1 + n / 4 % 2], sign * n * 10, sign * n,
+        sign * n * sign(n % 4) * 3, '{}', ended_at, ended_at
       FROM generate_series(1, ${count}::int) AS n,
         LATERAL (SELECT least(n % 7 - 1, 1) AS sign,
           ${firstDay}::timestamptz + (n - 1) * interval '72 hours' / ${count}::int AS ended_at) AS derived`;
@@ -65,6 +66,7 @@ describe("usage roll-ups", () => {
       await master.usageCsv({ from, group_by: ["customer"] }),
       await market.operator.revenue({ from }),
       await market.operator.reconcile(),
+      await master.usage({ group_by: ["month"], limit: 1 }),
     ];
     const listEvents = (query = {}) =>
       Array.fromAsync(paginate((page) => master.billingEvents({ ...query, ...page })));
@@ -73,6 +75,11 @@ describe("usage roll-ups", () => {
     const { next_cursor, rolled_up_before } = await master.billingEvents({ limit: 1 });
     expect([before[0].data.length, recent.length, rolled_up_before]).toEqual([48, 25, null]);
     expect(before[5]).toMatchObject({ refunds_usd: expect.toSatisfy((usd) => usd > 0) });
+    const [{ month, micros }] = await db.$client`
+      SELECT to_char(min(ended_at) AT TIME ZONE 'UTC', 'YYYY-MM') AS month, sum(margin_micros) AS micros
+      FROM usage WHERE organization_id = ${owner.id}`;
+    expect(before[7]).toMatchObject({ data: [{ month }], totals: { margin_usd: micros / 1e6 } });
+    expect(Number(micros)).toBeGreaterThan(0);
 
     await market.account(owner.id).restartWith({ USAGE_ROLLUP_DAYS: "90" });
     await market.operator.reconcile();

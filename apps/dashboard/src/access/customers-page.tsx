@@ -4,6 +4,7 @@ import { Contact, SearchX } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { usePagedQuery } from "../api/queries.ts";
 import { formatDate } from "../format/values.ts";
+import { DefaultPricingCard } from "../money/pricing-card.tsx";
 import { StatusBadge } from "../ui/badge.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Input } from "../ui/fields.tsx";
@@ -94,6 +95,7 @@ export function CustomersPage(): ReactNode {
           ]}
         />
       </Card>
+      <DefaultPricingCard />
     </Page>
   );
 }
