@@ -18,7 +18,7 @@ export const IMPORT_RULES: ImportRules = {
   folders: {
     "apps/gateway/src": [
       ["jobs", "platform"],
-      ["queue-map"],
+      ["books", "queue-map"],
       ["media", "moderation"],
       ["kinds"],
       ["queue", "webhooks"],
@@ -41,7 +41,7 @@ export const IMPORT_RULES: ImportRules = {
       ["files", "history"],
       ["jobs", "organization.ts"],
       ["disputes"],
-      ["backup", "deadlines.ts", "inspection", "operator", "queues"],
+      ["backup", "deadlines.ts", "erasure", "inspection", "operator", "queues"],
       ["operations.ts"],
       ["core.ts"],
     ],

@@ -1,13 +1,16 @@
 import { AccountCore } from "./account/core.ts";
+import { deliverErasures } from "./account/erasure/deliver.ts";
 import { moveTexts } from "./account/jobs/moved-text.ts";
 import { OBJECT_SCHEMAS } from "./api/backup/objects.ts";
 import { runErasureStep } from "./api/operator/personal-data/erase-organization.ts";
+import { connectErasureStores } from "./api/operator/personal-data/erasure-stores.ts";
 import { postWebhook } from "./api/outgoing-webhooks/post.ts";
 import type { ObjectCore } from "./platform/backup/object-store.ts";
 import { readSettings } from "./platform/env.ts";
 import { insertAudit } from "./platform/postgres/audit.ts";
 import { connectPostgres } from "./platform/postgres/connect.ts";
 import { markSeller, renameOrganization } from "./platform/postgres/directory.ts";
+import { saveDisputes } from "./platform/postgres/disputes.ts";
 import { saveInspections } from "./platform/postgres/inspections.ts";
 import { saveReports } from "./platform/postgres/reports.ts";
 import { insertUsage } from "./platform/postgres/usage.ts";
@@ -18,7 +21,7 @@ import { openStripe } from "./platform/stripe/client.ts";
 import { runStripeCommand } from "./platform/stripe/commands.ts";
 import { QueueCore } from "./queue/core.ts";
 import { queueMapStub } from "./queue-map/cache.ts";
-import { accountStub, queueStub, webhookSenderStub } from "./stubs.ts";
+import { accountStub, booksStub, queueStub, webhookSenderStub } from "./stubs.ts";
 import { SenderCore } from "./webhooks/core.ts";
 
 /**
@@ -46,14 +49,20 @@ export class Account extends StoredObject {
         verdicts: (messages, provider) => accountStub(env, provider).receiveVerdicts(messages),
         buyer: (messages, buyer) => accountStub(env, buyer).receiveAsBuyer(messages),
         async stripe(commands) {
-          const stripe = await openStripe(env);
+          const stripe = await openStripe(env).catch((error) => {
+            // A check is not kept while Stripe may not be used, because its schedule brings the next one.
+            if (commands.some(({ type }) => type !== "check")) throw error;
+          });
+          if (!stripe) return;
           for (const command of commands)
             await runStripeCommand(stripe, organizationId, command, accountStub(env, organizationId));
         },
         webhooks: (notices) => webhookSenderStub(env, organizationId).receive(notices),
         usage: (records) => insertUsage(connectPostgres(env), records),
         audit: (records) => insertAudit(connectPostgres(env), records),
+        losses: (postings) => booksStub(env).recordBadDebt(postings),
         reports: (reports) => saveReports(connectPostgres(env), reports),
+        disputes: (records) => saveDisputes(connectPostgres(env), records),
         inspections: (records) => saveInspections(connectPostgres(env), records),
         sellers: () => markSeller(connectPostgres(env), organizationId),
         async names(renamings) {
@@ -62,6 +71,8 @@ export class Account extends StoredObject {
         },
         media: (erasures) => Promise.all(erasures.map((erasure) => eraseMedia(env.MEDIA, erasure))),
         erasure: (steps) => runErasureStep(env, organizationId, core.api, steps),
+        erasures: (messages, _, serials) =>
+          deliverErasures(connectErasureStores(env, organizationId), core.api, messages, serials),
         texts: (messages) => moveTexts(env.MEDIA, core.api, messages),
       },
     });

@@ -1,8 +1,13 @@
 import { findModel, planText } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
+import { deliverErasures, type ErasureStores } from "../src/account/erasure/deliver.ts";
 import { moveTexts } from "../src/account/jobs/moved-text.ts";
 import { reconcile } from "../src/account/operator/reconcile.ts";
+import { createBooks } from "../src/books/core.ts";
+import { BOOKS_TABLES } from "../src/books/schema.ts";
 import { Alarm } from "../src/platform/durable/alarm.ts";
+import { migrate } from "../src/platform/durable/database.ts";
+import { DOCUMENTS_TABLE } from "../src/platform/durable/document.ts";
 import { newId } from "../src/platform/ids.ts";
 import { QueueCore } from "../src/queue/core.ts";
 import { NO_OWN_QUEUES } from "../src/queue-map/map.ts";
@@ -82,6 +87,7 @@ export class World {
   readonly claimDelaysMs = new Map<string, number>();
   readonly calls: Partial<Record<Link, number>> = {};
   readonly #accounts = new Map<string, AccountCore>();
+  #books;
   queueDb = memoryDatabase();
   queue: QueueCore;
 
@@ -103,6 +109,32 @@ export class World {
 
   async callStripe(_id: string, commands) {
     this.commands.push(...commands);
+  }
+
+  /** Erases from the webhook log, and from the usage rows that stand for Postgres. */
+  erasureStores(sender): ErasureStores {
+    const erase = (test, changes) =>
+      this.#over("usage", () => {
+        for (const [id, row] of this.usage)
+          if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
+      }).then(() => undefined);
+    return {
+      waitUntil: async (isDone) => isDone(),
+      eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
+      eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
+      eraseWebhooks: (customer) => this.#over("webhooks", () => sender.eraseCustomer(customer)).then(Boolean),
+      eraseAuditText: async () => {},
+      eraseReportText: async () => {},
+    };
+  }
+
+  /** The operator's own books. */
+  get books() {
+    if (this.#books) return this.#books;
+    const db = memoryDatabase();
+    migrate(db, [DOCUMENTS_TABLE, BOOKS_TABLES]);
+    this.#books = createBooks(db, this.clock);
+    return this.#books;
   }
 
   readMap() {
@@ -188,11 +220,15 @@ export class World {
       inspections: async (records) => records.map((record) => this.inspections.set(record.id, record)),
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
+      disputes: async () => {},
+      losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},
       usage: (records) =>
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),
+      erasures: (messages, _, serials) =>
+        deliverErasures(this.erasureStores(sender.api), api(), messages, serials),
       texts: (messages) => this.#over("texts", () => moveTexts(this.textBucket, api(), messages)),
     };
     const reset = () => {

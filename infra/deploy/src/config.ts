@@ -12,8 +12,8 @@ import type { DeploymentRecord } from "./record.ts";
 
 const DAY_SECONDS = 86_400;
 /**
- * The bucket's own expiry, the backstop, comes this long after the retention period. The margin covers a job's wait
- * and run, and an outage of the object that erases its media.
+ * The bucket's own expiry, the backstop, comes this long after the retention period. The margin covers an outage of
+ * the object that erases a file.
  */
 const BACKSTOP_MARGIN_DAYS = 7;
 
@@ -79,8 +79,8 @@ export const computeBackstopDays = (variables: Record<string, string>): number =
   BACKSTOP_MARGIN_DAYS;
 
 /**
- * The gateway erases media itself, on time. These rules catch only what it missed. They name the prefixes that
- * expire, because the bucket also holds archived ledger entries, under `ledger/`, which must never be deleted.
+ * The gateway erases media itself, on time. These rules catch only what it missed. Only `files/` may expire by age,
+ * because `jobs/` holds kept generations and `ledger/` holds archived ledger entries.
  */
 export function lifecycleRules(backstopDays: number): object[] {
   const after = (days: number) => ({ condition: { type: "Age", maxAge: days * DAY_SECONDS } });
@@ -91,12 +91,12 @@ export function lifecycleRules(backstopDays: number): object[] {
       conditions: { prefix: "" },
       abortMultipartUploadsTransition: after(1),
     },
-    ...["jobs", "files"].map((name) => ({
-      id: `expire-${name}`,
+    {
+      id: "expire-files",
       enabled: true,
-      conditions: { prefix: `${name}/` },
+      conditions: { prefix: "files/" },
       deleteObjectsTransition: after(backstopDays),
-    })),
+    },
   ];
 }
 

@@ -46,12 +46,21 @@ export const LIMITS = {
   fallbacks: 3,
   minTopUpUsd: 5,
   maxTopUpUsd: 10_000,
+  /** A buyer is new until a payment of its own has stood for this long. */
+  newBuyerDays: 14,
   commentCharacters: 2000,
   termRules: 64,
   termsPerRule: 256,
   /** Llama Guard reads at most this much of a request's prompts. */
   guardCharacters: 32_000,
   storageQuotaGb: 1_000_000,
+  /** These bound what one organization, and one of its customers, keeps past the retention. */
+  keptGenerations: 100_000,
+  keptGenerationsPerCustomer: 10_000,
+  keptGbWithoutQuota: 10,
+  /** These two apply while an organization has no credit and no earnings, unless the operator has set its quota. */
+  unfundedKeptGenerations: 100,
+  unfundedKeptGb: 0.1,
 
   jsonBytes: 256 * 1024,
   jsonDepth: 32,
@@ -87,4 +96,7 @@ export const LIMITS = {
   framesCharacters: 200_000,
   /** The states for one spot check are uploaded in at most this many parts of `partBytes`. */
   statesParts: 64,
+  payoutWaitDays: 3,
+  /** In 30 days. */
+  payoutAccountReplacements: 5,
 } as const;

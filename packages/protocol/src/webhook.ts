@@ -1,5 +1,6 @@
 import { z } from "zod";
-import type { Payout } from "./billing/payment.ts";
+import type { Dispute } from "./billing/dispute.ts";
+import type { Payout, TopUp } from "./billing/payment.ts";
 import type { BillingEvent } from "./billing/usage.ts";
 import type { LowCustomerBalance } from "./billing/wallet.ts";
 import { deletedReply, label, OverlapSeconds, PageQuery, Timestamp, WebhookUrl } from "./fields.ts";
@@ -13,8 +14,17 @@ export const EventType = z.enum([
   "billing.usage",
   "balance.low",
   "customer.balance_low",
+  "top_up.succeeded",
+  "top_up.failed",
+  "top_up.requires_action",
   "limit.reached",
+  "dispute.opened",
+  "dispute.updated",
+  "dispute.closed",
   "payout.paid",
+  "payout.failed",
+  "payout.reversed",
+  "payout_account.changed",
 ]);
 export type EventType = z.infer<typeof EventType>;
 
@@ -29,8 +39,17 @@ export type WebhookEvent = { id: string; timestamp: string } & (
   | { type: "billing.usage"; data: { events: BillingEvent[] } }
   | { type: "customer.balance_low"; data: LowCustomerBalance }
   | { type: "limit.reached"; data: LimitReached }
+  | { type: "dispute.opened"; data: Dispute }
+  | { type: "dispute.updated"; data: Dispute }
+  | { type: "dispute.closed"; data: Dispute }
+  | { type: "top_up.succeeded"; data: TopUp }
+  | { type: "top_up.failed"; data: TopUp }
+  | { type: "top_up.requires_action"; data: TopUp }
   | { type: "balance.low"; data: { balance_usd: number; low_balance_usd: number } }
   | { type: "payout.paid"; data: Payout }
+  | { type: "payout.failed"; data: Payout }
+  | { type: "payout.reversed"; data: Payout }
+  | { type: "payout_account.changed"; data: { change: "created" | "removed"; key_id: string } }
   | { type: "webhook.test"; data: { webhook_id: string } }
 );
 

@@ -5,9 +5,11 @@ import type {
   BillingEventList,
   BillingEventQuery,
   LedgerEntry,
+  LedgerQuery,
   LimitStatus,
   List,
   Model,
+  MonthlyStatement,
   OrganizationPolicy,
   Policy,
   Provider,
@@ -32,7 +34,10 @@ import { Operator } from "./resources/operator.ts";
 import { Queue } from "./resources/queue.ts";
 import { Selling } from "./resources/selling.ts";
 import { Sessions } from "./resources/sessions.ts";
+import { Tokens } from "./resources/tokens.ts";
 import { Webhooks } from "./resources/webhooks.ts";
+
+type LedgerParams = Pick<LedgerQuery, "from" | "to" | "type">;
 
 export type UsageParams = Partial<Omit<UsageQuery, "format">>;
 
@@ -44,6 +49,7 @@ export class Capstan {
   readonly files: Files;
   readonly customers: Customers;
   readonly keys: Keys;
+  readonly tokens: Tokens;
   readonly webhooks: Webhooks;
   readonly billing: Billing;
   readonly selling: Selling;
@@ -54,14 +60,17 @@ export class Capstan {
   readonly queue: Queue;
   readonly operator: Operator;
   readonly backups: Backups;
+  readonly #options: ClientOptions;
   readonly #transport: Transport;
 
   constructor(options: ClientOptions = {}) {
+    this.#options = options;
     this.#transport = new Transport(options);
     this.generations = new Generations(this.#transport);
     this.files = new Files(this.#transport);
     this.customers = new Customers(this.#transport);
     this.keys = new Keys(this.#transport);
+    this.tokens = new Tokens(this.#transport);
     this.webhooks = new Webhooks(this.#transport);
     this.billing = new Billing(this.#transport);
     this.selling = new Selling(this.#transport);
@@ -76,6 +85,13 @@ export class Capstan {
 
   get url(): string {
     return this.#transport.url;
+  }
+
+  /** Returns a client with the same key, whose jobs, files, catalog and limits are those of one customer. */
+  forCustomer(customerId: string): Capstan {
+    // A missing id must not quietly give a client with none of the customer's limits.
+    if (!customerId) throw new TypeError("The customer's id is empty.");
+    return new Capstan({ ...this.#options, customer: customerId });
   }
 
   models(options: CallOptions = {}): Promise<List<Model>> {
@@ -98,8 +114,29 @@ export class Capstan {
     return this.#transport.json({ ...options, method: "PATCH", path: "/v1/account", json });
   }
 
-  ledger(query: PageParams = {}, options: CallOptions = {}): Promise<List<LedgerEntry>> {
+  ledger(query: PageParams & LedgerParams = {}, options: CallOptions = {}): Promise<List<LedgerEntry>> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/ledger", query });
+  }
+
+  /**
+   * Downloads the ledger as CSV, oldest first. A long one need not fit in memory: `save` is given the reply to stream,
+   * and is called again if the download breaks off. Without it, the result is a Blob.
+   */
+  ledgerCsv<Saved = Blob>(
+    params: LedgerParams = {},
+    { save, ...options }: CallOptions & { save?: (response: Response) => Promise<Saved> } = {},
+  ): Promise<Saved> {
+    const query = { ...params, format: "csv" };
+    return this.#transport.send(
+      { ...options, method: "GET", path: "/v1/ledger", query, timeoutMs: TRANSFER_TIMEOUT_MS },
+      save ?? ((response) => response.blob() as Promise<Saved>),
+    );
+  }
+
+  /** Reads the statement of a month in UTC, such as `2026-11`. */
+  statement(month: string, options: CallOptions = {}): Promise<MonthlyStatement> {
+    const path = `/v1/statements/${encodeURIComponent(month)}`;
+    return this.#transport.json({ ...options, method: "GET", path });
   }
 
   usage(params: UsageParams = {}, options: CallOptions = {}): Promise<UsageReport> {

@@ -4,8 +4,11 @@ export type {
   BillingEvent,
   ChatInput,
   Customer,
+  CustomerErasure,
   Delivery,
+  Dispute,
   DryRun,
+  EarningHold,
   ErrorCode,
   Generation,
   GenerationInput,
@@ -20,7 +23,9 @@ export type {
   Media,
   Member,
   Model,
+  MonthlyStatement,
   NewKey,
+  PaymentMethod,
   Payout,
   Policy,
   Pricing,
@@ -30,6 +35,7 @@ export type {
   Routing,
   Session,
   StoredFile,
+  Token,
   TopUp,
   UsageReport,
   UsageRow,
@@ -57,4 +63,5 @@ export { GenerationError, type GenerationParams, type WaitOptions } from "./reso
 export type { TaskLease } from "./resources/inspection.ts";
 export type { Lease } from "./resources/lease.ts";
 export type { InspectionPollParams, PollParams, PollReply } from "./resources/queue.ts";
+export type { TokenParams } from "./resources/tokens.ts";
 export { verifyWebhook } from "./verify-webhook.ts";

@@ -22,7 +22,16 @@ const EVENTS: Record<EventType, string> = {
   "customer.balance_low": "A prepaid customer is running low.",
   "limit.reached": "A limit refused a request.",
   "balance.low": "Credit is running low.",
+  "dispute.opened": "A bank questioned a top-up.",
+  "dispute.updated": "What a dispute holds or has taken changed.",
+  "dispute.closed": "A dispute ended.",
+  "top_up.succeeded": "A payment became credit.",
+  "top_up.failed": "A payment failed.",
+  "top_up.requires_action": "An automatic top-up needs your approval.",
   "payout.paid": "Earnings were paid out.",
+  "payout.failed": "A payout failed.",
+  "payout.reversed": "A payout was taken back.",
+  "payout_account.changed": "The payout account was created or removed.",
 };
 const TYPES = Object.keys(EVENTS) as EventType[];
 

@@ -1,11 +1,12 @@
 import { skipInspections } from "../jobs/inspection.ts";
-import { isEnded, type Job } from "../jobs/job.ts";
+import { hasExpired, type Job } from "../jobs/job.ts";
 import { afterDeadline } from "../jobs/transitions.ts";
 import { takeDue } from "../platform/durable/deadlines.ts";
 import { jobPrefix } from "../platform/r2/store.ts";
 import { removeExpiredFiles } from "./files/files.ts";
 import { discardExpiredStagings } from "./files/staging.ts";
 import { deleteJobRow, saveJob } from "./jobs/store.ts";
+import { eraseExpiredTokenMeters } from "./limits/token-meters.ts";
 import type { Scope } from "./scope.ts";
 
 export const TABLES_WITH_DEADLINES = [
@@ -13,10 +14,16 @@ export const TABLES_WITH_DEADLINES = [
   "files",
   "staged",
   "idempotency",
+  "metered_tokens",
   "maturing",
+  "earning_holds",
+  "payment_holds",
+  "clawback_checks",
   "next_payout",
+  "top_up_checks",
   "upkeep",
   "uncounted_jobs",
+  "erasures",
 ];
 
 /**
@@ -24,7 +31,7 @@ export const TABLES_WITH_DEADLINES = [
  * If that is the end of its retention, the job is erased.
  */
 export function applyDeadline(scope: Scope, job: Job): void {
-  if (!isEnded(job) || job.state.expiresMs > scope.nowMs) {
+  if (!hasExpired(job, scope.nowMs)) {
     saveJob(scope, job, afterDeadline(job, scope));
     return;
   }
@@ -32,9 +39,10 @@ export function applyDeadline(scope: Scope, job: Job): void {
   scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, job.id) });
 }
 
-/** Erases expired files, media that was staged and never kept, and old idempotency keys. */
+/** Erases expired files, media that was staged and never kept, the meters of expired tokens, and old idempotency keys. */
 export function eraseExpired(scope: Scope): void {
   removeExpiredFiles(scope);
   discardExpiredStagings(scope);
+  eraseExpiredTokenMeters(scope);
   takeDue(scope, "idempotency", "key");
 }

@@ -1,5 +1,8 @@
-import type { InspectionType, Report } from "@capstan/protocol";
+import type { EarningHold, InspectionType, Report } from "@capstan/protocol";
+import type { Posting } from "../books/postings.ts";
+import type { CustomerRef } from "../jobs/job.ts";
 import type { AuditRecord } from "../platform/postgres/audit.ts";
+import type { DisputeRecord } from "../platform/postgres/disputes.ts";
 import type { InspectionRecord } from "../platform/postgres/inspections.ts";
 import type { UsageRecord } from "../platform/postgres/usage.ts";
 import type { Erasure } from "../platform/r2/erase.ts";
@@ -22,9 +25,29 @@ export interface Sale {
   uninspected?: true;
 }
 
+/** Why a sale is taken back. */
+export interface Reversal {
+  /** It goes into the provider's ledger, so it holds nothing that a person wrote. */
+  reason?: string;
+  /** Set when the provider is not at fault, so that its standing does not suffer. */
+  blameless?: true;
+}
+
+/** Sets until when a job's earning stays pending. A time that has passed releases it. */
+export interface HoldMessage extends Pick<Sale, "jobId" | "buyer"> {
+  earnedMicros: number;
+  reason: EarningHold["reason"];
+  untilMs: number;
+  /** Each of a buyer's messages has a higher one than the last. */
+  revision: number;
+}
+
 /** A message from a buyer's `Account` to a provider's `Account`. */
 export type ProviderMessage =
-  ({ type: "sale" } & Sale) | ({ type: "refund" } & Sale) | { type: "failure"; jobId: string };
+  | ({ type: "sale" } & Sale)
+  | ({ type: "refund" } & Sale & Reversal)
+  | ({ type: "hold" } & HoldMessage)
+  | { type: "failure"; jobId: string };
 
 /** Tells a provider's `Account` that an inspection went against it. `id` is the inspection's. */
 export interface VerdictMessage extends Pick<Sale, "jobId" | "buyer"> {
@@ -41,6 +64,15 @@ export interface ErasureStep {
   usageFromMs: number;
 }
 
+/** Asks for something of a customer's, or of one job's, to be erased outside the `Account`. */
+export type ErasureMessage =
+  | { type: "metadata"; jobId: string }
+  /** `targets` are the ids of keys or reports, whose audit entries lose their text. */
+  | { type: "audit"; targets: string[] }
+  | { type: "reports"; ids: string[] }
+  /** The last part of a customer's erasure. Its usage rows from before `usageFromMs` are done. */
+  | { type: "customer"; customer: CustomerRef; usageFromMs: number };
+
 /** The type of message that an `Account`'s outbox carries to each destination. Every receiver ignores repeats. */
 export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`account:${string}`, ProviderMessage> &
@@ -50,7 +82,10 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
   Record<`stripe:${string}`, StripeCommand> & {
     usage: UsageRecord;
     audit: AuditRecord;
+    /** Debt that was written off, or recovered if the amount is negative. */
+    losses: Posting;
     reports: Report;
+    disputes: DisputeRecord;
     inspections: InspectionRecord;
     sellers: { id: string };
     names: { name: string };
@@ -59,4 +94,5 @@ export type Messages = Record<`queue:${string}`, QueueMessage> &
     texts: { jobId: string };
     webhooks: Notice;
     erasure: ErasureStep;
+    erasures: ErasureMessage;
   };

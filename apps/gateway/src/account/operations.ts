@@ -10,7 +10,9 @@ import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
 import { restoreOperations } from "./backup/restore.ts";
 import { clawbackOperations } from "./disputes/clawbacks.ts";
+import { refundOperations } from "./disputes/refunds.ts";
 import { earningOperations } from "./earnings/earnings.ts";
+import { customerErasureOperations } from "./erasure/customers.ts";
 import { fileOperations } from "./files/files.ts";
 import { storageOperations } from "./files/storage-operations.ts";
 import { fingerprintOperations } from "./inspection/fingerprints.ts";
@@ -20,12 +22,14 @@ import { inspectionTaskOperations } from "./inspection/tasks.ts";
 import { admissionOperations } from "./jobs/admit.ts";
 import { generationOperations } from "./jobs/buyer.ts";
 import { fallbackOperations } from "./jobs/fallbacks.ts";
+import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
+import { grantOperations } from "./money/grants.ts";
 import { memberErasureOperations } from "./operator/erase-member.ts";
 import { erasureOperations } from "./operator/erase-organization.ts";
 import { exportOperations } from "./operator/export.ts";
@@ -34,9 +38,15 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
+import { checkoutOperations } from "./payments/checkouts.ts";
+import { checkOperations } from "./payments/checks.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
-import { topUpOperations } from "./payments/top-ups.ts";
+import { outcomeOperations } from "./payments/outcomes.ts";
+import { savedMethodOperations } from "./payments/saved-method.ts";
+import { manualPayoutOperations } from "./payouts/by-hand.ts";
+import { payoutAccountOperations } from "./payouts/payout-account.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
+import { transferOperations } from "./payouts/transfers.ts";
 import { standingOperations } from "./provider/standing.ts";
 import { queueEntryOperations } from "./queues/entries.ts";
 import { resendOperations } from "./queues/resend.ts";
@@ -51,6 +61,7 @@ const ACCESS = [
   memberOperations,
   invitationOperations,
   policyOperations,
+  customerErasureOperations,
   pricingOperations,
 ] as const;
 const JOBS = [
@@ -63,17 +74,26 @@ const JOBS = [
   reportOperations,
   resendOperations,
   movedTextOperations,
+  keepingOperations,
   storageOperations,
   queueEntryOperations,
 ] as const;
 const MONEY = [
   fundsOperations,
+  grantOperations,
   billingOperations,
-  topUpOperations,
+  checkoutOperations,
+  outcomeOperations,
+  checkOperations,
+  savedMethodOperations,
   modeEvidenceOperations,
   clawbackOperations,
+  refundOperations,
   earningOperations,
   payoutOperations,
+  payoutAccountOperations,
+  manualPayoutOperations,
+  transferOperations,
 ] as const;
 const INSPECTION = [
   inspectionTaskOperations,

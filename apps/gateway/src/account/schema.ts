@@ -203,4 +203,69 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
       PRIMARY KEY (customer, job_id)
     ) WITHOUT ROWID`,
   ],
+  [
+    "CREATE INDEX clawbacks_by_top_up ON clawbacks (item ->> 'topUpId')",
+    "CREATE INDEX reports_by_generation ON reports (item ->> '$.usage.jobId')",
+    "CREATE TABLE clawback_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX clawback_checks_by_due ON clawback_checks (due_ms)",
+    "INSERT INTO clawback_checks SELECT id, 0 FROM clawbacks WHERE item ->> 'kind' = 'Dispute'",
+    "CREATE TABLE payment_holds (top_up_id TEXT PRIMARY KEY, hold TEXT NOT NULL, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX payment_holds_by_due ON payment_holds (due_ms)",
+    `CREATE TABLE held_sales (
+      seq INTEGER PRIMARY KEY,
+      top_up_id TEXT NOT NULL,
+      job_id TEXT NOT NULL,
+      provider TEXT NOT NULL,
+      charge_micros INTEGER NOT NULL,
+      fee_micros INTEGER NOT NULL
+    )`,
+    "CREATE INDEX held_sales_by_top_up ON held_sales (top_up_id)",
+    `CREATE TABLE earning_holds (
+      seq INTEGER PRIMARY KEY,
+      job_id TEXT NOT NULL,
+      for_report INTEGER NOT NULL,
+      reason TEXT NOT NULL,
+      amount_micros INTEGER NOT NULL,
+      revision INTEGER NOT NULL,
+      active INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL,
+      UNIQUE (job_id, for_report)
+    )`,
+    "CREATE INDEX earning_holds_by_due ON earning_holds (due_ms)",
+    "CREATE INDEX earning_holds_by_active ON earning_holds (active)",
+    "ALTER TABLE maturing ADD COLUMN unheld_due_ms INTEGER",
+  ],
+  [
+    "ALTER TABLE jobs ADD COLUMN keep INTEGER",
+    "ALTER TABLE jobs ADD COLUMN kept_bytes INTEGER",
+    "CREATE INDEX jobs_by_keep ON jobs (keep) WHERE keep IS NOT NULL",
+    "CREATE TABLE kept (subject TEXT PRIMARY KEY, jobs INTEGER NOT NULL, bytes INTEGER NOT NULL) WITHOUT ROWID",
+    `CREATE TABLE deleted_customers (
+      id TEXT PRIMARY KEY,
+      external_id TEXT,
+      erasure TEXT,
+      requested_ms INTEGER,
+      finished_ms INTEGER
+    ) WITHOUT ROWID`,
+    "CREATE INDEX deleted_customers_by_external_id ON deleted_customers (external_id)",
+    "CREATE INDEX deleted_customers_by_erasure ON deleted_customers (erasure)",
+    // Until now a customer needed a key to have jobs or files, and a deleted customer's keys stay.
+    `INSERT INTO deleted_customers (id, external_id)
+      SELECT customer, max(key ->> '$.customer.externalId') FROM keys
+      WHERE customer IS NOT NULL AND customer NOT IN (SELECT id FROM customers) GROUP BY customer`,
+    `CREATE TABLE erasures (
+      customer TEXT PRIMARY KEY,
+      part TEXT NOT NULL,
+      before_seq INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL
+    ) WITHOUT ROWID`,
+    "CREATE INDEX erasures_by_due ON erasures (due_ms)",
+  ],
+  ["CREATE TABLE ledger_days (day TEXT PRIMARY KEY, types TEXT NOT NULL) WITHOUT ROWID"],
+  [
+    "CREATE TABLE top_up_checks (id TEXT PRIMARY KEY, due_ms INTEGER NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX top_up_checks_by_due ON top_up_checks (due_ms)",
+    "CREATE INDEX counted_top_ups ON top_ups (seq) WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
+    "INSERT INTO top_up_checks SELECT id, 0 FROM top_ups WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
+  ],
 ];

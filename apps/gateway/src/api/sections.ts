@@ -8,9 +8,11 @@ import { inspectionTaskRoutes } from "./inspection/tasks.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
+import { listDisputesRoute, listEarningHoldsRoute } from "./native/disputes.ts";
 import { fileRoutes, mediaRoutes } from "./native/files.ts";
 import { generationRoutes } from "./native/generations.ts";
 import { keyRoutes } from "./native/keys.ts";
+import { ledgerRoutes } from "./native/ledger.ts";
 import { memberRoutes } from "./native/members.ts";
 import { policyRoutes } from "./native/policy.ts";
 import { sellingRoutes } from "./native/selling.ts";
@@ -21,9 +23,13 @@ import { webhookRoutes } from "./native/webhooks.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
+import { bookRoutes } from "./operator/books.ts";
+import { creditRoutes } from "./operator/credits.ts";
+import { disputeRoutes } from "./operator/disputes.ts";
 import { marketRoutes } from "./operator/market.ts";
 import { moderationRoutes } from "./operator/moderation.ts";
 import { organizationRoutes } from "./operator/organizations.ts";
+import { operatorPayoutRoutes } from "./operator/payouts.ts";
 import { personalDataRoutes } from "./operator/personal-data/routes.ts";
 import { userRoutes } from "./operator/users.ts";
 import { outputRoutes } from "./provider/outputs.ts";
@@ -48,12 +54,21 @@ export const SECTIONS: Section[] = [
     description: "Models, providers and their live offers. Open to anyone.",
     routes: catalogRoutes,
   },
-  { name: "Account", description: "Money, usage and history.", routes: [...accountRoutes, ...usageRoutes] },
+  {
+    name: "Account",
+    description: "Money, usage and history.",
+    routes: [...accountRoutes, ...ledgerRoutes, ...usageRoutes],
+  },
   { name: "Billing", description: "Buying credit through Stripe.", routes: billingRoutes },
   {
     name: "Selling",
     description: "Standing, earnings and payouts.",
     routes: [...sellingRoutes, providerInspectionRoute],
+  },
+  {
+    name: "Disputes",
+    description: "Disputed payments, the earnings that they hold, and the operator's refunds.",
+    routes: [listDisputesRoute, listEarningHoldsRoute, ...disputeRoutes],
   },
   { name: "Customers", description: "Those you resell to.", routes: [...customerRoutes, ...walletRoutes] },
   {
@@ -93,7 +108,18 @@ export const SECTIONS: Section[] = [
   {
     name: "Operator",
     description: "Running the marketplace.",
-    routes: [...organizationRoutes, ...marketRoutes, ...moderationRoutes, ...operatorInspectionRoutes],
+    routes: [
+      ...organizationRoutes,
+      ...marketRoutes,
+      ...operatorPayoutRoutes,
+      ...moderationRoutes,
+      ...operatorInspectionRoutes,
+    ],
+  },
+  {
+    name: "Books",
+    description: "For the operator: credit, debts, revenue and reconciliation.",
+    routes: [...creditRoutes, ...bookRoutes],
   },
   {
     name: "Queues",

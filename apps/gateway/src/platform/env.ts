@@ -67,6 +67,8 @@ const Settings = GatewaySettings.transform((env) => ({
   storageQuotaBytes: env.STORAGE_QUOTA_GB === undefined ? undefined : Math.round(env.STORAGE_QUOTA_GB * 1e9),
   unfundedJobsPerDay: env.UNFUNDED_JOBS_PER_DAY,
   unfundedMaxSlots: env.UNFUNDED_MAX_SLOTS,
+  promotionalBudgetMicros:
+    env.PROMOTIONAL_BUDGET_USD === undefined ? undefined : toMicros(env.PROMOTIONAL_BUDGET_USD),
   logsEvents: env.LOG_LEVEL === "info",
   allowLoopbackUrls: env.ALLOW_LOOPBACK_URLS,
   stripe:
@@ -75,6 +77,10 @@ const Settings = GatewaySettings.transform((env) => ({
           secretKey: env.STRIPE_SECRET_KEY,
           webhookSecret: env.STRIPE_WEBHOOK_SECRET,
           apiUrl: env.STRIPE_API_URL,
+          addsTax: env.STRIPE_TAX,
+          issuesInvoices: env.STRIPE_INVOICES,
+          topUpMinimumMicros: toMicros(env.TOP_UP_MINIMUM_USD),
+          newBuyerLimitMicros: env.NEW_BUYER_LIMIT_USD && toMicros(env.NEW_BUYER_LIMIT_USD),
         }
       : null,
   mail:

@@ -1,7 +1,9 @@
 import type {
   BillingChanges,
   Billing as BillingSettings,
+  Dispute,
   List,
+  PaymentMethod,
   TopUp,
   TopUpRequest,
 } from "@capstan/protocol";
@@ -29,6 +31,16 @@ export class Billing {
     return this.#transport.json({ ...options, method: "PATCH", path: "/v1/billing", json });
   }
 
+  /** Reads the card or bank account that is saved for auto top-up. */
+  paymentMethod(options: CallOptions = {}): Promise<PaymentMethod> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/billing/payment-method" });
+  }
+
+  /** Removes the saved payment method, and turns auto top-up off. */
+  removePaymentMethod(options: CallOptions = {}): Promise<BillingSettings> {
+    return this.#transport.json({ ...options, method: "DELETE", path: "/v1/billing/payment-method" });
+  }
+
   /** Starts a top-up. Send the payer to the `url` in the reply. */
   topUp(
     json: Pick<TopUpRequest, "amount_usd"> & Partial<TopUpRequest>,
@@ -40,6 +52,11 @@ export class Billing {
       path: "/v1/top-ups",
       json,
     });
+  }
+
+  /** Lists the disputes and fraud warnings about your top-ups, newest first. */
+  listDisputes(query: PageParams = {}, options: CallOptions = {}): Promise<List<Dispute>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/disputes", query });
   }
 
   listTopUps(query: PageParams = {}, options: CallOptions = {}): Promise<List<TopUp>> {

@@ -25,6 +25,7 @@ import {
   readCustomerPage,
   saveCustomer,
 } from "./customer-store.ts";
+import { recordDeletedCustomer } from "./deleted-customers.ts";
 import { type KeyHash, revokeCustomerKeys } from "./key-store.ts";
 import { EMPTY_POSITION, findWallet, presentFunds } from "./wallet-store.ts";
 
@@ -122,6 +123,7 @@ export const customerOperations = {
     const { id, externalId } = requireCustomer(scope, reference);
     revokeCustomerKeys(scope, id);
     deleteCustomerRow(scope, id);
+    recordDeletedCustomer(scope, { id, externalId });
     audit(scope, key.id, "customer.deleted", id, { customer_id: externalId });
     return id;
   },

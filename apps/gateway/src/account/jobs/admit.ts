@@ -41,12 +41,13 @@ import { checkModel, type Rule } from "../limits/policy.ts";
 import { requireStorageRoom } from "../limits/storage.ts";
 import { findFundsRefusal } from "../money/funds.ts";
 import { notifyLimitReached } from "../notifications.ts";
-import { startAutoTopUpIfDue } from "../payments/top-ups.ts";
+import { startAutoTopUpIfDue, topUpForRefusedJob } from "../payments/auto-top-up.ts";
 import { checkNotSuspended } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { findWalletRefusal } from "../wallets/spending.ts";
 import { type JobView, requireVisibleJob, toJobView } from "./buyer.ts";
 import { rotateModels } from "./fallbacks.ts";
+import { withKeepTerms } from "./keeping.ts";
 import { buildOrder, mergePreferences, type OrderRequest } from "./order.ts";
 import { checkQueueRoom } from "./queue-room.ts";
 import { findJob, insertJob } from "./store.ts";
@@ -173,16 +174,17 @@ function review(
   const walletRefusal = findWalletRefusal(scope, caller.customer, order);
   if (walletRefusal) return { refusal: walletRefusal, limits: visibleLimits(caller, usages) };
   const refusal = findFundsRefusal(scope, caller, order.holdMicros);
-  if (refusal) {
-    startAutoTopUpIfDue(scope);
-    return { refusal, limits: visibleLimits(caller, usages) };
-  }
+  if (refusal)
+    return {
+      refusal: topUpForRefusedJob(scope, order.holdMicros, refusal),
+      limits: visibleLimits(caller, usages),
+    };
   const { customer } = caller.key;
   const reservedBytes =
     order.files.length > 0 ? readReservedBytes(scope, jobPrefix(scope.organizationId, submission.jobId)) : 0;
   requireStorageRoom(scope, customer, totalBytes(order.files), reservedBytes);
   checkUnfundedJobs(scope, customer);
-  return { order };
+  return { order: withKeepTerms(scope, caller, order) };
 }
 
 export const admissionOperations = {

@@ -14,6 +14,7 @@ import { countAdmission, countEnding, countMove } from "../limits/meter-store.ts
 import { notifyIfBalanceLow } from "../money/billing-state.ts";
 import { postEntry } from "../money/ledger.ts";
 import { notifyEnded, notifyStarted } from "../notifications.ts";
+import { startAutoTopUpIfDue } from "../payments/auto-top-up.ts";
 import { countQueuedJobs } from "../profile.ts";
 import type { Scope } from "../scope.ts";
 import { ensureUpkeep } from "../upkeep.ts";
@@ -69,6 +70,7 @@ function applyEnding(scope: Scope, job: EndedJob): void {
       ...(findOutput(job)?.uninspected && { uninspected: true }),
     });
     notifyIfBalanceLow(scope, chargeMicros);
+    startAutoTopUpIfDue(scope);
   }
   for (const provider of blamedProviders(job, buyer))
     outbox.add(`account:${provider}`, { type: "failure", jobId });

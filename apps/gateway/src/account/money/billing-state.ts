@@ -7,7 +7,10 @@ import { readBalances } from "./ledger.ts";
 
 export interface BillingState {
   lowBalanceMicros: number;
+  stripeCustomer: string | null;
   savedMethod: SavedMethod | null;
+  /** A method that was saved before this time is not taken from a late event. */
+  methodRemovedMs: number;
   autoTopUp: AutoTopUp | null;
   /** The reason why automatic top-ups are paused, or null if they are not. */
   autoTopUpPaused: string | null;
@@ -16,6 +19,10 @@ export interface BillingState {
   /** The total of the automatic top-ups in the month that began at `startMs`. */
   autoTopUpMonth: { startMs: number; micros: number };
   openDisputes: string[];
+  /** The credit that open disputes may yet take, which cannot be spent. */
+  disputeHeldMicros: number;
+  /** What open disputes have taken, and may yet give back. */
+  disputeTakenMicros: number;
   /** The Stripe account that payouts are sent to. */
   connectedAccount: string | null;
   payoutSchedule: PayoutSchedule;
@@ -28,16 +35,24 @@ export interface BillingState {
 
 export const billing = defineDocument<BillingState>("billing", {
   lowBalanceMicros: toMicros(1),
+  stripeCustomer: null,
   savedMethod: null,
+  methodRemovedMs: 0,
   autoTopUp: null,
   autoTopUpPaused: null,
   autoTopUpPending: null,
   autoTopUpMonth: { startMs: 0, micros: 0 },
   openDisputes: [],
+  disputeHeldMicros: 0,
+  disputeTakenMicros: 0,
   connectedAccount: null,
   payoutSchedule: "weekly",
   awaitsStripeCheck: false,
 });
+
+/** Returns the available credit that no dispute holds. It is negative if the credit does not cover the disputes. */
+export const readSpendableMicros = (scope: Scope): number =>
+  readBalances(scope).available - billing.read(scope).disputeHeldMicros;
 
 /** Returns the refusal of any use of earnings that a restore has not yet confirmed. */
 export const findRestoreRefusal = (scope: Scope): CapstanError | undefined =>

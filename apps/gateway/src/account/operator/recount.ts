@@ -2,6 +2,7 @@ import { Book } from "@capstan/protocol";
 import { newId } from "../../platform/ids.ts";
 import { type Checkpoint, findLastCheckpoint, readCheckpointsAfter } from "../history/checkpoints.ts";
 import { rescheduleUpkeep } from "../history/history.ts";
+import { promotionSpentMicros } from "../money/grants.ts";
 import {
   ARCHIVE_ENTRIES,
   type Balances,
@@ -11,9 +12,11 @@ import {
   sumEntries,
 } from "../money/ledger.ts";
 import { CONFIRMED_BOOKS, type ConfirmedBook } from "../money/scans.ts";
+import { describeBlockedPayouts } from "../payouts/transfers.ts";
 import type { Scope } from "../scope.ts";
 import { FIRST_WALLET_STEP, recountWallets, type WalletStep } from "../wallets/recount.ts";
 import { CONFIRMING_TABLES, scanPage, TABLE_PAGE_ROWS } from "./confirming-tables.ts";
+import { findStuckPayouts, type StuckPayouts } from "./stuck-payouts.ts";
 
 /** A call starts no further page once it has read this many rows. A small account therefore needs one call. */
 const ROWS_TO_END_CALL = 1000;
@@ -25,6 +28,12 @@ export interface Recount {
   /** The balances as added up from the ledger's checkpoints and entries. */
   balances: Balances;
   problems: string[];
+}
+
+/** What a recount adds at its end. An `Account` of an earlier release leaves it out. */
+export interface AccountFacts {
+  promotionSpentMicros: number;
+  stuckPayouts: StuckPayouts | null;
 }
 
 /** How far a recount has come. The caller passes it from each call to the next, so a call is safe to repeat. */
@@ -43,6 +52,7 @@ export interface RecountProgress extends Recount {
   drift: Balances | null;
   /** The books that have yet to be compared with their tables. The recount has ended when there are none. */
   unconfirmed: ConfirmedBook[];
+  facts?: AccountFacts;
 }
 
 const startRecount = (): RecountProgress => ({
@@ -95,6 +105,7 @@ function compareWithBooks(scope: Scope, progress: RecountProgress): void {
   const [archived, first] = [findLastCheckpoint(scope), findEntryAfter(scope, BEFORE_FIRST_SEQ)];
   if (archived && first && first.seq <= archived.lastSeq)
     progress.problems.push(`Entry ${first.seq} is in the ledger, but a checkpoint already stands for it.`);
+  progress.problems.push(...describeBlockedPayouts(scope));
   Object.assign(progress, { drift, hasArchive: archived !== undefined });
   rescheduleUpkeep(scope);
 }
@@ -150,6 +161,11 @@ function continueRecount(scope: Scope, earlier: RecountProgress | null): Recount
     if (progress.walletStep) rows += recountWallets(scope, progress.walletStep, progress);
     else rows += drift ? confirmPage(scope, progress, book, drift[book]) : addLedgerPage(scope, progress);
   }
+  if (progress.unconfirmed.length === 0)
+    progress.facts = {
+      promotionSpentMicros: promotionSpentMicros(scope),
+      stuckPayouts: findStuckPayouts(scope),
+    };
   return progress;
 }
 

@@ -1,4 +1,5 @@
 import type {
+  Dispute,
   GenerationStatus,
   InspectionStatus,
   Metadata,
@@ -59,6 +60,8 @@ export const usage = pgTable(
     feeMicros: micros("fee_micros"),
     /** What the customer was charged, less `cost_micros`. It is 0 unless the customer had prices of its own. */
     marginMicros: micros("margin_micros").default(0),
+    /** Whether the customer's wallet paid for the job. */
+    prepaid: boolean("prepaid").notNull().default(false),
     // This is not jsonb, which refuses \u0000. One refused row would block every row behind it in the outbox.
     metadata: json("metadata").$type<Metadata>().notNull(),
     createdAt: instant("created_at").notNull(),
@@ -161,4 +164,17 @@ export const inspections = pgTable(
     index("inspections_by_status").on(table.status, table.seq),
     index("inspections_by_review").on(table.review, table.seq),
   ],
+);
+
+/** A copy of every organization's disputes, for the operator to list. The buyer's `Account` holds the original. */
+export const disputes = pgTable(
+  "disputes",
+  {
+    id: text("id").primaryKey(),
+    seq: bigserial("seq", { mode: "number" }).unique(),
+    status: text("status").$type<Dispute["status"]>().notNull(),
+    dispute: json("dispute").$type<Dispute>().notNull(),
+    updatedAt: instant("updated_at").notNull(),
+  },
+  (table) => [index("disputes_by_status").on(table.status, table.seq)],
 );

@@ -1,5 +1,6 @@
-import { CapstanError, MICROS_PER_CENT } from "@capstan/protocol";
+import { CapstanError, MICROS_PER_CENT, ProviderId } from "@capstan/protocol";
 import Stripe from "stripe";
+import { z } from "zod";
 import { type Env, readSettings, type Settings } from "../env.ts";
 import { logFailure } from "../log.ts";
 import { modeOfKey } from "./mode.ts";
@@ -24,6 +25,8 @@ export const capstanMetadata = (organizationId: string, id: string) => ({
   capstan_organization: organizationId,
   capstan_id: id,
 });
+
+export const CapstanMetadata = z.object({ capstan_organization: ProviderId, capstan_id: z.string() });
 
 export function requireStripeSettings({ stripe }: Settings): NonNullable<Settings["stripe"]> {
   if (stripe) return stripe;
@@ -66,6 +69,18 @@ export const isDefiniteRefusal = (error: unknown): error is InstanceType<typeof 
   (error instanceof Stripe.errors.StripeCardError ||
     error instanceof Stripe.errors.StripeInvalidRequestError) &&
   error.statusCode !== 409;
+
+export const isMissing = (error: unknown): error is InstanceType<typeof Stripe.errors.StripeError> =>
+  isDefiniteRefusal(error) && error.code === "resource_missing";
+
+/** Handles the failure of a call that a payment can do without, and that a restricted key may not be allowed. */
+export function ignoreForbidden(error: unknown): undefined {
+  if (!(error instanceof Stripe.errors.StripePermissionError)) throw error;
+  logFailure("stripe_permission_missing", new Error("STRIPE_SECRET_KEY lacks a permission"), {
+    stripe_request: error.requestId,
+  });
+  return undefined;
+}
 
 /** Makes a Stripe call that a route cannot answer without, and turns any failure into an API error. */
 export async function withStripe<Result>(
