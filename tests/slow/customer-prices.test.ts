@@ -34,7 +34,8 @@ async function complete(taken: Taken) {
     await lease.upload(name, new Blob([content]));
     return lease.result({ status: "completed", outputs: [{ name }], ...fields });
   };
-  if (job.kind === "image") return send("image.png", makeImage(job.plan.width, job.plan.height, "red"));
+  if (job.kind === "image")
+    return send("image", makeImage(job.plan.width, job.plan.height, "red", job.input.output_format));
   const usage = { input_tokens: 1500, output_tokens: job.mode === "embedding" ? 0 : 2 };
   const choice = { index: 0, finish_reason: "stop" };
   if (job.plan.stream) {
@@ -54,23 +55,23 @@ async function complete(taken: Taken) {
 /** Starts a provider that completes every job that it is given, until the test ends. */
 async function startProvider() {
   const [provider, stop] = [await market.provider(), new AbortController()];
-  async function serve() {
+  async function serve(id: string, offers: typeof OFFERS) {
     for (;;) {
-      const reply = await provider.poll({ offers: OFFERS, signal: stop.signal });
+      const reply = await provider.poll({ agent: { id }, offers, signal: stop.signal });
       if (!reply.job) continue;
       await reply.lease.heartbeat();
       await complete(reply);
     }
   }
-  const serving = serve().catch((error) => {
+  const agents = Map.groupBy(OFFERS, ({ model }) => (model === TEXT ? "text" : "media"));
+  const serving = Promise.all([...agents].map(([id, offers]) => serve(id, offers))).catch((error) => {
     if (!stop.signal.aborted) throw error;
   });
   onTestFinished(async () => {
     stop.abort();
-    await provider.client.queue.leave({ id: provider.agent });
-    await serving;
+    for (const id of agents.keys()) await provider.client.queue.leave({ id });
   });
-  await provider.listed();
+  await Promise.race([provider.listed(agents.size), serving]);
   return provider;
 }
 
@@ -82,7 +83,13 @@ async function openShop(pricing) {
     max_price_usd: CAP_USD,
     providers: [provider.id],
   });
-  await seller.master.customers.update("acme", { pricing });
+  await seller.master.customers.update("acme", { pricing, prepaid: true });
+  const credit = {
+    key: seller.secrets.master,
+    json: { amount_usd: 5 },
+    headers: { "Idempotency-Key": "first" },
+  };
+  expect((await market.http("POST", "/v1/customers/acme/credits", credit)).status).toBe(200);
   return { seller, customer };
 }
 
@@ -188,6 +195,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   });
   await call("usage by month", "GET", "/v1/usage?group_by=month");
   await call("usage as CSV", "GET", "/v1/usage?group_by=model&format=csv");
+  await call("the wallet", "GET", "/v1/wallet");
   await call("the limits", "GET", "/v1/limits");
   const refused = await submit("a job over the limit", { input: { prompt: "a kite", duration: 60 } });
   expect(refused.status).toBe(429);
@@ -200,10 +208,10 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     ...events.map(({ cost_usd }) => cost_usd),
     ...jobs.map(({ max_cost_usd }) => max_cost_usd),
     ...(await seller.usage({ group_by: ["model"] })).data.map(({ cost_usd }) => cost_usd),
-    ...[spentUsd, leftUsd, toMicros(leftUsd)],
+    ...[spentUsd, leftUsd, toMicros(leftUsd), sumUsd([5, -spentUsd])],
   ]);
   // An image's hold is its list price, which is round enough to turn up as a measured time.
-  wholesale.delete(0.003);
+  for (const common of [0, 0.003]) wholesale.delete(common);
   const numbersIn = (text: string) => text.match(/(?<![\w.])\d+(\.\d+)?(e-\d+)?(?![\w.]\w)/g) ?? [];
   const leaks = [...replies].filter(([, text]) =>
     numbersIn(text).some((number) => wholesale.has(Number(number))),
@@ -221,7 +229,14 @@ test("the walk over every route finds wholesale figures for a customer with no p
       ...["POST /v1/generations/{id}/report", "a waiting job", "a cancelled job", "a job that nobody takes"],
       ...["a job's webhook", "a prediction's webhook", "a prediction", "a waiting prediction"],
       ...["POST /v1/chat/completions", "POST /v1/completions", "POST /v1/embeddings", "a streamed chat"],
-      ...["usage by month", "usage as CSV", "the limits", "a job over the limit", "the rate-limit header"],
+      ...[
+        "usage by month",
+        "usage as CSV",
+        "the wallet",
+        "the limits",
+        "a job over the limit",
+        "the rate-limit header",
+      ],
     ]),
   );
 });
@@ -310,9 +325,7 @@ test("a customer is shown its price wherever its organization is shown both amou
   const cli = capstan(["usage", "--by", "month"], {
     env: { CAPSTAN_URL: market.url, CAPSTAN_API_KEY: seller.secrets.inference },
   });
-  await cli.prints(
-    /MONTH +JOBS +COMPLETED +COST +CHARGED +MARGIN\n\d{4}-\d\d +3 +3 +\$0.002232 +\$0.006012 +\$0.004887/,
-  );
+  await cli.prints(/^\d{4}-\d\d\t3\t3\t\$0.002232\t\$0.006012\t\$0.004887$/m);
 });
 
 test.each([

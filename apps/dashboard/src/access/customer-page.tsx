@@ -3,6 +3,7 @@ import { Link, useNavigate, useParams } from "@tanstack/react-router";
 import type { ReactNode } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
 import { useApiQuery } from "../api/queries.ts";
+import { CustomerPricingCard } from "../money/pricing-card.tsx";
 import { ActionButton } from "../ui/action-button.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Input } from "../ui/fields.tsx";
@@ -58,12 +59,13 @@ export function CustomerPage(): ReactNode {
       actions={data && <CustomerActions customer={data} />}
     >
       <Loaded query={query}>
-        {({ paused, policy, limits }) => (
+        {({ paused, policy, limits, pricing }) => (
           <>
             {paused && <Notice tone="warn">This customer is paused, so all of its keys are refused.</Notice>}
             <Card title="Keys" actions={<NewKeyButton customer={id} />}>
               <KeyTable customer={id} />
             </Card>
+            <CustomerPricingCard {...{ id, pricing }} />
             <PolicyCards
               key={id}
               {...{ policy, limits }}
