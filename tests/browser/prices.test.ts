@@ -30,7 +30,6 @@ test("a reseller sets a default markup and a customer's price, and sees its marg
   await see(page.getByText("You may lose money at this price.")).toBeVisible();
   await fill(page, { "Dollars for a second at 720p": "0.8" });
   await save("Prices");
-  await page.screenshot({ path: "/tmp/pricing-1.png", fullPage: true });
 
   const provider = await market.provider();
   await customer.generations.create(jobFor([provider]));
@@ -38,5 +37,4 @@ test("a reseller sets a default markup and a customer's price, and sees its marg
   await page.goto("/usage?by=month");
   await see(fact(page, "Charged to customers")).toHaveText("$0.05");
   await see(fact(page, "Margin")).toHaveText("$0.04875");
-  await page.screenshot({ path: "/tmp/pricing-2.png", fullPage: true });
 });
