@@ -24,7 +24,6 @@ export async function balancedBooks(market: Market) {
       "fees",
       "returned",
       "payouts",
-      "manual_payouts",
       "transfers_in_flight",
     ),
   ).toBe(micros("credits", "top_ups"));

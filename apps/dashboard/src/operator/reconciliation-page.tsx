@@ -58,7 +58,7 @@ export function ReconciliationPage(): ReactNode {
                   "Providers' earnings": books.earnings_usd,
                   "Being paid out": books.transfers_in_flight_usd,
                   "Paid out": books.payouts_usd,
-                  "Paid by hand": books.manual_payouts_usd,
+                  "Of that, paid by hand": books.manual_payouts_usd,
                   "Refunded or disputed": books.returned_usd,
                   Fees: books.fees_usd,
                 }}

@@ -38,8 +38,8 @@ async function setUp() {
   /** Checks that the books balance and agree with Stripe, and returns the provider's in dollars. */
   async function books() {
     await world.clock.advance();
-    const { problems, payouts_usd } = await world.reconcile();
-    expect([problems, payouts_usd * 100 + world.stripe.balance.cents()]).toEqual([[], 0]);
+    const { problems, payouts_usd, manual_payouts_usd } = await world.reconcile();
+    expect([problems, (payouts_usd - manual_payouts_usd) * 100 + world.stripe.balance.cents()]).toEqual([[], 0]);
     const { earnings_available, paid_out, paid_by_hand } = provider.balances();
     return { available: earnings_available / 1e6, stripe: paid_out / 1e6, byHand: paid_by_hand / 1e6 };
   }
