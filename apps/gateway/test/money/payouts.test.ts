@@ -1,6 +1,8 @@
 import { expect, onTestFinished, test, vi } from "vitest";
+import { compareWithStripe } from "../../src/api/backup/compare-stripe.ts";
 import { createConnectedAccount, readConnectedAccount } from "../../src/platform/stripe/connect.ts";
 import { recordReversals } from "../../src/platform/stripe/transfers.ts";
+import { namespaceOf } from "../namespace.ts";
 import { StripeWorld } from "../stripe-world.ts";
 import { act, DAY, HOUR } from "../world.ts";
 
@@ -39,7 +41,10 @@ async function setUp() {
   async function books() {
     await world.clock.advance();
     const { problems, payouts_usd, manual_payouts_usd } = await world.reconcile();
-    expect([problems, (payouts_usd - manual_payouts_usd) * 100 + world.stripe.balance.cents()]).toEqual([[], 0]);
+    expect([problems, (payouts_usd - manual_payouts_usd) * 100 + world.stripe.balance.cents()]).toEqual([
+      [],
+      0,
+    ]);
     const { earnings_available, paid_out, paid_by_hand } = provider.balances();
     return { available: earnings_available / 1e6, stripe: paid_out / 1e6, byHand: paid_by_hand / 1e6 };
   }
@@ -169,20 +174,22 @@ test("a reversal that comes before its transfer's reply pays the payout and take
   expect(await books()).toEqual({ available: 5, stripe: 40, byHand: 0 });
 });
 
-test("a restore takes only the unreversed part of a later payout from the earnings", async () => {
-  const { api, provider } = await setUp();
+test("a restore pays nothing twice when transfers were reversed and sent again after the backup", async () => {
+  const { world, connect, api, account, provider, payOut, books, transfers } = await setUp();
+  await payOut();
+  await world.clock.advance(HOUR);
+  const backupMs = world.clock.nowMs();
+  for (const id of ["pay_2", "pay_3"]) {
+    connect.reverse(transfers().at(-1).id);
+    const metadata = { capstan_organization: provider.id, capstan_id: id };
+    await world.client.transfers.create({ amount: 4500, currency: "usd", destination: account, metadata });
+  }
   provider.restore({ mustCheckStripe: true });
-  api().adoptTransfer({ id: "pay_2", transfer: "tr_2", amountMicros: 45e6, createdMs: 0 });
-  api().adoptTransfer({
-    id: "pay_1",
-    transfer: "tr_1",
-    amountMicros: 45e6,
-    reversedMicros: 45e6,
-    createdMs: 0,
-  });
-  api().recordTransfer("pay_1", { status: "paid", transfer: "tr_1", reversedMicros: 45e6 });
-  expect(provider.balances()).toMatchObject({ earnings_available: 0, paid_out: 45e6 });
-  expect(api().readRestoreTotals().uncoveredMicros).toBe(0);
+  for (let run = 0; run < 2; run++) {
+    await compareWithStripe({ ACCOUNT: namespaceOf(api()) }, world.client, [provider.id], backupMs);
+    expect(await books()).toEqual({ available: 0, stripe: 45, byHand: 0 });
+    expect(api().readRestoreTotals()).toMatchObject({ payouts: 2, uncoveredMicros: 0 });
+  }
 });
 
 test("a replacement account gets nothing for 3 days, in which its owner is told and can replace it again", async () => {
