@@ -14,7 +14,7 @@ const { SCREENSHOTS } = process.env;
 
 const OPEN = ["/", "/providers", "/models/lightricks/ltx-2.3-distilled"];
 const CONSOLE = [
-  ..."generations usage billing keys customers policy webhooks sell inspections earnings members audit".split(
+  ..."generations usage billing statements keys customers policy webhooks sell inspections earnings members audit".split(
     " ",
   ),
   ...[

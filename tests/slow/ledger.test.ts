@@ -197,6 +197,12 @@ test("with a million entries, no call of reconciliation or of a backup reads ove
   const { jobs, result: reconciled } = await sellDuring(market.operator.reconcile());
   const backup = await sellDuring(backUp(market));
 
+  const statement = await eventually(() =>
+    owner.statement(new Date().toISOString().slice(0, 7), { retries: 0 }),
+  );
+  expect(statement.buying.closing_usd).toBe((await owner.account()).balance_usd);
+  expect((await owner.ledger({ type: "maturity", limit: 5 })).data).toHaveLength(5);
+
   const calls = await account.takeCalls();
   const mostRows = (...names: string[]) => Math.max(...names.map((name) => calls[name].mostRows));
   console.log(`Most rows read by a call: ${mostRows(...Object.keys(calls))}. Jobs meanwhile: ${jobs}.`);

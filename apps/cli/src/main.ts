@@ -19,6 +19,8 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
     whoami: async () => (await import("./commands/login.ts")).whoamiCommand,
     keys: async () => (await import("./commands/keys.ts")).keysCommand,
     usage: async () => (await import("./commands/usage.ts")).usageCommand,
+    ledger: async () => (await import("./commands/ledger.ts")).ledgerCommand,
+    statement: async () => (await import("./commands/ledger.ts")).statementCommand,
   },
   "Sell and operate:": {
     agent: async () => (await import("./commands/agent.ts")).agentCommand,

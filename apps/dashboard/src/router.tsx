@@ -102,6 +102,12 @@ const consolePages = [
   }),
   createRoute({
     ...inConsole,
+    path: "/statements",
+    validateSearch: textParams("month", "type"),
+    component: lazy(() => import("./money/statements-page.tsx"), "StatementsPage"),
+  }),
+  createRoute({
+    ...inConsole,
     path: "/keys",
     component: lazy(() => import("./access/keys-page.tsx"), "KeysPage"),
   }),

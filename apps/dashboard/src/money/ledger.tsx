@@ -1,4 +1,4 @@
-import { type Book, type EntryType, formatUsd } from "@capstan/protocol";
+import { type Book, type EntryType, formatUsd, type LedgerQuery } from "@capstan/protocol";
 import { Link } from "@tanstack/react-router";
 import { ReceiptText } from "lucide-react";
 import type { ReactNode } from "react";
@@ -12,11 +12,32 @@ import { PagedTable } from "../ui/table.tsx";
 const OWN_BOOKS: Book[] = ["available", "held", "earnings_pending", "earnings_available"];
 const PURCHASES: EntryType[] = ["hold", "release", "charge", "refund"];
 
-export function Ledger(): ReactNode {
+export type LedgerFilter = Pick<LedgerQuery, "from" | "to" | "type">;
+
+export function Change({ usd }: { usd: number }): ReactNode {
+  return usd > 0 ? <span className="positive">+{formatUsd(usd)}</span> : `−${formatUsd(-usd)}`;
+}
+
+const STATEMENTS_LINK = (
+  <Link to="/statements" className="button small">
+    Statements and CSV
+  </Link>
+);
+
+export function Ledger({
+  filter,
+  actions = STATEMENTS_LINK,
+}: {
+  filter?: LedgerFilter;
+  actions?: ReactNode;
+}): ReactNode {
+  const pages = usePagedQuery(["ledger", filter], (api, page) => api.ledger({ ...filter, ...page }), {
+    everyMs: filter ? undefined : LIVE_REFRESH_MS,
+  });
   return (
-    <Card title="Ledger" lead="An amount without a sign left your total unchanged.">
+    <Card title="Ledger" lead="An amount without a sign left your total unchanged." actions={actions}>
       <PagedTable
-        pages={usePagedQuery(["ledger"], (api, page) => api.ledger(page), { everyMs: LIVE_REFRESH_MS })}
+        pages={pages}
         empty={
           <Empty icon={ReceiptText} title="No entries yet">
             Every top-up, charge and earning is recorded here.
@@ -45,11 +66,7 @@ export function Ledger(): ReactNode {
             cell({ from, to, amount_usd }) {
               if (OWN_BOOKS.includes(from) === OWN_BOOKS.includes(to))
                 return <span className="muted">{formatUsd(amount_usd)}</span>;
-              return OWN_BOOKS.includes(to) ? (
-                <span className="positive">+{formatUsd(amount_usd)}</span>
-              ) : (
-                `−${formatUsd(amount_usd)}`
-              );
+              return <Change usd={OWN_BOOKS.includes(to) ? amount_usd : -amount_usd} />;
             },
           },
         ]}

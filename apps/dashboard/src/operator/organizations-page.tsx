@@ -9,6 +9,7 @@ import { Card, Page, Stats } from "../ui/page.tsx";
 import { SearchBox } from "../ui/search-box.tsx";
 import { Loaded, Notice } from "../ui/states.tsx";
 import { PagedTable } from "../ui/table.tsx";
+import { Debts, GrantCredit } from "./organization-credit.tsx";
 import { OrganizationData, useErasure } from "./organization-data.tsx";
 import { OrganizationPayouts } from "./organization-payouts.tsx";
 import { StorageQuota } from "./storage-quota.tsx";
@@ -34,24 +35,7 @@ function Organization({ id }: { id: string }): ReactNode {
           <Input label="Reason" name="reason" required maxLength={200} hint="Its members see it." />
         </DialogButton>
       )}
-      <DialogButton
-        label="Grant credit"
-        variant="primary"
-        title="Grant credit"
-        submit="Grant"
-        run={(api, form) =>
-          api.operator.credit(id, { amount_usd: form.number("amount"), reason: form.text("reason") })
-        }
-      >
-        <Input label="Amount, in dollars" name="amount" type="number" step="any" min={0} required />
-        <Input
-          label="Reason"
-          name="reason"
-          required
-          maxLength={200}
-          hint="It goes into the organization's ledger."
-        />
-      </DialogButton>
+      <GrantCredit id={id} />
     </>
   );
   return (
@@ -61,6 +45,7 @@ function Organization({ id }: { id: string }): ReactNode {
       back={<Link to="/operator/organizations">Organizations</Link>}
       actions={actions}
     >
+      {query.data && <Debts account={query.data} />}
       <Loaded query={query}>
         {({ suspended, available_usd, held_usd, earnings, storage }) => (
           <>

@@ -9,7 +9,7 @@ import { QueueTable } from "../market/queue-table.tsx";
 import { lastDays } from "../money/usage.ts";
 import { DailyChart } from "../ui/chart.tsx";
 import { Card, Page, Stats } from "../ui/page.tsx";
-import { Empty, Loaded } from "../ui/states.tsx";
+import { Empty, Loaded, Notice } from "../ui/states.tsx";
 import { MailWarning } from "./mail-warning.tsx";
 import { SizeWarning } from "./object-sizes.tsx";
 
@@ -28,11 +28,23 @@ export function OverviewPage(): ReactNode {
             <Stats
               stats={[
                 ["Sales", formatMoney(revenue.sales_usd)],
-                ["Fees kept", formatMoney(revenue.fees_usd)],
                 ["Refunds", formatMoney(revenue.refunds_usd)],
                 ["Jobs completed", formatCount(revenue.completed)],
               ]}
             />
+            <Stats
+              stats={[
+                ["Fees earned", formatMoney(revenue.fees_usd)],
+                ["Stripe's fees", formatMoney(revenue.stripe_fees.total_usd)],
+                ["Bad debt", formatMoney(revenue.bad_debt_usd)],
+                ["Net revenue", formatMoney(revenue.net_usd)],
+              ]}
+            />
+            {["reading", "unavailable"].includes(revenue.stripe_status) && (
+              <Notice tone="warn">
+                Some of Stripe's fees have not been read yet. Reconciliation says why.
+              </Notice>
+            )}
             <Card title="Revenue a day" lead="After refunds. Days are in UTC.">
               {revenue.days.length > 0 ? (
                 <DailyChart

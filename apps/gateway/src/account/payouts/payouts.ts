@@ -37,7 +37,7 @@ const payableMicros = (scope: Scope): number =>
   Math.floor(readBalances(scope).earnings_available / MICROS_PER_CENT) * MICROS_PER_CENT;
 
 function findPayoutRefusal(scope: Scope, amountMicros: number): CapstanError | undefined {
-  const { earnings_available, earnings_pending } = readBalances(scope);
+  const { earnings_available, earnings_pending, bad_debt } = readBalances(scope);
   const { payoutMinimumMicros } = scope.settings;
   const restoreRefusal = findRestoreRefusal(scope);
   if (restoreRefusal) return restoreRefusal;
@@ -47,6 +47,11 @@ function findPayoutRefusal(scope: Scope, amountMicros: number): CapstanError | u
     return new CapstanError(
       "conflict",
       "Payouts are held while the credit is negative, or is less than a disputed payment. Add credit, or convert earnings.",
+    );
+  if (bad_debt < 0)
+    return new CapstanError(
+      "conflict",
+      `Payouts are held until ${formatMicros(-bad_debt)} that was written off is repaid. Add credit, or convert earnings.`,
     );
   if (amountMicros >= payoutMinimumMicros && amountMicros <= earnings_available)
     return findWaitRefusal(scope);
