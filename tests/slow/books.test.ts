@@ -41,7 +41,7 @@ test("a lost dispute shows as a debt and a shortfall, and comes off revenue once
   const [buyer, seller] = [await market.organization(0), await market.organization(0)];
   const { url } = await buyer.master.billing.topUp({ amount_usd: 100 });
   await stripe.send(stripe.payments.pay(url));
-  await market.sell(seller, 100, buyer);
+  for (const usd of [50, 50]) await market.sell(seller, usd, buyer);
   const dispute = stripe.disputes.open(url);
   await stripe.send([...dispute.opened, ...stripe.disputes.lose(dispute.id)]);
   const books = await balancedBooks(market);

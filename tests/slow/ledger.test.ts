@@ -153,7 +153,15 @@ test("old entries move to R2, so that the object stops growing, and are still li
   await restored.server.crash();
 
   const bucket = (await market.bindings()).MEDIA;
-  const [{ key }] = (await bucket.list({ prefix: `ledger/${owner.id}/` })).objects;
+  const [{ key }, second] = (await bucket.list({ prefix: `ledger/${owner.id}/` })).objects;
+  const countCsvRows = async () => (await (await owner.ledgerCsv({}, { retries: 0 })).text()).split("\r\n").length - 2;
+  expect(await countCsvRows()).toBe(1 + 2 * 20_002);
+  // A download that cannot go on must not look complete.
+  const secondBytes = await (await bucket.get(second.key)).arrayBuffer();
+  await bucket.delete(second.key);
+  await expect(countCsvRows()).rejects.toMatchObject({ name: "ConnectionError" });
+  await bucket.put(second.key, secondBytes);
+
   const bytes = new Uint8Array(await (await bucket.get(key)).arrayBuffer());
   const problem = (text: string) => [{ organization: owner.id, message: expect.stringContaining(text) }];
   await bucket.put(key, bytes.with(99, bytes[99] ^ 1));

@@ -100,7 +100,7 @@ export function StatementsPage(): ReactNode {
             <Ledger
               filter={{ ...daysOf(month), type }}
               actions={
-                <Select
+                <Select<string>
                   label="Type of entry"
                   options={{ "": "All entries", ...toOptions(types, toLabel) }}
                   value={type ?? ""}
