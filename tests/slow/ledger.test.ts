@@ -160,7 +160,16 @@ test("old entries move to R2, so that the object stops growing, and are still li
   await restored.server.crash();
 
   const bucket = (await market.bindings()).MEDIA;
-  const [{ key }] = (await bucket.list({ prefix: `ledger/${owner.id}/` })).objects;
+  const [{ key }, second] = (await bucket.list({ prefix: `ledger/${owner.id}/` })).objects;
+  const countCsvRows = async () =>
+    (await (await owner.ledgerCsv({}, { retries: 0 })).text()).split("\r\n").length - 2;
+  expect(await countCsvRows()).toBe(1 + 2 * 20_002);
+  // A download that cannot go on must not look complete.
+  const secondBytes = await (await bucket.get(second.key)).arrayBuffer();
+  await bucket.delete(second.key);
+  await expect(countCsvRows()).rejects.toMatchObject({ name: "ConnectionError" });
+  await bucket.put(second.key, secondBytes);
+
   const bytes = new Uint8Array(await (await bucket.get(key)).arrayBuffer());
   const problem = (text: string) => [{ organization: owner.id, message: expect.stringContaining(text) }];
   await bucket.put(key, bytes.with(99, bytes[99] ^ 1));
@@ -203,6 +212,12 @@ test("with a million entries, no call of reconciliation or of a backup reads ove
   }
   const { jobs, result: reconciled } = await sellDuring(market.operator.reconcile());
   const backup = await sellDuring(backUp(market));
+
+  const statement = await eventually(() =>
+    owner.statement(new Date().toISOString().slice(0, 7), { retries: 0 }),
+  );
+  expect(statement.buying.closing_usd).toBe((await owner.account()).balance_usd);
+  expect((await owner.ledger({ type: "maturity", limit: 5 })).data).toHaveLength(5);
 
   const calls = await account.takeCalls();
   const mostRows = (...names: string[]) => Math.max(...names.map((name) => calls[name].mostRows));

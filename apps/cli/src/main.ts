@@ -20,6 +20,8 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
     keys: async () => (await import("./commands/keys.ts")).keysCommand,
     customers: async () => (await import("./commands/customers.ts")).customersCommand,
     usage: async () => (await import("./commands/usage.ts")).usageCommand,
+    ledger: async () => (await import("./commands/ledger.ts")).ledgerCommand,
+    statement: async () => (await import("./commands/ledger.ts")).statementCommand,
   },
   "Sell and operate:": {
     agent: async () => (await import("./commands/agent.ts")).agentCommand,
