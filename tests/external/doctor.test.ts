@@ -105,7 +105,9 @@ test("a sound gateway passes every check, with a warning that Stripe's cards are
       (check) => `ok ${check}`,
     ),
   ]);
-  expect(stdout).toMatch(/test card\.\n +Fix: Give real users a new gateway.*\n0 failures and 1 warning\.\n$/s);
+  expect(stdout).toMatch(
+    /test card\.\n +Fix: Give real users a new gateway.*\n0 failures and 1 warning\.\n$/s,
+  );
   expect(resend.emails).toEqual([]);
 });
 

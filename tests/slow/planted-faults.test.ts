@@ -7,11 +7,8 @@ const MAIN = join(ROOT, "apps/gateway/test/simulation/main.ts");
 
 afterAll(cleanUp);
 
-test.each(Object.entries(SLOW_TO_FIND))(
-  "the simulation catches a planted %s",
-  async (name, { report }) => {
-    const simulation = new Program(process.execPath, [MAIN, "--plant", name, "--seeds", "150"]);
-    await simulation.exited;
-    expect(simulation.stderr).toMatch(new RegExp(`^Seed \\d+: .*${report}`));
-  },
-);
+test.each(Object.entries(SLOW_TO_FIND))("the simulation catches a planted %s", async (name, { report }) => {
+  const simulation = new Program(process.execPath, [MAIN, "--plant", name, "--seeds", "150"]);
+  await simulation.exited;
+  expect(simulation.stderr).toMatch(new RegExp(`^Seed \\d+: .*${report}`));
+});

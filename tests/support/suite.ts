@@ -16,17 +16,9 @@ export async function balancedBooks(market: Market) {
   });
   const micros = (...names: string[]) => names.reduce((sum, name) => sum + toMicros(books[`${name}_usd`]), 0);
   expect(books).toMatchObject({ balanced: true, problems: [] });
-  expect(
-    micros(
-      "available",
-      "held",
-      "earnings",
-      "fees",
-      "returned",
-      "payouts",
-      "transfers_in_flight",
-    ),
-  ).toBe(micros("credits", "top_ups"));
+  expect(micros("available", "held", "earnings", "fees", "returned", "payouts", "transfers_in_flight")).toBe(
+    micros("credits", "top_ups"),
+  );
   return books;
 }
 

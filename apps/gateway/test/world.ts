@@ -223,7 +223,9 @@ export class World {
       disputes: async () => {},
       sales: (requests) =>
         this.#over("usage", () =>
-          requests.map((request) => api().holdExpiredSales(request, readCharges(this.usage.values(), id, request))),
+          requests.map((request) =>
+            api().holdExpiredSales(request, readCharges(this.usage.values(), id, request)),
+          ),
         ),
       losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
@@ -330,7 +332,10 @@ export class World {
 /** Answers an account's request for its charges, as Postgres does, in pages of two. */
 export function readCharges(rows, buyer: string, { start_time, end_time, cursor = "0" }) {
   const isAsked = ({ organizationId, costMicros, endedMs }) =>
-    organizationId === buyer && costMicros > 0 && endedMs >= Date.parse(start_time) && endedMs < Date.parse(end_time);
+    organizationId === buyer &&
+    costMicros > 0 &&
+    endedMs >= Date.parse(start_time) &&
+    endedMs < Date.parse(end_time);
   const [charges, end] = [[...rows].filter(isAsked), Number(cursor) + 2];
   const items = charges.slice(Number(cursor), end).map((usage) => ({ usage }));
   return { items, nextCursor: end < charges.length ? String(end) : null };

@@ -198,6 +198,7 @@ test("a replacement account gets nothing for 3 days, in which its owner is told 
   api().disconnectAccount(key);
   await world.clock.advance(5 * DAY);
   await onboard();
+  expect(Date.parse(api().getBilling(key).next_payout_at) - world.clock.nowMs()).toBeGreaterThan(3 * DAY);
   await world.clock.advance(3 * DAY - HOUR);
   expect(request).toThrow("because the payout account was replaced");
   expect([transfers(), events()]).toEqual([[], ["payout_account.changed", "payout_account.changed"]]);

@@ -5,7 +5,7 @@ import { migrate } from "../../src/platform/durable/database.ts";
 import { QueueCore } from "../../src/queue/core.ts";
 import { QueueMapKeeper } from "../../src/queue-map/keeper.ts";
 import { FakeClock } from "../clock.ts";
-import { readCharges, HOUR, SETTINGS } from "../world.ts";
+import { HOUR, readCharges, SETTINGS } from "../world.ts";
 import { Host } from "./host.ts";
 import { SimulatedStripe } from "./money/stripe.ts";
 import { Network } from "./network.ts";
@@ -138,7 +138,10 @@ export class Cluster {
         sales: (requests) =>
           this.callAccount(
             organizationId,
-            (api) => requests.map((each) => api.holdExpiredSales(each, readCharges(this.usage, organizationId, each))),
+            (api) =>
+              requests.map((each) =>
+                api.holdExpiredSales(each, readCharges(this.usage, organizationId, each)),
+              ),
             self,
           ),
         webhooks: deliverTo(this.notices),

@@ -79,7 +79,11 @@ export function holdEarningsPaidBy(scope: Scope, topUp: TopUpRecord, records: Cl
   } as const;
   if (terms.untilMs === (before?.untilMs ?? 0) && terms.amountMicros === (before?.amountMicros ?? 0)) return;
   const keptFromMs = nowMs - scope.settings.retentionMs;
-  const request = { topUpId: topUp.id, start_time: isoTime(topUp.createdMs), end_time: isoTime(keptFromMs + 1) };
+  const request = {
+    topUpId: topUp.id,
+    start_time: isoTime(topUp.createdMs),
+    end_time: isoTime(keptFromMs + 1),
+  };
   const readsExpired = holding.length > 0 && topUp.createdMs <= keptFromMs;
   if (readsExpired) scope.outbox.add("sales", request);
   const hold: PaymentHold = {

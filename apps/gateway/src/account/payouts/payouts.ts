@@ -23,7 +23,7 @@ import { postEntry, readBalances } from "../money/ledger.ts";
 import { readProviderLimits } from "../provider/standing.ts";
 import type { Scope } from "../scope.ts";
 import { describePayout, payouts, presentPayout, requirePayout } from "./payout-store.ts";
-import { findWaitRefusal } from "./waiting-period.ts";
+import { earliestPayoutMs, findWaitRefusal } from "./waiting-period.ts";
 
 const PERIODS = { daily: "day", weekly: "week", monthly: "month" } as const;
 
@@ -81,7 +81,7 @@ export function schedulePayout(scope: Scope): void {
   const { payoutSchedule, connectedAccount } = billing.read(scope);
   if (payoutSchedule === "manual" || !connectedAccount) return;
   if (payableMicros(scope) < scope.settings.payoutMinimumMicros) return;
-  const { endMs } = calendarWindow(PERIODS[payoutSchedule], scope.nowMs);
+  const { endMs } = calendarWindow(PERIODS[payoutSchedule], earliestPayoutMs(scope));
   nextPayoutTable.insert(scope.db, { id: 1, dueMs: endMs }, "ON CONFLICT DO NOTHING");
 }
 

@@ -5,7 +5,7 @@ import { postEntry, readBalances } from "../money/ledger.ts";
 import { notifyEvent } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
 import { describePayout, type PayoutRecord, payouts, presentPayout, requirePayout } from "./payout-store.ts";
-import { schedulePayout } from "./payouts.ts";
+import { reschedulePayout, schedulePayout } from "./payouts.ts";
 import { startWaitingPeriod } from "./waiting-period.ts";
 
 /** Reconciliation looks among this many of an account's latest payouts. */
@@ -46,7 +46,7 @@ function applyReversal(scope: Scope, before: PayoutRecord, transfer: string, tot
   postEntry(scope, "payout_reversed", addedMicros, describePayout(after.id, transfer));
   notifyEvent(scope, "payout.reversed", presentPayout(after));
   startWaitingPeriod(scope, "reversed");
-  schedulePayout(scope);
+  reschedulePayout(scope);
 }
 
 /** Enters a payout that Stripe has already made. */

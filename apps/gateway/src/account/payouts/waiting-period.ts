@@ -20,6 +20,10 @@ export function startWaitingPeriod(scope: Scope, cause: Cause): void {
   waitingPeriod.update(scope, { untilMs: scope.nowMs + LIMITS.payoutWaitDays * DAY_MS, cause });
 }
 
+/** Returns the earliest time at which a payout may start. */
+export const earliestPayoutMs = (scope: Scope): number =>
+  Math.max(scope.nowMs, waitingPeriod.read(scope).untilMs);
+
 export function findWaitingPeriod(scope: Scope): { until: string; message: string } | undefined {
   const { untilMs, cause } = waitingPeriod.read(scope);
   if (untilMs <= scope.nowMs) return undefined;
