@@ -11,6 +11,7 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
     batch: async () => (await import("./commands/batch.ts")).batchCommand,
     status: async () => (await import("./commands/jobs.ts")).statusCommand,
     cancel: async () => (await import("./commands/jobs.ts")).cancelCommand,
+    keep: async () => (await import("./commands/jobs.ts")).keepCommand,
     models: async () => (await import("./commands/models.ts")).modelsCommand,
   },
   "Your account:": {
@@ -18,6 +19,7 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
     logout: async () => (await import("./commands/login.ts")).logoutCommand,
     whoami: async () => (await import("./commands/login.ts")).whoamiCommand,
     keys: async () => (await import("./commands/keys.ts")).keysCommand,
+    webhooks: async () => (await import("./commands/webhooks.ts")).webhooksCommand,
     usage: async () => (await import("./commands/usage.ts")).usageCommand,
   },
   "Sell and operate:": {

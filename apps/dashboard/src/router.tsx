@@ -81,7 +81,7 @@ const consolePages = [
   createRoute({
     ...inConsole,
     path: "/generations",
-    validateSearch: textParams("kind", "status", "model", "customer"),
+    validateSearch: textParams("kind", "status", "model", "customer", "keep"),
     component: lazy(() => import("./generations/gallery-page.tsx"), "GalleryPage"),
   }),
   createRoute({

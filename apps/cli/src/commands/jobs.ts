@@ -14,11 +14,12 @@ interface Flags extends GatewayFlags {
   wait?: boolean;
   output?: string;
   force?: boolean;
+  kept?: true;
   limit: number;
 }
 
-async function list(client: Capstan, { limit, json }: Flags): Promise<void> {
-  const page = await client.generations.list({ limit });
+async function list(client: Capstan, { limit, kept, json }: Flags): Promise<void> {
+  const page = await client.generations.list({ limit, keep: kept });
   if (json) return printJson(page);
   printTable(
     page.data,
@@ -29,7 +30,9 @@ async function list(client: Capstan, { limit, json }: Flags): Promise<void> {
       COST: ({ usage }) => usage && formatUsd(usage.cost_usd),
       PROMPT: (generation) => findKind(generation.kind).readPrompt(generation)?.slice(0, PROMPT_COLUMNS),
     },
-    "There are no generations yet. Make one with `capstan run`.",
+    kept
+      ? "No generation is kept. Keep one with `capstan keep`."
+      : "There are no generations yet. Make one with `capstan run`.",
   );
 }
 
@@ -44,6 +47,7 @@ function printGeneration(generation: Generation): void {
     queue: queue && `position ${queue.position}. ${queue.reason ?? `Ready in about ${queue.eta_seconds} s.`}`,
     progress: progress && `${Math.round(progress.fraction * 100)}% ${progress.stage}`,
     cost: usage && formatUsd(usage.cost_usd),
+    expires: generation.keep ? "never, because it is kept" : generation.expires_at,
     error: error?.message,
     output: kind.readInlineResult(generation) ?? output?.media.map(({ url }) => url).join(" "),
   });
@@ -72,22 +76,46 @@ async function status(id: string | undefined, flags: Flags): Promise<void> {
   }
 }
 
-async function cancel(ids: string[], { url, json }: GatewayFlags): Promise<void> {
+/** Changes each of the generations. One that is refused fails the command, and does not stop the others. */
+async function changeEach(
+  ids: string[],
+  { url, json }: GatewayFlags,
+  change: (client: Capstan, id: string) => Promise<Generation>,
+  describe: (generation: Generation) => string,
+): Promise<void> {
   const client = connectWithAnyKey(url);
   for (const id of ids) {
     try {
-      const generation = await client.generations.cancel(id);
+      const generation = await change(client, id);
       if (json) printJson(generation);
-      else
-        console.log(
-          `${generation.id} ${generation.status === "cancelled" ? "is cancelled" : `had already ${generation.status}`}.`,
-        );
+      else console.log(`${generation.id} ${describe(generation)}.`);
     } catch (error) {
       printNote(`error: ${id}: ${errorMessage(error)}`);
       process.exitCode = EXIT.failure;
     }
   }
 }
+
+const cancel = (ids: string[], flags: GatewayFlags): Promise<void> =>
+  changeEach(
+    ids,
+    flags,
+    ({ generations }, id) => generations.cancel(id),
+    (generation) => (generation.status === "cancelled" ? "is cancelled" : `had already ${generation.status}`),
+  );
+
+function describeKeeping(generation: Generation): string {
+  if (generation.keep) return generation.status === "completed" ? "is kept" : "will be kept if it completes";
+  return generation.expires_at ? `expires at ${generation.expires_at}` : "will not be kept";
+}
+
+const keep = (ids: string[], flags: GatewayFlags & { off?: boolean }): Promise<void> =>
+  changeEach(
+    ids,
+    flags,
+    ({ generations }, id) => generations.update(id, { keep: !flags.off }),
+    describeKeeping,
+  );
 
 export const statusCommand = createClientCommand("status", "Show a generation, or list the latest.", [
   "capstan status",
@@ -97,6 +125,7 @@ export const statusCommand = createClientCommand("status", "Show a generation, o
   .option("--wait", "wait for it to end, and fail if it did")
   .option("-o, --output <path>", "wait for it, and save it to this file or folder")
   .option("--force", "overwrite the output file")
+  .option("--kept", "list only those that are kept")
   .option("--limit <count>", "how many to list", parseCount(LIMITS.pageSize), 20)
   .action(status);
 
@@ -105,3 +134,12 @@ export const cancelCommand = createClientCommand("cancel", "Cancel jobs, at no c
 ])
   .argument("<id...>", "generations' ids")
   .action(cancel);
+
+export const keepCommand = createClientCommand(
+  "keep",
+  "Keep generations past the retention, or let them go.",
+  ["capstan keep gen_…", "capstan keep gen_… --off"],
+)
+  .argument("<id...>", "generations' ids")
+  .option("--off", "let them expire again")
+  .action(keep);

@@ -22,6 +22,7 @@ interface Flags extends GatewayFlags, RoutingFlags {
   output?: string;
   force?: boolean;
   wait: boolean;
+  keep?: true;
   dryRun?: boolean;
   customer?: string;
 }
@@ -88,10 +89,11 @@ async function run(model: string, prompt: string | undefined, flags: Flags, comm
   const request = {
     ...buildRequest(model, await createUploader(client, signal)(fields)),
     routing: readRoutingFlags(flags),
+    keep: flags.keep,
   };
   if (flags.dryRun) return printQuote(client, request, flags.json);
   const { streaming } = findModelKind(model);
-  if (saves && !flags.json && !flags.output && streaming?.accepts(request.input))
+  if (saves && !flags.json && !flags.output && !flags.keep && streaming?.accepts(request.input))
     return streaming.run(client, request, signal);
 
   // This call is never aborted. The job might already exist, and it could not be cancelled without its id.
@@ -110,6 +112,10 @@ async function run(model: string, prompt: string | undefined, flags: Flags, comm
     process.exitCode = EXIT.interrupted;
     return;
   }
+  if (flags.keep && generation.output && !generation.keep)
+    printNote(
+      `warning: ${generation.warnings.find((warning) => !submitted.warnings.includes(warning)) ?? "It was not kept."}`,
+    );
   const isInline = findKind(generation.kind).readInlineResult(generation) !== undefined;
   if (flags.json && !flags.output && isInline) printJson(generation);
   else await saveAndReport(client, generation, destination);
@@ -131,5 +137,6 @@ export const runCommand = addJobOptions(
     .option("--force", "overwrite the output file")
     .option("--no-wait", "print the generation's id and leave it running")
     .option("--customer <id>", "run it as this customer's job, under its policy and at its price")
+    .option("--keep", "have the gateway keep it past the retention")
     .option("--dry-run", "print the price, and submit nothing"),
 ).action(run);

@@ -158,6 +158,14 @@ export function PolicyEditor({ value: policy, onChange }: EditorProps<Policy>): 
             value={policy.max_price_usd}
             onChange={(max_price_usd) => change({ max_price_usd })}
           />
+          <NumberInput
+            label="Most that a customer keeps, in GB"
+            min={0}
+            placeholder="Not set"
+            hint="If no policy sets it, a customer cannot keep generations past the retention."
+            value={policy.max_kept_gb}
+            onChange={(max_kept_gb) => change({ max_kept_gb })}
+          />
           <Checkbox
             label="Use trusted providers only"
             checked={policy.trusted_only ?? false}

@@ -5,6 +5,7 @@ import type { ReactNode } from "react";
 import { useModels } from "../api/market.ts";
 import { parseChoice } from "../format/search-params.ts";
 import { KINDS } from "../kinds/index.ts";
+import { ActionButton } from "../ui/action-button.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Dropdown, TextArea } from "../ui/fields.tsx";
 import { DownloadLinks } from "./outcome.tsx";
@@ -18,7 +19,7 @@ const REASONS: Record<ReportRequest["reason"], string> = {
 };
 
 export function GenerationActions({ generation }: { generation: Generation }): ReactNode {
-  const { id, kind, model, status, report } = generation;
+  const { id, kind, model, status, report, keep } = generation;
   const navigate = useNavigate();
   const { canRunAgain, extendInput } = KINDS[kind];
   const modelCanExtend = useModels().data?.some((each) => each.id === model && each.modes.includes("extend"));
@@ -35,6 +36,18 @@ export function GenerationActions({ generation }: { generation: Generation }): R
         <Link {...playground} search={{ extend: id }}>
           Extend
         </Link>
+      )}
+      {!keep && status !== "failed" && status !== "cancelled" && (
+        <ActionButton run={(api) => api.generations.update(id, { keep: true })}>Keep</ActionButton>
+      )}
+      {keep && (
+        <DialogButton
+          label="Let go"
+          title="Let this generation expire?"
+          lead="It is erased when its usual time is up, or in a day if that has passed."
+          submit="Let it expire"
+          run={(api) => api.generations.update(id, { keep: false })}
+        />
       )}
       {status === "completed" && !report && (
         <DialogButton
@@ -56,7 +69,7 @@ export function GenerationActions({ generation }: { generation: Generation }): R
       <DialogButton
         label="Delete"
         title="Delete this generation?"
-        lead="Its prompt and media are erased for good. Its charge stays in your usage."
+        lead="Its prompt, media and metadata are erased for good. Its charge stays in your usage."
         submit="Delete generation"
         danger
         run={async (api) => {

@@ -34,6 +34,7 @@ export function GalleryPage(): ReactNode {
     ...search,
     kind: parseChoice(KINDS, search.kind),
     status: parseChoice(STATUSES, search.status),
+    keep: search.keep === "true" || undefined,
   };
   const pages = usePagedQuery(
     ["generations", query],
@@ -92,6 +93,12 @@ export function GalleryPage(): ReactNode {
           options={{ "": "Any model", ...toOptions(models) }}
           value={search.model ?? ""}
           onChange={(model) => filter({ model })}
+        />
+        <Select
+          label="Kept"
+          options={{ "": "Kept or not", true: "Kept only" }}
+          value={query.keep ? "true" : ""}
+          onChange={(keep) => filter({ keep })}
         />
         <CustomerFilter value={search.customer} onChange={(customer) => filter({ customer })} />
       </div>

@@ -87,7 +87,12 @@ function Details({ generation }: { generation: Generation }): ReactNode {
               ["Created", formatDateTime(created_at)],
               ["Waited", formatElapsed(created_at, started_at)],
               ["Ran", formatElapsed(started_at, completed_at)],
-              ["Kept until", generation.expires_at && formatDateTime(generation.expires_at)],
+              [
+                "Kept until",
+                generation.keep
+                  ? "You let it go"
+                  : generation.expires_at && formatDateTime(generation.expires_at),
+              ],
             ]}
           />
         </Card>

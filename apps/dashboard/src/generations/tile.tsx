@@ -1,6 +1,7 @@
 import { hasEnded } from "@capstan/protocol";
 import type { Generation } from "@capstan/sdk";
 import { Link } from "@tanstack/react-router";
+import { Bookmark } from "lucide-react";
 import { memo, type ReactNode } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
 import { useApiQuery } from "../api/queries.ts";
@@ -23,6 +24,11 @@ function StaticTile({ generation }: { generation: Generation }): ReactNode {
           <Icon size={24} />
         )}
         {status !== "completed" && <StatusBadge status={status} />}
+        {generation.keep && (
+          <span className="kept">
+            <Bookmark size={12} aria-hidden /> Kept
+          </span>
+        )}
         {durationSeconds && <span className="duration">{formatDuration(durationSeconds)}</span>}
       </span>
       <span className="strong truncate">{readPrompt(generation) ?? toLabel(mode)}</span>

@@ -54,9 +54,8 @@ function eraseJobs(scope: Scope, ids: string[]): void {
   for (const id of ids) {
     const job = findJob(scope, id);
     if (!job) continue;
-    // The job's own webhook is dropped first, so that it is not told of the cancellation.
-    const ended = saveJob(scope, job, cancel({ ...job, order: { ...job.order, callback: null } }, scope));
-    saveJob(scope, ended, anonymize(redactJob(ended)));
+    // It is one change, so that the events and the usage row of the cancellation hold nothing of the customer's either.
+    saveJob(scope, job, anonymize(redactJob(cancel(job, scope))));
     scope.outbox.add("media", { prefix: jobPrefix(scope.organizationId, id) });
     forgetTokenRequest(scope, job.token);
   }
