@@ -94,7 +94,7 @@ test("an erased customer's marker is in no object, table or bucket, and all amou
   await reseller.generations.create({ ...job([provider]), customer_id });
   const delivered = deliver(await provider.take());
   const { lease } = await inspector.take();
-  await lease.finish({ checks: [{ check: "not_blank", verdict: "doubtful", message: `It shows ${M}.` }] });
+  await lease.result({ checks: [{ check: "not_blank", verdict: "doubtful", message: `It shows ${M}.` }] });
   await delivered;
   // A token has one job running, and one waiting for a LoRA.
   const { token } = await reseller.tokens.create({

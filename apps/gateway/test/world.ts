@@ -114,7 +114,11 @@ export class World {
           if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
       }).then(() => undefined);
     return {
-      waitUntil: async (isDone) => isDone(),
+      // A link that is up delivers within a few turns.
+      async waitUntil(isDone) {
+        for (let turns = 0; turns < 100 && !isDone(); turns++) await Promise.resolve();
+        return isDone();
+      },
       eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
       eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
       eraseWebhooks: (customer) => this.#over("webhooks", () => sender.eraseCustomer(customer)).then(Boolean),

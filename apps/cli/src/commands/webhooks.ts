@@ -39,9 +39,9 @@ function printSecret(made: { secret: string }, { json }: GatewayFlags): void {
 }
 
 function printEndpoint(webhook: Webhook, { json }: GatewayFlags): void {
-  if (json) return printJson(webhook);
   const { id, url, events, description, disabled_reason: reason } = webhook;
-  printFacts({ id, url, events: events.join(" "), description, status: describeState(webhook), reason });
+  if (json) printJson(webhook);
+  else printFacts({ id, url, events: events.join(" "), description, status: describeState(webhook), reason });
 }
 
 async function list(flags: GatewayFlags): Promise<void> {
