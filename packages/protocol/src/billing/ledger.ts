@@ -3,6 +3,9 @@ import { Timestamp } from "../fields.ts";
 
 export const Book = z.enum([
   "funding",
+  "invoiced",
+  "bad_debt",
+  "earnings_bad_debt",
   "payments",
   "tax",
   "returned",
@@ -17,11 +20,19 @@ export const Book = z.enum([
   "earnings_available",
   "transfers",
   "paid_out",
+  "paid_by_hand",
 ]);
 export type Book = z.infer<typeof Book>;
 
 export const EntryType = z.enum([
   "credit",
+  "credit_removed",
+  "invoiced_credit",
+  "invoiced_credit_removed",
+  "debt_written_off",
+  "debt_recovered",
+  "earnings_debt_written_off",
+  "earnings_debt_recovered",
   "top_up",
   "tax",
   "clawback",
@@ -43,6 +54,9 @@ export const EntryType = z.enum([
   "payout",
   "payout_paid",
   "payout_failed",
+  "payout_reversed",
+  "payout_by_hand",
+  "payout_by_hand_undone",
 ]);
 export type EntryType = z.infer<typeof EntryType>;
 

@@ -1,6 +1,7 @@
 import type {
   ContentPolicy,
   Credit,
+  CreditRequest,
   DeletedFile,
   DeletedGeneration,
   Diagnosis,
@@ -11,6 +12,7 @@ import type {
   Inspector,
   KeyRequest,
   List,
+  ManualPayoutRequest,
   NewKey,
   NewOrganization,
   ObjectSizes,
@@ -20,6 +22,7 @@ import type {
   OrganizationAccount,
   OrganizationChanges,
   OrganizationErasure,
+  Payout,
   ProviderStatus,
   Reconciliation,
   Report,
@@ -27,7 +30,10 @@ import type {
   Revenue,
   RevenueQuery,
   StandingDecision,
+  TaxPayment,
+  TaxPaymentRequest,
   UploadCheck,
+  WriteOffRequest,
 } from "@capstan/protocol";
 import type { PageParams } from "../http/pages.ts";
 import { longPollTimeoutMs, TRANSFER_TIMEOUT_MS } from "../http/timing.ts";
@@ -37,6 +43,7 @@ import {
   type Transport,
   withIdempotencyKey,
 } from "../http/transport.ts";
+import { OperatorDisputes } from "./operator-disputes.ts";
 import { OperatorUsers, readExport } from "./operator-users.ts";
 import { Queues } from "./queues.ts";
 
@@ -49,12 +56,14 @@ const operatorPath = (collection: string, id: string): string =>
 export class Operator {
   readonly users: OperatorUsers;
   readonly queues: Queues;
+  readonly disputes: OperatorDisputes;
   readonly #transport: Transport;
 
   constructor(transport: Transport) {
     this.#transport = transport;
     this.users = new OperatorUsers(transport);
     this.queues = new Queues(transport);
+    this.disputes = new OperatorDisputes(transport);
   }
 
   createOrganization(
@@ -73,12 +82,14 @@ export class Operator {
     return this.#transport.json({ ...options, method: "GET", path: ORGANIZATIONS, query });
   }
 
-  credit(
-    id: string,
-    json: { amount_usd: number; reason: string },
-    options: CreateOptions = {},
-  ): Promise<Credit> {
+  /** Grants credit. A negative amount takes it back. */
+  credit(id: string, json: CreditRequest, options: CreateOptions = {}): Promise<Credit> {
     const path = `${operatorPath("organizations", id)}/credits`;
+    return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
+  }
+
+  writeOff(id: string, json: WriteOffRequest, options: CreateOptions = {}): Promise<Credit> {
+    const path = `${operatorPath("organizations", id)}/write-offs`;
     return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
   }
 
@@ -139,6 +150,27 @@ export class Operator {
   /** Suspends a provider, and refunds every sale of its that has not matured. */
   forfeit(id: string, json: { reason: string }, options: CallOptions = {}): Promise<ProviderStatus> {
     const path = `${operatorPath("providers", id)}/forfeit`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  listPayouts(id: string, query: PageParams = {}, options: CallOptions = {}): Promise<List<Payout>> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "GET", path, query });
+  }
+
+  /** Records a payout that you make by hand. A repeat of a `reference` returns the earlier payout. */
+  recordPayout(id: string, json: ManualPayoutRequest, options: CallOptions = {}): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts`;
+    return this.#transport.json({ ...options, method: "POST", path, json });
+  }
+
+  cancelPayout(
+    id: string,
+    payoutId: string,
+    json: { reason: string },
+    options: CallOptions = {},
+  ): Promise<Payout> {
+    const path = `${operatorPath("organizations", id)}/payouts/${encodeURIComponent(payoutId)}/cancel`;
     return this.#transport.json({ ...options, method: "POST", path, json });
   }
 
@@ -256,6 +288,16 @@ export class Operator {
 
   revenue(query: RevenueQuery = {}, options: CallOptions = {}): Promise<Revenue> {
     return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/revenue", query });
+  }
+
+  /** Records tax that was paid to an authority, so that reconciliation no longer counts it as owed. */
+  recordTaxPayment(json: TaxPaymentRequest, options: CreateOptions = {}): Promise<TaxPayment> {
+    const path = "/v1/operator/tax-payments";
+    return this.#transport.json({ ...withIdempotencyKey(options), method: "POST", path, json });
+  }
+
+  listTaxPayments(options: CallOptions = {}): Promise<List<TaxPayment>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/operator/tax-payments" });
   }
 
   reconcile(options: CallOptions = {}): Promise<Reconciliation> {

@@ -4,6 +4,7 @@ import type { Settings } from "../env.ts";
 import { CapstanMetadata, createStripe, requireStripeSettings } from "./client.ts";
 import { applyClawback, applyPresentDispute } from "./disputes.ts";
 import { modeOfKey } from "./mode.ts";
+import { readTransfer } from "./transfers.ts";
 import {
   type PaymentRecorder,
   type PaymentUpdate,
@@ -29,6 +30,7 @@ export const STRIPE_EVENTS = [
   "charge.dispute.updated",
   "radar.early_fraud_warning.created",
   "radar.early_fraud_warning.updated",
+  "transfer.reversed",
 ] as const;
 
 /** After this check, the compiler refuses a case for an event that is not in the list. */
@@ -80,6 +82,16 @@ export async function applyEvent(
 
   if (!isListed(event)) return;
   switch (event.type) {
+    case "transfer.reversed": {
+      const transfer = event.data.object;
+      const owner = CapstanMetadata.safeParse(transfer.metadata).data;
+      if (owner)
+        await findRecorder(owner.capstan_organization).recordTransfer(
+          owner.capstan_id,
+          readTransfer(transfer),
+        );
+      return;
+    }
     case "checkout.session.completed":
     case "checkout.session.async_payment_succeeded":
       return recordPayment(event.data.object, readCheckoutSession(event.data.object));
