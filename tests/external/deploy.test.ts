@@ -127,6 +127,8 @@ test("a new deployment has its region and a storage quota, and its bucket expire
     LOCATION_HINT: "weur",
     STORAGE_QUOTA_GB: "100",
     UNFUNDED_JOBS_PER_DAY: "10000",
+    TOP_UP_MINIMUM_USD: "10",
+    NEW_BUYER_LIMIT_USD: "500",
   });
   const expiring = rules.filter((rule) => rule.deleteObjectsTransition);
   expect(expiring).toMatchObject([

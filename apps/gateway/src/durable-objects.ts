@@ -49,7 +49,11 @@ export class Account extends StoredObject {
         verdicts: (messages, provider) => accountStub(env, provider).receiveVerdicts(messages),
         buyer: (messages, buyer) => accountStub(env, buyer).receiveAsBuyer(messages),
         async stripe(commands) {
-          const stripe = await openStripe(env);
+          const stripe = await openStripe(env).catch((error) => {
+            // A check is not kept while Stripe may not be used, because its schedule brings the next one.
+            if (commands.some(({ type }) => type !== "check")) throw error;
+          });
+          if (!stripe) return;
           for (const command of commands)
             await runStripeCommand(stripe, organizationId, command, accountStub(env, organizationId));
         },

@@ -38,8 +38,11 @@ import { operatorOperations } from "./operator/moderation.ts";
 import { recountOperations } from "./operator/recount.ts";
 import { organizationOperations } from "./organization.ts";
 import { billingOperations } from "./payments/billing.ts";
+import { checkoutOperations } from "./payments/checkouts.ts";
+import { checkOperations } from "./payments/checks.ts";
 import { modeEvidenceOperations } from "./payments/mode-evidence.ts";
-import { topUpOperations } from "./payments/top-ups.ts";
+import { outcomeOperations } from "./payments/outcomes.ts";
+import { savedMethodOperations } from "./payments/saved-method.ts";
 import { manualPayoutOperations } from "./payouts/by-hand.ts";
 import { payoutAccountOperations } from "./payouts/payout-account.ts";
 import { payoutOperations } from "./payouts/payouts.ts";
@@ -79,7 +82,10 @@ const MONEY = [
   fundsOperations,
   grantOperations,
   billingOperations,
-  topUpOperations,
+  checkoutOperations,
+  outcomeOperations,
+  checkOperations,
+  savedMethodOperations,
   modeEvidenceOperations,
   clawbackOperations,
   refundOperations,

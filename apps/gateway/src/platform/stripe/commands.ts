@@ -1,47 +1,18 @@
 import type Stripe from "stripe";
-import { CURRENCY, capstanMetadata, isDefiniteRefusal, toCents, withoutSecrets } from "./client.ts";
+import { type ApprovalCommand, type CheckoutRecorder, startApproval } from "./checkout.ts";
+import { type CheckCommand, type CheckRecorder, checkTopUp } from "./checks.ts";
+import { withoutSecrets } from "./client.ts";
 import { type ClawbackCheck, checkClawback } from "./disputes.ts";
-import { CLOCK_SLACK_SECONDS } from "./search.ts";
+import { type ChargeCommand, chargeSavedMethod, type DetachCommand, detachMethod } from "./saved-methods.ts";
 import { sendTransfer, type TransferCommand } from "./transfers.ts";
-import { type PaymentRecorder, type PaymentUpdate, readPaymentIntent, type SavedMethod } from "./updates.ts";
 
-type ChargeCommand = { type: "charge"; id: string; amountMicros: number; createdMs: number } & SavedMethod;
+type PaymentCommand = ChargeCommand | ApprovalCommand | DetachCommand | CheckCommand;
 
 /**
- * A Stripe call that moves money. The outbox repeats it until Stripe's answer is certain. Stripe remembers an
+ * Work for Stripe, such as moving money. The outbox repeats it until Stripe's answer is certain. Stripe remembers an
  * idempotency key for only a day, so each try first looks for an earlier success.
  */
-export type StripeCommand = ClawbackCheck | TransferCommand | ChargeCommand;
-
-async function charge(
-  stripe: Stripe,
-  organizationId: string,
-  command: ChargeCommand,
-): Promise<PaymentUpdate> {
-  const { id, amountMicros, createdMs, customer, paymentMethod } = command;
-  const created = { gte: Math.floor(createdMs / 1000) - CLOCK_SLACK_SECONDS };
-  try {
-    for await (const earlier of stripe.paymentIntents.list({ customer, created, limit: 100 })) {
-      if (earlier.metadata.capstan_id === id) return readPaymentIntent(earlier);
-    }
-    const intent = await stripe.paymentIntents.create(
-      {
-        amount: toCents(amountMicros),
-        currency: CURRENCY,
-        customer,
-        payment_method: paymentMethod,
-        off_session: true,
-        confirm: true,
-        metadata: capstanMetadata(organizationId, id),
-      },
-      { idempotencyKey: id },
-    );
-    return readPaymentIntent(intent);
-  } catch (error) {
-    if (!isDefiniteRefusal(error)) throw error;
-    return { status: "failed", reason: error.message, final: true };
-  }
-}
+export type StripeCommand = ClawbackCheck | TransferCommand | PaymentCommand;
 
 /**
  * Runs a command and records its outcome.
@@ -51,12 +22,15 @@ export async function runStripeCommand(
   stripe: Stripe,
   organizationId: string,
   command: StripeCommand,
-  account: PaymentRecorder,
+  account: CheckRecorder & CheckoutRecorder,
 ): Promise<void> {
   try {
+    if (command.type === "check") return await checkTopUp(stripe, command, account);
+    if (command.type === "approval") return await startApproval(stripe, organizationId, command, account);
+    if (command.type === "detach") return await detachMethod(stripe, command);
     if (command.type === "check_clawback") return await checkClawback(stripe, command, account);
     if (command.type === "transfer") await sendTransfer(stripe, organizationId, command, account);
-    else await account.recordPayment(command.id, await charge(stripe, organizationId, command));
+    else await account.recordPayment(command.id, await chargeSavedMethod(stripe, organizationId, command));
   } catch (error) {
     throw withoutSecrets(error);
   }

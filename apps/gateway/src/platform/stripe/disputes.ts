@@ -1,6 +1,5 @@
 // Reads Stripe's refunds, disputes and early fraud warnings, and reports each to the account that made the payment.
 
-import { CapstanError } from "@capstan/protocol";
 import type Stripe from "stripe";
 import { logFailure } from "../log.ts";
 import { CapstanMetadata, CURRENCY, fromCents, isDefiniteRefusal } from "./client.ts";
@@ -76,11 +75,7 @@ export async function applyClawback(
   if (!owner) return;
   const recorder = findRecorder(owner.capstan_organization);
   // The payment's own events may be late or lost. If it cannot be credited, the account takes nothing back either.
-  try {
-    await recorder.recordPayment(owner.capstan_id, readPaymentIntent(intent));
-  } catch (error) {
-    if (!(error instanceof CapstanError && error.code === "conflict")) throw error;
-  }
+  await recorder.recordPayment(owner.capstan_id, readPaymentIntent(intent));
   await recorder.recordClawback(owner.capstan_id, readClawback(object, intent));
 }
 
