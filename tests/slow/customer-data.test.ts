@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { backUp } from "../support/backups.ts";
 import { runCli } from "../support/buying/shell.ts";
+import { readSnippets } from "../support/guides.ts";
 import { jobFor, MODEL, NOBODY, SMALL, SMALL_USD } from "../support/market.ts";
 import { bytesAt, makeImage } from "../support/media/video.ts";
 import { queryPostgres, startEmptyPostgres } from "../support/postgres.ts";
@@ -103,7 +104,7 @@ test("an erased customer's marker is in no object, table or bucket, and all amou
     max_spend_usd: 1,
   });
   const fromPage = { key: token, headers: { Origin: `https://${M}.example` } };
-  for (const json of [job([provider]), job(NOBODY, { loras: [M] })])
+  for (const { webhook_url, ...json } of [job([provider]), job(NOBODY, { loras: [M] })])
     expect((await market.http("POST", "/v1/generations", { ...fromPage, json })).status).toBe(200);
   const running = await provider.take();
   await master.customers.update(id, { policy: { limits: [{ metric: "concurrent", max: 1 }] } });
@@ -176,7 +177,8 @@ test("a deleted customer is listed alike everywhere, and can be erased afterward
   const [provider, reseller] = [await market.provider(), await market.organization()];
   const { master } = reseller;
   const customer = await reseller.customer(M);
-  await (await reseller.customer("other")).files.upload(new Blob([makeImage(16, 9, "red")]));
+  const sibling = await reseller.customer("other");
+  await sibling.files.upload(new Blob([makeImage(16, 9, "red")]));
   await customer.files.upload(new Blob([makeImage(16, 9, "red")]));
   const ids = [];
   for (const metadata of [{ to: M }, { to: "zebrametadata" }]) {
@@ -186,6 +188,20 @@ test("a deleted customer is listed alike everywhere, and can be erased afterward
   await expectStoredIn("zebrametadata", ["Postgres.usage"]);
   await customer.generations.delete(ids[1]);
   await eventually(async () => expect(await placesOf("zebrametadata")).toEqual([]));
+
+  // This stands for a job that has expired.
+  const expired = `gen_${"0".repeat(20)}`;
+  await queryPostgres(
+    postgres,
+    `INSERT INTO usage (id, job_id, organization_id, key_id, customer_id, external_customer_id, model, status, quantity,
+      unit, cost_micros, fee_micros, metadata, created_at, ended_at)
+    VALUES ('usage_' || $1, $1, $2, 'key_old', $3, $4, $5, 'failed', 0, 'second_720p', 0, 0, '{"to": "zebraexpired"}', now(), now())`,
+    ...[expired, reseller.id, customer.id, M, MODEL],
+  );
+  for (const stranger of [sibling, await market.organization()])
+    await expect(stranger.generations.delete(expired)).rejects.toMatchObject({ status: 404 });
+  await customer.generations.delete(expired);
+  await eventually(async () => expect(await placesOf("zebraexpired")).toEqual([]));
 
   expect(await master.customers.delete(M)).toEqual({ id: customer.id, object: "customer", deleted: true });
   for (const reference of [M, customer.id]) {
@@ -276,4 +292,24 @@ test("`capstan webhooks` registers an endpoint, tests it, and sends a failed del
   expect(own.stdout.trim()).toBe((await organization.master.webhooks.secret()).secret);
   await webhooks("delete", id);
   expect((await organization.master.webhooks.list()).data).toEqual([]);
+});
+
+test("the payloads in the webhooks guide have the fields that are sent", async () => {
+  const [provider, reseller] = [await market.provider(), await market.organization()];
+  const receiver = await startReceiver();
+  await reseller.master.webhooks.create({ url: receiver.url });
+  const customer = await reseller.customer("acme");
+  await customer.generations.create(jobFor([provider], { metadata: { order: "A-17" } }));
+  await deliver(await provider.take());
+  const listFields = (value: unknown): string[] =>
+    typeof value === "object" && value !== null
+      ? Object.entries(value)
+          .flatMap(([name, inner]) => [name, ...listFields(inner).map((each) => `${name}.${each}`)])
+          .sort()
+      : [];
+  await eventually(() => expect(receiver.requests).toHaveLength(2));
+  const shown = readSnippets("docs/webhooks.md", "json").map((code) => JSON.parse(code));
+  if (process.env.DUMP) console.log(JSON.stringify(receiver.requests, null, 1));
+  for (const { event } of receiver.requests)
+    expect(listFields(shown.find(({ type }) => type === event.type))).toEqual(listFields(event));
 });

@@ -9,7 +9,7 @@ import { runStep } from "./steps.ts";
 import type { VerifiedBackup } from "./verify.ts";
 
 const WITHOUT_MEDIA =
-  "The backup was taken without --media, so the outputs of finished jobs and the uploaded files are gone.";
+  "The backup was taken without --media, so the outputs of finished jobs and the uploaded files are gone. Kept generations are whole.";
 
 async function load(
   { backups }: Capstan,

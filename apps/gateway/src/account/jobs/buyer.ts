@@ -57,9 +57,10 @@ export function eraseJob(scope: Scope, job: Job): void {
 }
 
 /** Erases the copies of a job's metadata. Its report holds one, from which a refund's billing event is made. */
-function eraseMetadata(scope: Scope, { id: jobId, report }: Job): void {
-  const sql = "UPDATE reports SET item = json_set(item, '$.usage.metadata', json('{}')) WHERE id = ?";
-  if (report) scope.db.run(sql, report.id);
+function eraseMetadata(scope: Scope, jobId: string): void {
+  const sql =
+    "UPDATE reports SET item = json_set(item, '$.usage.metadata', json('{}')) WHERE item ->> '$.usage.jobId' = ?";
+  scope.db.run(sql, jobId);
   notifyMetadataErased(scope, jobId);
   scope.outbox.add("erasures", { type: "metadata", jobId });
 }
@@ -101,6 +102,14 @@ export const generationOperations = {
     const job = requireJob(scope, authenticate(scope, hash), id);
     eraseJob(scope, saveJob(scope, job, cancel(job, scope)));
     // A job that was taken down, or that an earlier release deleted, no longer shows whether it had metadata.
-    if (job.deleted || Object.keys(job.order.metadata).length > 0) eraseMetadata(scope, job);
+    if (job.deleted || Object.keys(job.order.metadata).length > 0) eraseMetadata(scope, id);
+  },
+
+  /** Erases the metadata that an expired job left in its usage row, which names `customerId`. Returns whether the caller may. */
+  deleteExpiredJob(scope: Scope, hash: KeyHash, id: string, customerId: string | null): boolean {
+    const customer = customerId === null ? null : { id: customerId, externalId: "" };
+    const isVisible = canSee(authenticate(scope, hash), { customer });
+    if (isVisible) eraseMetadata(scope, id);
+    return isVisible;
   },
 };

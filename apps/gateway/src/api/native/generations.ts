@@ -1,5 +1,6 @@
 import { modelNamed, TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
+  CapstanError,
   DeletedGeneration,
   DocumentedGenerationRequest,
   DryRun,
@@ -14,6 +15,9 @@ import {
 } from "@capstan/protocol";
 import { z } from "zod";
 import type { Env } from "../../platform/env.ts";
+import { isId } from "../../platform/ids.ts";
+import { withPostgres } from "../../platform/postgres/connect.ts";
+import { findUsageWithMetadata } from "../../platform/postgres/erase-customer.ts";
 import { eraseMedia } from "../../platform/r2/erase.ts";
 import { jobPrefix } from "../../platform/r2/store.ts";
 import { jobReader, jobSubmitter, type KeyCaller } from "../http/access.ts";
@@ -30,6 +34,16 @@ export async function eraseGeneration(env: Env, caller: KeyCaller, id: string): 
   // The outbox guarantees the erasure.
   // Erasing here too makes the links stop working before the reply is sent.
   await eraseMedia(env.MEDIA, { prefix: jobPrefix(caller.organizationId, id) });
+}
+
+/** A job's metadata outlasts it in its billing events, so a job that has expired can still be deleted. */
+async function eraseExpiredGeneration(
+  env: Env,
+  { account, key, organizationId }: KeyCaller,
+  id: string,
+): Promise<boolean> {
+  const row = isId(id) && (await withPostgres(env, (db) => findUsageWithMetadata(db, organizationId, id)));
+  return row ? account.deleteExpiredJob(key, id, row.customerId) : false;
 }
 
 export const generationRoutes = [
@@ -148,11 +162,14 @@ export const generationRoutes = [
     path: "/v1/generations/{id}",
     summary: "Erase a generation's prompt, media and metadata",
     description:
-      "A job under way is cancelled first. Its ledger entries, its usage row and its billing events stay, and lose its `metadata` a moment later. An inference key can delete any job of its organization, including a customer's.",
+      "A job under way is cancelled first. Its ledger entries, its usage row and its billing events stay, and lose its `metadata` a moment later, even if it has expired. An inference key can delete any job of its organization, including a customer's.",
     access: jobReader,
     reply: DeletedGeneration,
     async handle({ caller, params: { id }, env }) {
-      await eraseGeneration(env, caller, id);
+      await eraseGeneration(env, caller, id).catch(async (error) => {
+        const isMissing = error instanceof CapstanError && error.code === "not_found";
+        if (!(isMissing && (await eraseExpiredGeneration(env, caller, id)))) throw error;
+      });
       return { id, object: "generation", deleted: true } as const;
     },
   }),

@@ -12,6 +12,21 @@ const INSPECTIONS_PER_JOB = 24;
 /** The fields of an audit entry's `details` that hold no text of anybody's. */
 const KEPT_DETAILS = ["amount_usd", "entry_id", "generation_id", "overlap_seconds", "paused", "role"];
 
+/** Finds a job's usage row, if that still has metadata. */
+export async function findUsageWithMetadata(db: Postgres, organizationId: string, jobId: string) {
+  const [row] = await db
+    .select({ customerId: usage.customerId })
+    .from(usage)
+    .where(
+      and(
+        eq(usage.id, toUsageId(jobId)),
+        eq(usage.organizationId, organizationId),
+        sql`${usage.metadata}::text != '{}'`,
+      ),
+    );
+  return row;
+}
+
 /** Takes the metadata out of these jobs' charges and refunds. */
 export async function eraseUsageMetadata(
   db: Postgres,
