@@ -38,3 +38,6 @@ export const newId = (prefix: IdPrefix, bytes = randomBytes(ID_CHARACTERS)): str
 
 /** Returns a number from 0 up to 1. Unlike those of `Math.random`, it cannot be worked out from earlier ones. */
 export const secureRandom = (): number => (crypto.getRandomValues(new Uint32Array(1))[0] ?? 0) / 2 ** 32;
+
+/** Tests whether text could be an id, and so is safe to send to Postgres, which refuses some characters. */
+export const isId = (id: string): boolean => /^\w{1,64}$/.test(id);

@@ -14,6 +14,7 @@ import {
 import { z } from "zod";
 import { replaceContentPolicy, rulebookStub } from "../../moderation/screen.ts";
 import type { Env } from "../../platform/env.ts";
+import { isId } from "../../platform/ids.ts";
 import { withPostgres } from "../../platform/postgres/connect.ts";
 import { findReport, readReportPage, saveReports } from "../../platform/postgres/reports.ts";
 import { findBuyer } from "../../platform/postgres/usage.ts";
@@ -27,8 +28,6 @@ import { presentJob } from "../jobs/generation.ts";
 const OwnerQuery = z.strictObject({
   organization: ProviderId.optional().describe("Needed only for a job that has not ended."),
 });
-
-const isId = (id: string): boolean => /^\w{1,64}$/.test(id);
 
 async function findJobOwner(
   env: Env,
