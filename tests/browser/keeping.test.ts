@@ -24,11 +24,9 @@ test("a generation is kept from its page, found in the gallery, and let go", asy
   await page.goto(`/generations/${ids[0]}`);
   await press(page, "Keep");
   await see(fact(page, "Kept until")).toHaveText("You let it go");
-  await page.screenshot({ path: "/tmp/erasure-1.png" });
 
   await follow(page, "Generations");
   await see(page.locator(".tile")).toHaveCount(2);
-  await page.screenshot({ path: "/tmp/erasure-2.png" });
   await page.getByLabel("Kept", { exact: true }).selectOption("true");
   await see(page.locator(".tile")).toHaveText([/Kept.*a kite/]);
 

@@ -302,14 +302,13 @@ test("the payloads in the webhooks guide have the fields that are sent", async (
   await customer.generations.create(jobFor([provider], { metadata: { order: "A-17" } }));
   await deliver(await provider.take());
   const listFields = (value: unknown): string[] =>
-    typeof value === "object" && value !== null
+    typeof value === "object" && value !== null && typeof value[0] !== "string"
       ? Object.entries(value)
           .flatMap(([name, inner]) => [name, ...listFields(inner).map((each) => `${name}.${each}`)])
           .sort()
       : [];
   await eventually(() => expect(receiver.requests).toHaveLength(2));
   const shown = readSnippets("docs/webhooks.md", "json").map((code) => JSON.parse(code));
-  if (process.env.DUMP) console.log(JSON.stringify(receiver.requests, null, 1));
   for (const { event } of receiver.requests)
     expect(listFields(shown.find(({ type }) => type === event.type))).toEqual(listFields(event));
 });

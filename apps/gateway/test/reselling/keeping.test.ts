@@ -53,6 +53,8 @@ test("a kept job outlives the retention with no alarm, and expires a day after i
   ]);
 
   expect(findExpiryMs(keep(later, false))).toBe(world.clock.nowMs() + DAY);
+  for (const id of [atOnce, later])
+    expect(() => buyer.api().reportJob(buyer.key, id, { reason: "other" })).toThrow("too late to report");
   buyer.api().deleteJob(buyer.key, atOnce);
   await world.clock.advance(DAY - 1);
   expect([list(undefined), totals()]).toEqual([[later], [{ jobs: 1, bytes: 20 }]]);

@@ -5,7 +5,7 @@ import {
   currentInspections,
   markRefunded,
 } from "../../jobs/inspection.ts";
-import { type Charge, type EndedJob, findCharge, isEnded, isIn, type JobIn } from "../../jobs/job.ts";
+import { type Charge, type EndedJob, findCharge, isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
 import { showJob } from "../../jobs/shown.ts";
 import { audit } from "../../platform/durable/audit.ts";
 import { defineCollection } from "../../platform/durable/collection.ts";
@@ -189,6 +189,13 @@ function inspectReported(
   return saveJob(scope, job, checked !== inspected && mayStartSpotCheck(scope) ? checked : inspected);
 }
 
+/** A report holds its provider's earning, so keeping a job must not lengthen the time for one. */
+function checkMayStillReport({ nowMs, settings }: Scope, job: Job): void {
+  const isKeptPast = isIn(job, "completed") && (job.overstays || job.state.expiresMs <= nowMs);
+  if (isKeptPast && job.state.endedMs + settings.retentionMs <= nowMs)
+    throw new CapstanError("conflict", `Generation ${job.id} is past its retention, so it is too late to report it.`);
+}
+
 export const reportOperations = {
   /**
    * Opens a report on a job that was charged, which holds its earning.
@@ -200,6 +207,7 @@ export const reportOperations = {
     const cost_usd = toUsd(findCharge(showJob(job, viewerOf(reporter)))?.chargeMicros ?? 0);
     const earlier = job.report && reports.find(scope, job.report.id);
     if (earlier) return { ...earlier.report, cost_usd };
+    checkMayStillReport(scope, job);
     const charged = isEnded(job) && toChargedJob(scope, job);
     if (!charged)
       throw new CapstanError(
