@@ -23,7 +23,7 @@ test("a generation is kept from its page, found in the gallery, and let go", asy
   const page = await open(user);
   await page.goto(`/generations/${ids[0]}`);
   await press(page, "Keep");
-  await see(fact(page, "Kept until")).toHaveText("You let it go");
+  await see(fact(page, "Expires")).toHaveText("Never: it is kept");
 
   await follow(page, "Generations");
   await see(page.locator(".tile")).toHaveCount(2);

@@ -88,9 +88,9 @@ function Details({ generation }: { generation: Generation }): ReactNode {
               ["Waited", formatElapsed(created_at, started_at)],
               ["Ran", formatElapsed(started_at, completed_at)],
               [
-                "Kept until",
+                "Expires",
                 generation.keep
-                  ? "You let it go"
+                  ? "Never: it is kept"
                   : generation.expires_at && formatDateTime(generation.expires_at),
               ],
             ]}

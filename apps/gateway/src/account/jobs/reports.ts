@@ -5,7 +5,15 @@ import {
   currentInspections,
   markRefunded,
 } from "../../jobs/inspection.ts";
-import { type Charge, type EndedJob, findCharge, isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
+import {
+  type Charge,
+  type EndedJob,
+  findCharge,
+  isEnded,
+  isIn,
+  type Job,
+  type JobIn,
+} from "../../jobs/job.ts";
 import { showJob } from "../../jobs/shown.ts";
 import { audit } from "../../platform/durable/audit.ts";
 import { defineCollection } from "../../platform/durable/collection.ts";
@@ -193,7 +201,10 @@ function inspectReported(
 function checkMayStillReport({ nowMs, settings }: Scope, job: Job): void {
   const isKeptPast = isIn(job, "completed") && (job.overstays || job.state.expiresMs <= nowMs);
   if (isKeptPast && job.state.endedMs + settings.retentionMs <= nowMs)
-    throw new CapstanError("conflict", `Generation ${job.id} is past its retention, so it is too late to report it.`);
+    throw new CapstanError(
+      "conflict",
+      `Generation ${job.id} is past its retention, so it is too late to report it.`,
+    );
 }
 
 export const reportOperations = {
