@@ -224,7 +224,7 @@ test("a customer's catalog leaves out the offers that its ceiling could never re
   await provider.client.queue.leave({ id: provider.agent });
 });
 
-test("an inference key can delete a customer's job, whose billing event keeps its metadata, as the route says", async () => {
+test("an inference key can delete a customer's job, whose billing event loses only its metadata, as the route says", async () => {
   const [organization, provider] = [await market.organization(), await market.provider()];
   const acme = await organization.customer("acme");
   const metadata = { order: "A-17" };
@@ -233,8 +233,10 @@ test("an inference key can delete a customer's job, whose billing event keeps it
   await organization.generations.delete(id);
   await expect(acme.generations.get(id)).rejects.toMatchObject({ status: 410 });
   await eventually(async () =>
-    expect((await organization.master.billingEvents()).data).toMatchObject([{ generation_id: id, metadata }]),
+    expect((await organization.master.billingEvents()).data).toEqual([
+      expect.objectContaining({ generation_id: id, customer_id: "acme", cost_usd: SMALL_USD, metadata: {} }),
+    ]),
   );
   const { paths } = (await market.http("GET", "/openapi.json")).json;
-  expect(paths["/v1/generations/{id}"].delete.description).toMatch(/keep its `metadata`.*a customer's/);
+  expect(paths["/v1/generations/{id}"].delete.description).toMatch(/lose its `metadata`.*a customer's/);
 });
