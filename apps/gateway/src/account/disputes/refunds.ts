@@ -1,27 +1,16 @@
-import { LIMITS, type RefundRequest, type Report } from "@capstan/protocol";
+import type { RefundRequest, Report } from "@capstan/protocol";
 import { isEnded } from "../../jobs/job.ts";
 import type { SoldUsage } from "../../platform/postgres/spending.ts";
-import { DAY_MS } from "../../platform/time.ts";
-import { findCustomer } from "../access/customer-store.ts";
 import { type ChargedJob, findJobReport, refundCharge, toChargedJob } from "../jobs/reports.ts";
 import { findJob } from "../jobs/store.ts";
 import type { Scope } from "../scope.ts";
-import { findChargeEntry } from "../wallets/entries.ts";
-
-/** Once a wallet's entries of that age have been removed, a customer that is prepaid now is taken to have been then. */
-function wasPrepaid(scope: Scope, customerId: string, { jobId, endedMs }: SoldUsage): boolean {
-  if (findChargeEntry(scope, jobId, endedMs)) return true;
-  const mayBeRemoved = endedMs < scope.nowMs - LIMITS.walletEntryDays * DAY_MS;
-  return mayBeRemoved && Boolean(findCustomer(scope, customerId)?.prepaid);
-}
 
 /** A usage row lacks what its job counted towards limits other than `usd`, so a refund leaves those as they are. */
-function toExpiredJob(scope: Scope, usage: SoldUsage): ChargedJob {
+function toExpiredJob(usage: SoldUsage): ChargedJob {
   const { providerId: provider, costMicros: chargeMicros, feeMicros, quantity, marginMicros } = usage;
   const customerChargeMicros = chargeMicros + (marginMicros ?? 0);
   const { customerId } = usage;
-  const paidFromWallet =
-    customerId !== null && customerChargeMicros > 0 && wasPrepaid(scope, customerId, usage);
+  const paidFromWallet = customerId !== null && customerChargeMicros > 0 && usage.prepaid;
   return {
     usage,
     wallet: paidFromWallet ? { customerId, micros: customerChargeMicros } : undefined,
@@ -45,7 +34,7 @@ export const refundOperations = {
       : { reason: "Refunded by the operator, for no fault of the provider's", blameless: true as const };
     return rows.flatMap((usage) => {
       const job = findJob(scope, usage.jobId);
-      const charged = (job && isEnded(job) && toChargedJob(scope, job)) || toExpiredJob(scope, usage);
+      const charged = (job && isEnded(job) && toChargedJob(scope, job)) || toExpiredJob(usage);
       const made = refundCharge(scope, charged, resolution ?? null, reversal);
       const report = made ?? findJobReport(scope, usage.jobId)?.report;
       return report ? [{ report, isNew: made !== undefined }] : [];

@@ -96,16 +96,6 @@ export const findEntryByRequest = ({ db }: Scope, customer: string, requestKey: 
     requestKey,
   );
 
-/** Finds what a wallet was charged for a job. The entry was made in the transaction that ended the job. */
-export const findChargeEntry = ({ db }: Scope, jobId: string, endedMs: number) =>
-  entryTable.first(
-    db,
-    ["amountMicros"],
-    "INDEXED BY wallet_entries_by_age WHERE job_id = ? AND type = 'charge' AND created_ms = ? LIMIT 1",
-    jobId,
-    endedMs,
-  );
-
 /** Reads one customer's entries, newest first. */
 export const readWalletEntryPage = ({ db }: Scope, customer: string, query: PageQuery): Page<StoredEntry> =>
   entryTable.page(db, ENTRY_KEYS, query, { customer });
