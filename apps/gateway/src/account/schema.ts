@@ -268,4 +268,5 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "CREATE INDEX counted_top_ups ON top_ups (seq) WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
     "INSERT INTO top_up_checks SELECT id, 0 FROM top_ups WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
   ],
+  ["CREATE INDEX upkeep_by_due ON upkeep (due_ms)"],
 ];
