@@ -342,6 +342,20 @@ describe("the comparison with Stripe", () => {
     });
   });
 
+  test("a reversed transfer and a payout by hand agree with Stripe", async () => {
+    const { market, provider } = await afterChargeback();
+    await market.send(market.stripe.connect.reverse(market.stripe.all("transfer")[0].id, 3000));
+    provider.api().recordManualPayout("pay_1", { amount_usd: 20, reference: "Wire 1" });
+    await market.clock.advance(2 * HOUR);
+    const books = await market.finances();
+    expect(books).toMatchObject({
+      payouts_usd: 80,
+      owed: { earnings_usd: 10 },
+      stripe: { transfers: { stripe_usd: 60, ledgers_usd: 60 } },
+    });
+    expect(codes(books)).toEqual(["shortfall", "debt"]);
+  });
+
   test("tax is owed until its payment is recorded", async () => {
     const market = new Market();
     const buyer = market.organization();

@@ -12,12 +12,15 @@ import type { ArchiveReader, Order } from "./archive-reader.ts";
 
 /** The account rests this long between two batches, so that a long history does not crowd out its jobs. */
 const PAUSE_MS = 100;
+/** A day lists each entry of a type that it has no more than this many of, so that a top-up is found among any number of jobs. */
+const MAX_LISTED_ENTRIES = 16;
 
 interface TypeTotal {
   entries: number;
   micros: number;
   firstSeq: number;
   lastSeq: number;
+  seqs?: number[];
 }
 
 export type TypeTotals = Partial<Record<EntryType, TypeTotal>>;
@@ -38,8 +41,9 @@ function addEntries({ db }: Scope, entries: Entry[]): void {
   for (const [day, group] of Map.groupBy(entries, ({ createdMs }) => isoDay(createdMs))) {
     const types = dayTable.first(db, ["types"], "WHERE day = ?", day)?.types ?? {};
     for (const { seq, type, amountMicros } of group) {
-      const { entries: count = 0, micros = 0, firstSeq = seq } = types[type] ?? {};
+      const { entries: count = 0, micros = 0, firstSeq = seq, seqs = [] } = types[type] ?? {};
       types[type] = { entries: count + 1, micros: micros + amountMicros, firstSeq, lastSeq: seq };
+      if (count < MAX_LISTED_ENTRIES) types[type].seqs = [...seqs, seq];
     }
     dayTable.replace(db, { day, types });
   }
@@ -85,7 +89,9 @@ export function findNextSeq(
   order: Order,
 ): number | undefined {
   const days = dayTable.all(db, ["types"], "WHERE day BETWEEN ? AND ?", from, to);
-  const spans = days.flatMap(({ types }) => (type ? (types[type] ?? []) : Object.values(types)));
+  const spans = days
+    .flatMap(({ types }) => (type ? (types[type] ?? []) : Object.values(types)))
+    .flatMap((total) => total.seqs?.map((each) => ({ firstSeq: each, lastSeq: each })) ?? [total]);
   const isForwards = order === "oldest_first";
   const nearest = spans
     .filter(({ firstSeq, lastSeq }) => (isForwards ? lastSeq >= seq : firstSeq <= seq))
