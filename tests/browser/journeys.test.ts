@@ -132,6 +132,54 @@ test("a reseller creates a customer with a limit and a key, hits the limit, and 
   );
 });
 
+test("a reseller prices and funds a prepaid customer, sees its job charged, and erases it", async () => {
+  const [user, reseller, provider] = await Promise.all([
+    newUser(market),
+    market.organization(),
+    market.provider(),
+  ]);
+  await user.join(reseller, "admin");
+  const page = await open(user);
+  const [dialog, wallet] = [page.getByRole("dialog"), page.getByRole("region", { name: "Wallet" })];
+
+  await page.goto("/customers");
+  await press(page, "Add customer");
+  await fill(dialog, { "Customer id": "acme" });
+  await dialog.getByLabel("Prepaid").check();
+  await press(dialog, "Add");
+  await see(wallet).toContainText("has no prices");
+  await fill(page, { "Markup, in percent": "100" });
+  await press(page, "Save prices");
+  await see(wallet).not.toContainText("has no prices");
+  await press(page, "Add funds");
+  await fill(dialog, { "Amount, in dollars": "5", Reason: "Order 7" });
+  await press(dialog, "Add");
+  await see(wallet.getByRole("row", { name: "Order 7" })).toContainText("+$5.00");
+
+  const { id } = await reseller.forCustomer("acme").generations.create(jobFor([provider]));
+  await deliver(await provider.take());
+  await press(page, "Take out");
+  await fill(dialog, { "Amount, in dollars": "5" });
+  await press(dialog, "Take out");
+  await see(dialog).toContainText("$5.00 cannot be taken out");
+  expect(page.errors.splice(0)).toEqual([expect.stringContaining("409")]);
+  await fill(dialog, { "Amount, in dollars": "1" });
+  await press(dialog, "Take out");
+  await see(wallet.getByRole("row", { name: "Charge" })).toContainText("−$0.0025");
+
+  await press(page, "Edit metadata");
+  await fill(dialog, { JSON: '{"plan": "studio"}' });
+  await press(dialog, "Save");
+  await see(page.getByRole("region", { name: "Metadata" })).toContainText("planstudio");
+
+  await press(page, "Delete");
+  await see(dialog).toContainText("still has $3.9975");
+  await dialog.getByLabel("Also erase its data").check();
+  await press(dialog, "Delete and erase");
+  await see(page.getByText("No customers yet")).toBeVisible();
+  await expect(reseller.generations.get(id)).rejects.toMatchObject({ status: 410 });
+});
+
 test("an owner creates a provider key, starts an agent, and sees it online and earning", async () => {
   const [user, buyer] = await Promise.all([newUser(market), market.organization()]);
   const page = await open(user);
@@ -169,4 +217,20 @@ test("an owner creates a provider key, starts an agent, and sees it online and e
   await see(fact(page, "Unpaid earnings")).toHaveText("$0.0009");
   await follow(page, "Earnings");
   await see(fact(page, "Pending")).toHaveText("$0.0009");
+});
+
+test("a payer whose webhook is lost gets credit and a receipt on returning, and removes the saved card", async () => {
+  const [user, organization] = [await newUser(market), await market.organization(0)];
+  await user.join(organization, "owner");
+  const { billing } = organization.master;
+  stripe.payments.pay((await billing.topUp({ amount_usd: 20, save_payment_method: true })).url);
+  const page = await open(user);
+  await page.goto("/billing");
+  await see(fact(page, "Available")).toHaveText("$20.00");
+  await see(page.getByRole("link", { name: "Receipt" })).toBeVisible();
+  await see(page.getByText("ending in 4242")).toBeVisible();
+  await press(page, "Remove");
+  await press(page, "Remove it");
+  await see(page.getByText("ending in 4242")).toBeHidden();
+  expect((await billing.get()).has_payment_method).toBe(false);
 });

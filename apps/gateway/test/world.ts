@@ -119,7 +119,11 @@ export class World {
           if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
       }).then(() => undefined);
     return {
-      waitUntil: async (isDone) => isDone(),
+      // A link that is up delivers within a few turns.
+      async waitUntil(isDone) {
+        for (let turns = 0; turns < 100 && !isDone(); turns++) await Promise.resolve();
+        return isDone();
+      },
       eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
       eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
       eraseWebhooks: (customer) => this.#over("webhooks", () => sender.eraseCustomer(customer)).then(Boolean),
@@ -221,6 +225,12 @@ export class World {
       stripe: (commands) => this.#over("stripe", () => this.callStripe(id, commands)),
       reports: async () => {},
       disputes: async () => {},
+      sales: (requests) =>
+        this.#over("usage", () =>
+          requests.map((request) =>
+            api().holdExpiredSales(request, readCharges(this.usage.values(), id, request)),
+          ),
+        ),
       losses: (postings) => this.#over("audit", () => this.books.recordBadDebt(postings)),
       sellers: async () => {},
       names: async () => {},
@@ -321,6 +331,18 @@ export class World {
     if (this.faults[link] === "mute") throw new Error(`${link} lost the reply`);
     return reply;
   }
+}
+
+/** Answers an account's request for its charges, as Postgres does, in pages of two. */
+export function readCharges(rows, buyer: string, { start_time, end_time, cursor = "0" }) {
+  const isAsked = ({ organizationId, costMicros, endedMs }) =>
+    organizationId === buyer &&
+    costMicros > 0 &&
+    endedMs >= Date.parse(start_time) &&
+    endedMs < Date.parse(end_time);
+  const [charges, end] = [[...rows].filter(isAsked), Number(cursor) + 2];
+  const items = charges.slice(Number(cursor), end).map((usage) => ({ usage }));
+  return { items, nextCursor: end < charges.length ? String(end) : null };
 }
 
 export const act = () => ({ actor: "key_test", idempotency: { key: newId("req"), fingerprint: "" } });
