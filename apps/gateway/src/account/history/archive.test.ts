@@ -26,7 +26,8 @@ async function longHistory() {
     .resolveReport(buyer.api().reportJob(buyer.key, jobId, { reason: "broken" }).id, "refunded", null);
   const [sale, refund] = buyer.db
     .all("SELECT message FROM outbox WHERE destination GLOB 'account:*' ORDER BY seq")
-    .map(({ message }) => JSON.parse(message));
+    .map(({ message }) => JSON.parse(message))
+    .filter(({ type }) => type === "sale" || type === "refund");
   await world.clock.advance();
   for (const sql of longLedgerStatements(8100, world.clock.nowMs())) provider.db.run(sql);
   await world.reconcile();
