@@ -129,7 +129,15 @@ test("usage groups by day, model, customer and key, and its CSV is safe in a spr
   for (const buyer of [...customers, customers[0], organization]) await sell(buyer, provider);
   await eventually(async () => {
     expect((await master.usage({ group_by: [] })).data).toEqual([
-      { generations: 5, completed: 5, quantity: 0.3125, unit: "second_720p", cost_usd: 0.00625 },
+      {
+        generations: 5,
+        completed: 5,
+        quantity: 0.3125,
+        unit: "second_720p",
+        cost_usd: 0.00625,
+        customer_cost_usd: 0.005,
+        margin_usd: 0,
+      },
     ]);
   });
 

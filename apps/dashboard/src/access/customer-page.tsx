@@ -4,7 +4,6 @@ import { Link, useNavigate, useParams } from "@tanstack/react-router";
 import { type ReactNode, useState } from "react";
 import { LIVE_REFRESH_MS } from "../api/cache.ts";
 import { useApiQuery } from "../api/queries.ts";
-import { CustomerPricingCard } from "../money/pricing-card.tsx";
 import { ActionButton } from "../ui/action-button.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Checkbox, Input } from "../ui/fields.tsx";
@@ -14,6 +13,7 @@ import { MetadataCard } from "./customer-metadata.tsx";
 import { WalletCard } from "./customer-wallet.tsx";
 import { KeyTable, NewKeyButton } from "./keys.tsx";
 import { PolicyCards } from "./policy-editor.tsx";
+import { CustomerPricingCard } from "./pricing-card.tsx";
 
 function DeleteButton({ customer: { id, balance_usd } }: { customer: Customer }): ReactNode {
   const navigate = useNavigate();

@@ -5,7 +5,6 @@ import { Contact, SearchX } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { usePagedQuery } from "../api/queries.ts";
 import { formatDate, NONE } from "../format/values.ts";
-import { DefaultPricingCard } from "../money/pricing-card.tsx";
 import { StatusBadge } from "../ui/badge.tsx";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Checkbox, Input } from "../ui/fields.tsx";
@@ -16,6 +15,7 @@ import { Empty } from "../ui/states.tsx";
 import { PagedTable, TwoLineCell } from "../ui/table.tsx";
 import { LimitMeters } from "./limits.tsx";
 import { PolicyEditor } from "./policy-editor.tsx";
+import { DefaultPricingCard } from "./pricing-card.tsx";
 
 function NewCustomerButton(): ReactNode {
   const navigate = useNavigate();
