@@ -111,13 +111,13 @@ export class World {
     this.commands.push(...commands);
   }
 
-  /** Erases from the webhook log, and from the usage rows that stand for Postgres. */
+  /** Erases from the webhook log, and from the usage rows that stand for Postgres, even while their links are down. */
   erasureStores(sender): ErasureStores {
-    const erase = (test, changes) =>
-      this.#over("usage", () => {
-        for (const [id, row] of this.usage)
-          if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
-      }).then(() => undefined);
+    const erase = async (test, changes) => {
+      for (const [id, row] of this.usage)
+        if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
+      return undefined;
+    };
     return {
       // A link that is up delivers within a few turns.
       async waitUntil(isDone) {
@@ -126,7 +126,7 @@ export class World {
       },
       eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
       eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
-      eraseWebhooks: (customer) => this.#over("webhooks", () => sender.eraseCustomer(customer)).then(Boolean),
+      eraseWebhooks: async (customer) => sender.eraseCustomer(customer),
       eraseAuditText: async () => {},
       eraseReportText: async () => {},
     };
