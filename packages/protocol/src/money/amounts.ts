@@ -10,8 +10,8 @@ export const UsdAmount = usdUpTo(LIMITS.amountUsd);
 /** An amount that is added, or taken away if it is negative. */
 export const UsdChange = z
   .number()
-  .min(-LIMITS.amountUsd)
   .max(LIMITS.amountUsd)
+  .refine((usd) => usd >= -LIMITS.amountUsd, `must be at least -${LIMITS.amountUsd}`)
   .refine(hasMicroPrecision, "must have at most 6 decimals")
   .refine((usd) => usd !== 0, "must not be 0");
 
