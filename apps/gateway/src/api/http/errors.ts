@@ -37,7 +37,8 @@ export function errorResponse(error: CapstanError, path: string): Response {
   const { status } = error;
   const headers = new Headers();
   if (status === 401) headers.set("WWW-Authenticate", "Bearer");
-  if (status === 429) headers.set("Retry-After", String(error.retryAfterSeconds ?? 1));
+  const retryAfterSeconds = error.retryAfterSeconds ?? (status === 429 ? 1 : undefined);
+  if (retryAfterSeconds !== undefined) headers.set("Retry-After", String(retryAfterSeconds));
   if (isPermanent(error)) headers.set("X-Should-Retry", "false");
   const replicateError: ReplicateError = { title: error.code, detail: error.message, status };
   return Response.json(isReplicatePath(path) ? replicateError : errorReply(error), { status, headers });
