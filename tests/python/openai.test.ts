@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { useTextServer } from "../support/buying/clients.ts";
 import { readSnippets } from "../support/guides.ts";
 import { makeImage } from "../support/media/video.ts";
-import { Program, ROOT } from "../support/process.ts";
+import { ROOT } from "../support/process.ts";
+import { runPython } from "../support/python.ts";
 import { startReceiver } from "../support/stand-ins/receiver.ts";
 import { eventually, useMarket } from "../support/suite.ts";
 
@@ -12,11 +13,7 @@ useTextServer(market);
 
 const SCRIPT = join(ROOT, "tests/python/openai_client.py");
 
-async function python(args: string[], env: Record<string, string>) {
-  const program = new Program(join(ROOT, "agent/python/.venv/bin/python"), args, { env });
-  expect(await program.exited, program.stderr).toBe(0);
-  return program.stdout;
-}
+const python = (args: string[], env: Record<string, string>) => runPython("clients", args, env);
 
 test("OpenAI's Python client chats, makes images and videos, gets typed errors and verifies a callback", async () => {
   const [buyer, receiver] = [await market.organization(), await startReceiver()];

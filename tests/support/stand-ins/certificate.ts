@@ -11,7 +11,7 @@ function der(tag: number, ...parts: Buffer[]) {
 
 const sequence = (...parts: Buffer[]) => der(0x30, ...parts);
 
-/** A self-signed X.509 certificate for one host. Node can check one but not make one. */
+/** A self-signed X.509 certificate for one host, where `localhost` includes 127.0.0.1. Node can check one but not make one. */
 export function certificateFor(host: string) {
   const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const ecdsaWithSha256 = sequence(hex("06082a8648ce3d040302"));
@@ -20,7 +20,22 @@ export function certificateFor(host: string) {
     ...["200101000000Z", "491231000000Z"].map((time) => der(0x17, Buffer.from(time))),
   );
   const key = publicKey.export({ type: "spki", format: "der" });
-  const signed = sequence(hex("020101"), ecdsaWithSha256, commonName, validity, commonName, key);
+  const names = sequence(
+    der(0x82, Buffer.from(host)),
+    ...(host === "localhost" ? [hex("87047f000001")] : []),
+  );
+  const alternativeNames = der(0xa3, sequence(sequence(hex("0603551d11"), der(0x04, names))));
+  const [version3, serial] = [hex("a003020102"), hex("020101")];
+  const signed = sequence(
+    version3,
+    serial,
+    ecdsaWithSha256,
+    commonName,
+    validity,
+    commonName,
+    key,
+    alternativeNames,
+  );
   const whole = sequence(signed, ecdsaWithSha256, der(0x03, hex("00"), sign("sha256", signed, privateKey)));
   return {
     cert: new X509Certificate(whole).toString(),
