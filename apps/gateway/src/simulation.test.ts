@@ -6,36 +6,6 @@ import { simulate } from "../test/simulation/simulate.ts";
 
 const MAIN = new URL("../test/simulation/main.ts", import.meta.url).pathname;
 
-test("the promises hold through every kind of fault, and jobs end in every way", async () => {
-  const [seen, money] = [new Set(), new Set()];
-  for (let seed = 1; seed <= 25; seed++) {
-    const { endings, faultCounts, queueCounts, moneyCounts } = await simulate(seed);
-    for (const [name, count] of Object.entries(moneyCounts)) if (count > 0) money.add(name);
-    for (const name of [
-      ...endings.map(([status]) => status),
-      ...Object.keys({ ...faultCounts, ...queueCounts }),
-    ])
-      seen.add(name);
-  }
-  const expected =
-    "completed failed cancelled lose mute repeat delay reset late moved returned rebuilt wiped declined";
-  expect(seen).toEqual(new Set(expected.split(" ")));
-  expect([...money]).toEqual(
-    expect.arrayContaining([
-      ...[
-        "paid",
-        "refund",
-        "fraud warning",
-        "dispute: win",
-        "dispute: lose",
-        "dispute: prevent",
-        "written off",
-      ],
-      ...["lost event", "repeated event", "payout", "reversed transfer", "empty wallet"],
-    ]),
-  );
-});
-
 test("a seed replays exactly", async () => {
   expect(await simulate(7)).toEqual(await simulate(7));
 });

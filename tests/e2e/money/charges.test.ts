@@ -118,7 +118,8 @@ test.each([
   ["org_00000000000000000000", 1, "not_found"],
   ["nonsense", 1, "not_found"],
   [undefined, 0, "invalid_input"],
-  [undefined, -5, "invalid_input"],
+  [undefined, -10.000001, "conflict"],
+  [undefined, -1_000_001, "invalid_input"],
   [undefined, 0.0000001, "invalid_input"],
 ])("a credit to %s of %d is refused as %s", async (id, amount_usd, code) => {
   const target = id ?? (await market.organization()).id;

@@ -33,7 +33,11 @@ async function pay(api: Capstan, form: FormValues): Promise<void> {
 }
 
 function SavedMethod(): ReactNode {
-  const query = useApiQuery(["payment-method"], (api) => api.billing.paymentMethod());
+  // It is read once for each time that it is shown, because a refresh just after its removal would get a 404.
+  const query = useApiQuery(["payment-method"], (api) => api.billing.paymentMethod(), {
+    staleTime: "static",
+    gcTime: 0,
+  });
   return (
     <div className="row">
       <Loaded query={query}>
