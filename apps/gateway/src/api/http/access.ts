@@ -188,6 +188,24 @@ export const jobSubmitter = keyWithRole("inference", "customer", "token");
 /** Admits callers that may read, cancel and delete jobs and files. */
 export const jobReader = keyWithRole("inference", "customer", "token", "master");
 
+/** A caller whose route decides for itself what each type of key may do. */
+export interface TypedCaller extends KeyCaller {
+  type: CallerType;
+}
+
+const ALL_KEY_TYPES: CallerType[] = ["inference", "customer", "token", "master", "provider"];
+
+/** Admits any key or token of an organization, and no session. */
+export const anyKey: Access<TypedCaller> = {
+  scheme: "key",
+  keyTypes: ALL_KEY_TYPES,
+  async check(request, env) {
+    const claim = await identifyKey(request, env);
+    if (claim.type === "operator") throw wrongRoleError(claim.type, ALL_KEY_TYPES);
+    return forCustomer({ ...toKeyCaller(env, claim), type: claim.type }, readCustomerHeader(request));
+  },
+};
+
 /** Admits an agent that sends the lease token of a job. */
 export const leaseHolder: Access<LeaseHolder> = {
   scheme: "lease",
