@@ -65,6 +65,7 @@ export const IMPORT_RULES: ImportRules = {
       ["queues"],
       ["backup", "catalog", "doctor", "jobs", "provider", "site"],
       ["inspection", "native"],
+      ["mcp"],
       ["openai", "operator", "replicate", "sign-in"],
       ["outgoing-webhooks", "sections.ts"],
       ["app.ts"],

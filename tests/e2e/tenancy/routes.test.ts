@@ -33,6 +33,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   ],
   [/^GET \/v1\/(usage|wallet\/entries)$/, ["inference", "customer", "master"]],
   [/^GET \/v1\/limits$/, OWNERS],
+  [/^POST \/mcp$/, [...OWNERS, "provider"]],
   [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/disputes$/, ["master"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],

@@ -9,6 +9,7 @@ import { asRefusal, errorResponse } from "./http/errors.ts";
 import { requireHttps } from "./http/https.ts";
 import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./http/rate-limits.ts";
 import type { HonoEnv, Route } from "./http/route.ts";
+import { mcpRoute, refuseOtherMethods } from "./mcp/route.ts";
 import { explainUnsupportedRoute } from "./openai/compatibility.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { serveAuth } from "./sign-in/better-auth.ts";
@@ -57,6 +58,7 @@ app.use(requireHttps, awaitRestore);
 app.options("*", cors({ maxAge: 86_400 }));
 
 for (const route of ROUTES) app.on(route.method, toHonoPath(route), route.serve);
+app.all(mcpRoute.path, refuseOtherMethods);
 
 let document: object | undefined;
 app.get("/openapi.json", () => {

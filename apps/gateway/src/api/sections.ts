@@ -5,6 +5,7 @@ import { doctorRoutes } from "./doctor/routes.ts";
 import type { Route, Section } from "./http/route.ts";
 import { operatorInspectionRoutes, providerInspectionRoute } from "./inspection/results.ts";
 import { inspectionTaskRoutes } from "./inspection/tasks.ts";
+import { mcpRoute } from "./mcp/route.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
@@ -94,6 +95,7 @@ export const SECTIONS: Section[] = [
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
     routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
   },
+  { name: "MCP", description: "Tools for Claude, ChatGPT and other assistants.", routes: [mcpRoute] },
   {
     name: "Provider protocol",
     description: "How an agent takes and delivers jobs.",
