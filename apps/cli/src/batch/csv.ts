@@ -1,6 +1,7 @@
 import { parse } from "csv-parse/sync";
 import { MAIN_INPUTS, toFieldName } from "../input/fields.ts";
-import { checkName, type Entry, isKnownName, parseEntry } from "./row.ts";
+import { type Columns, isKnownName } from "./columns.ts";
+import { type Entry, parseEntry } from "./row.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 /**
@@ -52,12 +53,13 @@ export function findHeader(lines: string[]): Header | undefined {
   return candidates.sort((a, b) => b.score - a.score || a.index - b.index)[0];
 }
 
-function checkHeader({ index, names }: Header, metadataColumns: string[]): Entry[] {
-  const used = names.filter(
-    (name) => name.trim() !== "" && !metadataColumns.map(toFieldName).includes(toFieldName(name)),
-  );
+function checkHeader({ index, names }: Header, columns: Columns): Entry[] {
+  const used = names.filter((name) => name.trim() !== "" && columns.label(name) === undefined);
   const twice = used.map(toFieldName).find((name, position, all) => all.indexOf(name) !== position);
-  const messages = [...used.map(checkName), twice && `The column \`${twice}\` is there twice.`];
+  const messages = [
+    ...used.map((name) => columns.check(name)),
+    twice && `The column \`${twice}\` is there twice.`,
+  ];
   return messages.flatMap((message) => (message ? { line: index + 1, message } : []));
 }
 
@@ -78,14 +80,14 @@ function parseRecords(lines: string[], { index, delimiter }: Header): { line: nu
   return records;
 }
 
-export function readCsv(text: string, metadataColumns: string[]): Entry[] {
+export function readCsv(text: string, columns: Columns): Entry[] {
   const lines = text.split("\n");
   const header = findHeader(lines);
   if (!header)
     throw new Error(
       "It has no header with a `prompt` column. Add one, or for a plain list of prompts add --format text.",
     );
-  const problems = checkHeader(header, metadataColumns);
+  const problems = checkHeader(header, columns);
   if (problems.length > 0) return problems;
 
   const { names, delimiter } = header;
@@ -112,7 +114,7 @@ export function readCsv(text: string, metadataColumns: string[]): Entry[] {
         cells.flatMap((cell, column) =>
           names[column]?.trim() ? [[names[column], cell] as [string, string]] : [],
         ),
-        metadataColumns,
+        columns,
       );
     });
 }

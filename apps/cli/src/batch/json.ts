@@ -2,13 +2,14 @@ import type { Node } from "jsonc-parser";
 import { isFields } from "../input/fields.ts";
 import { JsonError, jsonValue, parseJson } from "../input/json.ts";
 import { errorMessage } from "../terminal/print.ts";
-import { type Entry, isKnownName, isProblem, parseEntry } from "./row.ts";
+import { type Columns, isKnownName } from "./columns.ts";
+import { type Entry, isProblem, parseEntry } from "./row.ts";
 
-function parseJsonEntry(node: Node, line: number, metadataColumns: string[]): Entry {
+function parseJsonEntry(node: Node, line: number, columns: Columns): Entry {
   const value = jsonValue(node);
-  if (typeof value === "string") return parseEntry(line, [["prompt", value]], metadataColumns);
+  if (typeof value === "string") return parseEntry(line, [["prompt", value]], columns);
   return isFields(value)
-    ? parseEntry(line, Object.entries(value), metadataColumns)
+    ? parseEntry(line, Object.entries(value), columns)
     : { line, message: "A job is a prompt or an object." };
 }
 
@@ -23,11 +24,11 @@ function findJobNodes(tree: Node): Node[] {
   return jobs.type === "array" ? (jobs.children ?? []) : [jobs];
 }
 
-function readLines(lines: string[], metadataColumns: string[]): Entry[] {
+function readLines(lines: string[], columns: Columns): Entry[] {
   return lines.flatMap((text, index) => {
     if (/^\s*($|#|\/\/)/.test(text)) return [];
     try {
-      return parseJsonEntry(parseJson(text.replace(/,\s*$/, "")), index + 1, metadataColumns);
+      return parseJsonEntry(parseJson(text.replace(/,\s*$/, "")), index + 1, columns);
     } catch (error) {
       return { line: index + 1, message: errorMessage(error) };
     }
@@ -35,7 +36,7 @@ function readLines(lines: string[], metadataColumns: string[]): Entry[] {
 }
 
 /** Reads JSON or JSON Lines, whichever the text turns out to be. */
-export function readJson(text: string, metadataColumns: string[]): Entry[] {
+export function readJson(text: string, columns: Columns): Entry[] {
   let [line, counted] = [1, 0];
   const lineAt = (offset: number) => {
     line += text.slice(counted, offset).split("\n").length - 1;
@@ -43,14 +44,12 @@ export function readJson(text: string, metadataColumns: string[]): Entry[] {
     return line;
   };
   try {
-    return findJobNodes(parseJson(text)).map((node) =>
-      parseJsonEntry(node, lineAt(node.offset), metadataColumns),
-    );
+    return findJobNodes(parseJson(text)).map((node) => parseJsonEntry(node, lineAt(node.offset), columns));
   } catch (error) {
     if (!(error instanceof JsonError)) throw error;
     const lines = text.split("\n");
     const opensAcrossLines = /^\s*(\[|\{\s*$)/.test(lines.find((each) => each.trim() !== "") ?? "");
-    const entries = opensAcrossLines ? [] : readLines(lines, metadataColumns);
+    const entries = opensAcrossLines ? [] : readLines(lines, columns);
     if (text.trim() === "" || entries.some((entry) => !isProblem(entry)) || entries.length > 1)
       return entries;
     throw new Error(`Line ${lineAt(error.offset)}: ${error.message}`);

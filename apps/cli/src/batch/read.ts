@@ -1,9 +1,12 @@
-import { extname } from "node:path";
+import { dirname, extname } from "node:path";
+import { describeSource, readText } from "../input/read.ts";
+import { errorMessage } from "../terminal/print.ts";
+import { Columns } from "./columns.ts";
 import { findHeader, readCsv } from "./csv.ts";
 import { readJson } from "./json.ts";
-import { type Entry, parseEntry } from "./row.ts";
+import { type Entry, parseEntry, type Reading } from "./row.ts";
 
-export type Format = "csv" | "json" | "jsonl" | "text";
+type Format = "csv" | "json" | "jsonl" | "text";
 
 const EXTENSIONS: Record<string, Format> = {
   ".csv": "csv",
@@ -12,22 +15,6 @@ const EXTENSIONS: Record<string, Format> = {
   ".jsonl": "jsonl",
   ".ndjson": "jsonl",
 };
-
-/** These columns cannot be mistaken for inputs, so they become a job's metadata without `--metadata`. */
-const METADATA_COLUMNS = [
-  "#",
-  "id",
-  "name",
-  "title",
-  "scene",
-  "shot",
-  "note",
-  "notes",
-  "comment",
-  "comments",
-  "remarks",
-  "tags",
-];
 
 /**
  * A file without a known extension is judged by its content, because Excel's "Unicode Text" is a table in a
@@ -46,7 +33,7 @@ const readPrompts = (text: string): Entry[] =>
   text
     .split("\n")
     .flatMap((prompt, index) =>
-      /^\s*(#\s|#?$)/.test(prompt) ? [] : parseEntry(index + 1, [["prompt", prompt]], []),
+      /^\s*(#\s|#?$)/.test(prompt) ? [] : parseEntry(index + 1, [["prompt", prompt]], new Columns({})),
     );
 
 /** Returns a row or a problem for each line. Throws if the file as a whole cannot be read. */
@@ -58,8 +45,38 @@ export function readEntries(
   // A list that was pasted from a chat comes in a Markdown fence.
   const text = saved.replace(/^```\w* *$/gm, "");
   const { format = detectFormat(path, text) } = options;
-  const metadata = [...METADATA_COLUMNS, ...(options.metadata ?? [])];
+  const metadata = new Columns(options);
   if (text.trim() === "") return [];
   if (format === "text") return readPrompts(text);
   return format === "csv" ? readCsv(text, metadata) : readJson(text, metadata);
+}
+
+export interface ReadFlags {
+  format?: Format;
+  encoding?: string;
+  sheet?: string;
+  prompt?: string;
+  column?: string[];
+  /** The headings of the user's own columns, which would otherwise be refused as typos. */
+  metadata?: string[];
+}
+
+export interface Batch extends Reading {
+  /** The folder that paths in the rows are relative to. */
+  folder: string;
+  /** If a chat's reply was read as a list, this has a row for each line. A batch that began that way must go on so. */
+  everyLine?: Reading;
+}
+
+/** Reads a file, a workbook or a folder of stills. Throws if it cannot be read, or if it has no jobs. */
+export async function readBatch(path: string, flags: ReadFlags): Promise<Batch> {
+  const text = await readText(path, flags.encoding);
+  let entries: Entry[];
+  try {
+    entries = readEntries(path, text, flags);
+  } catch (error) {
+    throw new Error(`Cannot read ${describeSource(path)}. ${errorMessage(error)}`);
+  }
+  if (entries.length === 0) throw new Error(`There are no jobs in ${describeSource(path)}.`);
+  return { entries, notes: [], folder: dirname(path) };
 }

@@ -4,6 +4,16 @@ import { KINDS } from "../kinds/index.ts";
 import type { Fields } from "../kinds/kind.ts";
 import { jsonValue, parseJson } from "./json.ts";
 
+/** An input's value cannot be used. `param` names the input, as it does in the gateway's errors. */
+export class ValueError extends Error {
+  readonly param: string;
+
+  constructor(param: string, message: string) {
+    super(message);
+    this.param = param;
+  }
+}
+
 export interface FieldSpec {
   type?: string;
   description?: string;
