@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
-import { basename, dirname, extname, join } from "node:path";
+import { basename, extname, join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { formatUsd, sumUsd } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
@@ -7,25 +7,22 @@ import type { Command } from "commander";
 import { connectWithRole, type GatewayFlags } from "../config/gateway.ts";
 import { type RoutingFlags, readInputFlags, readRoutingFlags } from "../input/flags.ts";
 import { createUploader, resolveMediaPaths } from "../input/media.ts";
-import { describeSource, readText, STDIN } from "../input/read.ts";
+import { describeSource, STDIN } from "../input/read.ts";
 import { createStopSignal, EXIT } from "../terminal/exit.ts";
-import { canRedraw, errorMessage, openRedrawArea, plural, printJson, printNote } from "../terminal/print.ts";
+import { canRedraw, openRedrawArea, plural, printJson, printNote } from "../terminal/print.ts";
 import { checkJobs } from "./check.ts";
 import { expandRows, type Job } from "./jobs.ts";
 import { JOURNAL, Journal } from "./journal.ts";
 import { MANIFEST, writeManifest } from "./manifest.ts";
 import { BatchProgress, printProblems } from "./progress.ts";
-import { type Format, readEntries } from "./read.ts";
-import { type Entry, isProblem, type Problem, type Row } from "./row.ts";
+import { type ReadFlags, readBatch } from "./read.ts";
+import { isProblem, type Problem, type Reading, type Row } from "./row.ts";
 import { isSaved, markLostJobs, Runner, recoverLostReplies } from "./runner.ts";
 
-export interface BatchFlags extends GatewayFlags, RoutingFlags {
+export interface BatchFlags extends GatewayFlags, RoutingFlags, ReadFlags {
   model?: string[];
   seeds?: number[];
   output?: string;
-  format?: Format;
-  encoding?: string;
-  metadata?: string[];
   concurrency: number;
   maxCost?: number;
   skipInvalid?: boolean;
@@ -38,26 +35,28 @@ async function readJobs(
   file: string,
   flags: BatchFlags,
   command: Command,
-): Promise<{ jobs: Job[]; problems: Problem[] }> {
-  const text = await readText(file, flags.encoding);
-  let entries: Entry[];
-  try {
-    entries = readEntries(file, text, flags);
-  } catch (error) {
-    throw new Error(`Cannot read ${describeSource(file)}. ${errorMessage(error)}`);
-  }
-  if (entries.length === 0) throw new Error(`There are no jobs in ${describeSource(file)}.`);
-  const { jobs, problems } = await expandRows(
-    entries.filter((entry): entry is Row => !isProblem(entry)),
-    {
-      models: flags.model ?? [],
-      seeds: flags.seeds ?? [],
-      defaults: await resolveMediaPaths(readInputFlags(command), "."),
-      routing: readRoutingFlags(flags),
-      folder: dirname(file),
-    },
-  );
-  return { jobs, problems: [...entries.filter(isProblem), ...problems] };
+  journal: Journal,
+): Promise<{ jobs: Job[]; problems: Problem[]; notes: Problem[] }> {
+  const batch = await readBatch(file, flags);
+  const sweep = {
+    models: flags.model ?? [],
+    seeds: flags.seeds ?? [],
+    defaults: await resolveMediaPaths(readInputFlags(command), "."),
+    routing: readRoutingFlags(flags),
+    folder: batch.folder,
+  };
+  const expand = async ({ entries, notes }: Reading) => {
+    const { jobs, problems } = await expandRows(
+      entries.filter((entry): entry is Row => !isProblem(entry)),
+      sweep,
+    );
+    return { jobs, problems: [...entries.filter(isProblem), ...problems], notes };
+  };
+  const read = await expand(batch);
+  if (!batch.everyLine) return read;
+  const earlier = await expand(batch.everyLine);
+  const keys = new Set(read.jobs.map(({ key }) => key));
+  return earlier.jobs.some(({ key }) => !keys.has(key) && journal.get(key)) ? earlier : read;
 }
 
 function chooseOutputFolder(file: string, { output }: BatchFlags): string {
@@ -89,9 +88,9 @@ async function warnIfCreditIsShort(client: Capstan, estimateUsd: number): Promis
 
 export async function runBatch(file: string, flags: BatchFlags, command: Command): Promise<void> {
   const client = connectWithRole(flags.url);
-  const read = await readJobs(file, flags, command);
   const folder = chooseOutputFolder(file, flags);
   const journal = new Journal(folder);
+  const read = await readJobs(file, flags, command, journal);
   const signal = createStopSignal();
   const upload = createUploader(client, signal);
 
@@ -113,7 +112,7 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     sumUsd(prices.map((each) => each.maxUsd)),
   ];
 
-  printProblems("warning", quote.warnings);
+  printProblems("warning", [...read.notes, ...quote.warnings]);
   printProblems(flags.skipInvalid ? "skipped" : "error", problems);
   const isRefused = problems.length > 0 && !flags.skipInvalid;
   if (flags.json && (flags.dryRun || isRefused)) {
@@ -123,7 +122,7 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
       input: fields,
       metadata,
     }));
-    printJson({ cost_usd: estimateUsd, max_cost_usd: maxUsd, jobs, problems });
+    printJson({ cost_usd: estimateUsd, max_cost_usd: maxUsd, jobs, problems, notes: read.notes });
   }
   if (isRefused)
     throw new Error(

@@ -1,9 +1,8 @@
 import { dryRunWarnings } from "@capstan/protocol";
 import { type Capstan, CapstanError, isTransient } from "@capstan/sdk";
 import pLimit from "p-limit";
-import { errorMessage } from "../terminal/print.ts";
 import { buildJobRequest, type Job, type Upload } from "./jobs.ts";
-import type { Problem } from "./row.ts";
+import { describeRowError, type Problem } from "./row.ts";
 
 const CHECKS_AT_ONCE = 8;
 
@@ -38,7 +37,7 @@ export async function checkJobs(
       for (const message of dryRunWarnings(dryRun)) quote.warnings.push({ line, message });
     } catch (error) {
       if (!signal.aborted && !affectsEveryJob(error))
-        return void quote.problems.push({ line, message: errorMessage(error) });
+        return void quote.problems.push({ line, message: describeRowError(job.cells, error) });
       limit.clearQueue();
       throw error;
     }

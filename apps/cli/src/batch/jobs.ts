@@ -6,8 +6,7 @@ import { isFields } from "../input/fields.ts";
 import { createFileMapper, resolveMediaPaths } from "../input/media.ts";
 import { buildRequest } from "../input/request.ts";
 import type { Fields } from "../kinds/kind.ts";
-import { errorMessage } from "../terminal/print.ts";
-import type { Problem, Row } from "./row.ts";
+import { type Cell, describeRowError, type Problem, type Row } from "./row.ts";
 
 export const MAX_JOBS = 100_000;
 const SLUG_CHARACTERS = 40;
@@ -21,6 +20,7 @@ export interface Job {
   /** The name of the job's output files, without an extension. */
   name: string;
   line: number;
+  cells: Cell[];
   model: string;
   /** The job's inputs, in which local media files have absolute paths. */
   fields: Fields;
@@ -76,7 +76,7 @@ export async function expandRows(rows: Row[], sweep: Sweep): Promise<{ jobs: Job
   const withDigests = createFileMapper(hashFile);
   const repeats = new Map<string, number>();
   for (const row of rows) {
-    const { line, metadata } = row;
+    const { line, cells, metadata } = row;
     try {
       const given = { ...sweep.defaults, ...(await resolveMediaPaths(row.fields, sweep.folder)) };
       for (const { model, seed } of listVariants(row, sweep)) {
@@ -91,6 +91,7 @@ export async function expandRows(rows: Row[], sweep: Sweep): Promise<{ jobs: Job
           key,
           name,
           line,
+          cells,
           model,
           fields,
           metadata,
@@ -98,7 +99,7 @@ export async function expandRows(rows: Row[], sweep: Sweep): Promise<{ jobs: Job
         });
       }
     } catch (error) {
-      problems.push({ line, message: errorMessage(error) });
+      problems.push({ line, message: describeRowError(cells, error) });
     }
     if (jobs.length > MAX_JOBS)
       throw new Error(`A batch can have ${MAX_JOBS} jobs. Split the file, or sweep fewer seeds.`);

@@ -26,7 +26,7 @@ export const batchCommand = addJobOptions(
     "capstan batch shots.csv --dry-run",
     "capstan batch prompts.txt --model lightricks/ltx-2.3,lightricks/ltx-2.5 --seeds 1-4",
   ])
-    .argument("<file>", "CSV, JSON, JSON Lines, or a prompt on each line; - for stdin")
+    .argument("<file>", "CSV, .xlsx, JSON, JSON Lines, a list of prompts or a folder of stills; - for stdin")
     .option("-m, --model <ids>", "for rows that name none; several make a sweep", parseList)
     .option("--seeds <list>", "run each row that has no seed with each of these, such as 1-4", parseSeeds)
     .option("-o, --output <folder>", "where outputs and the manifest go (default: NAME-output)")
@@ -36,6 +36,13 @@ export const batchCommand = addJobOptions(
     .option("--skip-invalid", "run the good rows although others are bad")
     .option("--redo-lost", "pay again for jobs that expired before they were saved")
     .option("--concurrency <count>", "how many jobs to have under way", parseCount(256), 16)
+    .option("--sheet <name>", "which sheet of a workbook to read")
+    .option("--prompt <text>", "the prompt for stills and rows that have none")
+    .option(
+      "--column <heading=input>",
+      "read a column as an input, as in Description=prompt; repeat it for each",
+      (mapping, earlier: string[] = []) => [...earlier, mapping],
+    )
     .option("--metadata <columns>", "columns of your own, to keep with each job", parseList)
     .addOption(
       new Option("--format <format>", "if the file's name does not say").choices([
@@ -43,6 +50,7 @@ export const batchCommand = addJobOptions(
         "json",
         "jsonl",
         "text",
+        "list",
       ]),
     )
     .option("--encoding <name>", "the code page of a file that is not Unicode"),
