@@ -19,7 +19,7 @@ export const IMPORT_RULES: ImportRules = {
     "apps/gateway/src": [
       ["jobs", "platform"],
       ["books", "queue-map"],
-      ["media", "moderation"],
+      ["media", "moderation", "names"],
       ["kinds"],
       ["queue", "webhooks"],
       ["account"],

@@ -2,8 +2,10 @@ import { CapstanError, nearestName } from "@capstan/protocol";
 import { type BuiltInModel, MODELS, type ModelSpec } from "./kinds/index.ts";
 import { communityModel } from "./kinds/text/models.ts";
 import type { VideoSpec } from "./kinds/video/spec.ts";
+import { MODEL_ALIASES, type ModelAlias } from "./model-aliases.ts";
 
 const BY_ID = new Map(MODELS.map((model) => [model.id, model]));
+const ALIASES = new Map(MODEL_ALIASES.map((alias) => [alias.name, alias]));
 
 /** The prefix that stands in for the owner of a community model whose name has none. */
 export const NO_OWNER = "community/";
@@ -22,7 +24,8 @@ export const normalizeId = (id: string): string => id.trim().toLowerCase();
  * where the caller could have meant one of those.
  */
 export function noSuchModel(id: string, param: string, served?: string[]): CapstanError {
-  const nearest = nearestName(id, [...BY_ID.keys(), ...(served ?? [])]);
+  const closest = nearestName(id, [...BY_ID.keys(), ...(served ?? []), ...ALIASES.keys()]);
+  const nearest = closest && !served?.includes(closest) ? (ALIASES.get(closest)?.model ?? closest) : closest;
   const advice = nearest ? `Did you mean \`${nearest}\`?` : "GET /v1/models lists them all.";
   const message = `There is no model \`${id.slice(0, 200)}\`${served ? ", and no provider is serving one of that name" : ""}. ${advice}`;
   return new CapstanError("model_not_found", message, { param });
@@ -43,6 +46,15 @@ export function findVideoModel(id: string, param = "model"): VideoSpec {
 
 export const isCommunityId = (id: string): boolean =>
   COMMUNITY_ID.test(id) && !RESERVED_OWNERS.some((owner) => id.startsWith(owner));
+
+/**
+ * Finds another service's name for a model. Where the name may be a text model's, an alias that is also a valid
+ * community id is not found, so that it never hides a model that a provider serves.
+ */
+export function findAlias(name: string, { mayBeText }: { mayBeText: boolean }): ModelAlias | undefined {
+  const id = normalizeId(name);
+  return mayBeText && isCommunityId(id) ? undefined : ALIASES.get(id);
+}
 
 /** Works like `findModel`, but takes any other valid name for a community model, whether or not anyone serves it. */
 export const modelNamed = (id: string, param = "model"): ModelSpec =>

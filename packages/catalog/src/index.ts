@@ -1,4 +1,5 @@
 export {
+  findAlias,
   findModel,
   findVideoModel,
   isCommunityId,
@@ -35,6 +36,7 @@ export type { VideoSpec } from "./kinds/video/spec.ts";
 export { CHAINED_MODES, longestClipFrames } from "./kinds/video/timeline.ts";
 export { POOLS, type Pool } from "./listing/listing.ts";
 export { costMicros, FREE, inputShare, isWithin, type Price, priceRank } from "./listing/price.ts";
+export { MODEL_ALIASES, type ModelAlias } from "./model-aliases.ts";
 export { inputJsonSchema, planFor, wrongKind } from "./plan.ts";
 export type { PlanFacts } from "./planning/facts.ts";
 export { roundUp, type Size } from "./planning/size.ts";

@@ -1,0 +1,147 @@
+// Turns a model's name and its fields, as any service writes them, into a generation request.
+import {
+  findAlias,
+  isCommunityId,
+  type ModelAlias,
+  type ModelSpec,
+  modelNamed,
+  noSuchModel,
+  wrongKind,
+} from "@capstan/catalog";
+import {
+  GenerationRequest,
+  ImageInput,
+  type Kind,
+  parseInput,
+  TEXT_INPUTS,
+  type TextMode,
+  VideoInput,
+} from "@capstan/protocol";
+import { z } from "zod";
+import type { Fields } from "../platform/fields.ts";
+import { Draft, type Unhonoured } from "./draft.ts";
+import { applyDefaults, joinSides } from "./picture.ts";
+import { renameFields } from "./rename.ts";
+import { FIELD_TABLES, REQUEST_FIELDS } from "./table.ts";
+import { convertVideoFields } from "./video.ts";
+
+export interface TranslateOptions {
+  /** What to do with a field that cannot be honoured. Only a route that once ignored such fields may warn. */
+  unhonoured: Unhonoured;
+  /**
+   * What the route serves, where "media" is video or images. A name that could be a community text model's, such as
+   * `flux-schnell`, is an alias only on a route that serves no text.
+   */
+  serves?: Kind | "media";
+  /** The mode of a text route. Without it the fields decide. */
+  textMode?: TextMode;
+  /** Whether the fields came inside `input`. Otherwise they may include `webhook_url`, `routing` and the like. */
+  isNested?: boolean;
+  /** The route's own defaults. An alias has those of its service instead. */
+  defaults?: ModelAlias["defaults"];
+}
+
+/** These are the fields of a `TranslatedRequest` that the table decides. */
+export interface Translation {
+  /** A generation request that has not been validated yet. Its `model` is the id of the model that will run. */
+  request: Fields & { model: string; input: Fields };
+  /** Maps Capstan's field names to the client's. */
+  names: Record<string, string>;
+  warnings: string[];
+}
+
+function findServedModel(
+  name: string,
+  serves: TranslateOptions["serves"],
+): [ModelSpec, ModelAlias | undefined] {
+  const alias = findAlias(name, { mayBeText: serves === undefined || serves === "text" });
+  const model = modelNamed(alias?.model ?? name);
+  if (serves === undefined || model.kind === serves || (serves === "media" && model.kind !== "text"))
+    return [model, alias];
+  // Any unknown name could be a community model. On a route for another kind, it is a misspelling.
+  throw isCommunityId(model.id) || serves === "media"
+    ? noSuchModel(name, "model")
+    : wrongKind(model, serves, "model");
+}
+
+function listInputFields({ kind }: ModelSpec, fields: Fields, textMode: TextMode | undefined): string[] {
+  if (kind === "video") return Object.keys(VideoInput.shape);
+  if (kind === "image") return [...Object.keys(ImageInput.shape), "n"];
+  const mode = textMode ?? ("messages" in fields ? "chat" : "input" in fields ? "embedding" : "completion");
+  return Object.keys(TEXT_INPUTS[mode].shape);
+}
+
+const { aliases: videoAliases, converted: convertedVideoFields } = FIELD_TABLES.video;
+const VIDEO_NAMES = new Set([
+  ...Object.keys(VideoInput.shape),
+  ...convertedVideoFields,
+  ...Object.values(videoAliases).flat(),
+]);
+
+/** Any unknown name could be a text model. With a video's fields, it is more likely a misspelt video model. */
+function refuseMisspeltVideoModel(model: ModelSpec, fields: Fields, own: string[]): void {
+  const isForVideo = (name: string) =>
+    VIDEO_NAMES.has(name) && !own.includes(name) && name !== "prompt" && fields[name] !== null;
+  if (Object.keys(fields).some(isForVideo)) throw noSuchModel(model.id, "model");
+}
+
+function convertSystemPrompt(draft: Draft): void {
+  const messages = draft.values.get("messages");
+  if (Array.isArray(messages) && draft.has("system_prompt"))
+    draft.values.set("messages", [
+      { role: "system", content: draft.take("system_prompt", z.string()) },
+      ...messages,
+    ]);
+  if (draft.values.delete("system_prompt"))
+    draft.decline(draft.nameOf("system_prompt"), "applies only to a chat", "A chat has `messages`.");
+}
+
+function toTranslation(draft: Draft, model: ModelSpec): Translation {
+  const isBesideInput = (field: string) =>
+    Object.hasOwn(REQUEST_FIELDS, field) || (field === "n" && model.kind === "image");
+  const entries = [...draft.values];
+  const names = [...draft.sentAs].map(([field, name]) => [
+    isBesideInput(field) ? field : `input.${field}`,
+    draft.prefix + name,
+  ]);
+  return {
+    request: {
+      model: model.id,
+      ...Object.fromEntries(entries.filter(([field]) => isBesideInput(field))),
+      input: Object.fromEntries(entries.filter(([field]) => !isBesideInput(field))),
+    },
+    names: { ...(draft.prefix === "" && { input: "" }), ...Object.fromEntries(names) },
+    warnings: draft.warnings,
+  };
+}
+
+/**
+ * Translates a request. `fields` must not include `model`, or any field that the route itself acts on, such as
+ * `stream`. It throws a refusal, in the client's own names, for an unknown model and for fields that disagree.
+ */
+export function translateRequest(modelName: unknown, fields: Fields, options: TranslateOptions): Translation {
+  const { unhonoured, serves, textMode, isNested = false, defaults = {} } = options;
+  const [model, alias] = findServedModel(
+    parseInput(GenerationRequest.shape.model, modelName, "model"),
+    serves,
+  );
+  const own = listInputFields(model, fields, textMode);
+  if (model.kind === "text" && serves === undefined) refuseMisspeltVideoModel(model, fields, own);
+
+  const table = FIELD_TABLES[model.kind];
+  const aliases = { ...REQUEST_FIELDS, ...table.aliases };
+  for (const [name, field] of Object.entries(alias?.fields ?? {}))
+    aliases[field] = [...(aliases[field] ?? []), name];
+  const draft = new Draft(unhonoured, isNested ? "input." : "");
+  if (alias?.warning) draft.warn(alias.warning);
+  renameFields(draft, fields, isNested ? own : [...own, ...Object.keys(REQUEST_FIELDS)], {
+    ...table,
+    aliases,
+  });
+
+  joinSides(draft);
+  if (model.kind === "video") convertVideoFields(draft, model, alias, defaults);
+  else applyDefaults(draft, alias?.defaults ?? defaults);
+  convertSystemPrompt(draft);
+  return toTranslation(draft, model);
+}
