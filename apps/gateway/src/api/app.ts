@@ -9,6 +9,7 @@ import { asRefusal, errorResponse } from "./http/errors.ts";
 import { requireHttps } from "./http/https.ts";
 import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./http/rate-limits.ts";
 import type { HonoEnv, Route } from "./http/route.ts";
+import { toWarningHeader, WARNING_HEADER } from "./http/warning-header.ts";
 import { explainUnsupportedRoute } from "./openai/compatibility.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { serveAuth } from "./sign-in/better-auth.ts";
@@ -24,6 +25,7 @@ const EXPOSED_HEADERS = [
   ...RATE_LIMIT_HEADERS,
   SKIPPED_HEADER,
   RESTRICTION_HEADER,
+  WARNING_HEADER,
   "Content-Range",
   "Accept-Ranges",
   "ETag",
@@ -48,6 +50,7 @@ app.use(async (hono, next) => {
   headers.set("Access-Control-Allow-Origin", "*");
   headers.set("Access-Control-Expose-Headers", EXPOSED_HEADERS);
   for (const [name, value] of rateLimitHeaders(hono.var.limits ?? [], Date.now())) headers.set(name, value);
+  if (hono.var.warnings?.length) headers.set(WARNING_HEADER, toWarningHeader(hono.var.warnings));
   if (!headers.has("Cache-Control")) headers.set("Cache-Control", "no-store");
 });
 

@@ -38,6 +38,8 @@ export interface OrderRequest
   /** For a text request, the lowest ask for each community model that is being served. */
   lowestAsks: Map<string, Price>;
   routing: Routing;
+  /** What was found while the request was translated. They apply whichever model it runs on. */
+  warnings?: string[];
 }
 
 /**
@@ -73,7 +75,7 @@ function buildQuote(id: string, param: string, request: OrderRequest, rules: Rul
     unit: model.unit,
     ...terms,
     amounts: kindModule(model).amounts(planned.work),
-    warnings: [...planned.warnings, ...terms.warnings],
+    warnings: [...(request.warnings ?? []), ...planned.warnings, ...terms.warnings],
   };
 }
 

@@ -6,7 +6,10 @@ import type { Page } from "../../platform/page.ts";
 import type { Access } from "./access.ts";
 import { JSON_LIMIT, type JsonLimit, readJson } from "./json-body.ts";
 
-export type HonoEnv = { Bindings: Env; Variables: { requestId: string; limits?: LimitStatus[] } };
+export type HonoEnv = {
+  Bindings: Env;
+  Variables: { requestId: string; limits?: LimitStatus[]; warnings?: string[] };
+};
 
 type ParamNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamNames<Rest>

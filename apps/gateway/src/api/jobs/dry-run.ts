@@ -36,9 +36,10 @@ export async function dryRun(
   context: RequestContext,
   sender: KeyCaller,
   request: GenerationRequest,
+  warnings: string[] = [],
 ): Promise<DryRun> {
   const caller = forCustomer(sender, request.customer_id);
-  const draft = parseRequest(context, caller, request, {});
+  const draft = parseRequest(context, caller, request, { warnings });
   const kind = kindModule(draft.subject);
   const rules = await caller.account.rules(caller.key);
   const refusal = await findRuleRefusal(context.env, joinPrompts(draft));

@@ -17,6 +17,8 @@ export interface SubmitOptions {
   callback?: Omit<Callback, "url">;
   /** The files of a multipart form, keyed by the references that replace them in `input`. */
   uploads?: Map<string, Blob>;
+  /** Warnings about the request as the client wrote it. The job keeps them with its own. */
+  warnings?: string[];
 }
 
 /** Checks everything that needs neither the `Account` nor the media. `completeRequest` adds what depends on the media. */
@@ -41,6 +43,7 @@ export function parseRequest(
     subject: kindModule(model).parse(model, request, { stream: stream !== null, randomSeed }),
     lowestAsks: new Map(),
     routing: request.routing,
+    warnings: options.warnings,
     files: [],
     inputVersion: undefined,
     stream,

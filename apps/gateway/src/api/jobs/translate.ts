@@ -1,12 +1,14 @@
-// The OpenAI and Replicate adapters share this code for submitting a job and reporting its errors.
+// The adapters share this code for submitting a job and reporting its errors.
+// names/translate.ts makes the `request`, `names` and `warnings` that it takes.
 
 import { isCommunityId, modelNamed, noSuchModel, wrongKind } from "@capstan/catalog";
-import { CapstanError, GenerationRequest, type Kind, parseInput } from "@capstan/protocol";
+import { CapstanError, type DryRun, GenerationRequest, type Kind, parseInput } from "@capstan/protocol";
 import type { JobView } from "../../account/jobs/buyer.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { asRefusal } from "../http/errors.ts";
 import type { RequestContext } from "../http/route.ts";
+import { dryRun } from "./dry-run.ts";
 import type { SubmitOptions } from "./request.ts";
 import { submit } from "./submit.ts";
 
@@ -62,6 +64,22 @@ function checkKind(id: string, kind: Kind): void {
   throw isCommunityId(model.id) ? noSuchModel(id, "model") : wrongKind(model, kind, "model");
 }
 
+const parseTranslated = (request: Fields, sent: Fields): GenerationRequest =>
+  parseInput(GenerationRequest, { ...request, ...pick(sent, COMMON_FIELDS) });
+
+/** Resolves and prices a request that an adapter has translated, and holds nothing. */
+export async function dryRunTranslated(
+  context: RequestContext,
+  caller: KeyCaller,
+  { request, sent, names, warnings }: TranslatedRequest,
+): Promise<DryRun> {
+  try {
+    return await dryRun(context, caller, parseTranslated(request, sent), warnings);
+  } catch (error) {
+    throw error instanceof CapstanError ? withClientFieldNames(error, names) : error;
+  }
+}
+
 /** Validates and submits a request that an adapter has translated. Refusals use the client's field names. */
 export async function submitTranslated(
   context: RequestContext,
@@ -69,9 +87,11 @@ export async function submitTranslated(
   { request: unvalidated, sent, kind, names, ...options }: TranslatedRequest,
 ): Promise<JobView> {
   try {
-    const request = parseInput(GenerationRequest, { ...unvalidated, ...pick(sent, COMMON_FIELDS) });
+    const request = parseTranslated(unvalidated, sent);
     if (kind) checkKind(request.model, kind);
-    return await submit(context, caller, request, options);
+    const view = await submit(context, caller, request, options);
+    context.hono.set("warnings", view.job.order.warnings);
+    return view;
   } catch (error) {
     // A refusal proves that there is no job. After any other failure the job may have been admitted.
     throw error instanceof CapstanError ? withClientFieldNames(error, names) : withoutRetry(error, context);
