@@ -75,6 +75,12 @@ const publicPages = [
     validateSearch: textParams("code"),
     component: lazy(() => import("./auth/device-page.tsx"), "DevicePage"),
   }),
+  createRoute({
+    ...inRoot,
+    path: "/connect",
+    validateSearch: textParams("request"),
+    component: lazy(() => import("./auth/connect-page.tsx"), "ConnectPage"),
+  }),
 ] as const;
 
 const consolePages = [

@@ -1,4 +1,12 @@
-import type { DeletedMember, Invitation, Membership, Session } from "@capstan/protocol";
+import type {
+  ConsentDecision,
+  ConsentOutcome,
+  ConsentRequest,
+  DeletedMember,
+  Invitation,
+  Membership,
+  Session,
+} from "@capstan/protocol";
 import {
   type CallOptions,
   type CreateOptions,
@@ -61,6 +69,17 @@ export class Sessions {
 
   becomeOperator(key: string): Promise<Session> {
     return this.#transport.json({ method: "POST", path: "/v1/session/operator", json: { key } });
+  }
+
+  /** Reads which app asks to connect. `request` is from the address that `/oauth/authorize` leads to. */
+  readConsent(request: string, options: CallOptions = {}): Promise<ConsentRequest> {
+    const path = "/v1/session/consent/request";
+    return this.#transport.json({ ...options, method: "POST", path, json: { request } });
+  }
+
+  /** Connects the app to this client's organization, or denies it. */
+  decideConsent(json: ConsentDecision, options: CallOptions = {}): Promise<ConsentOutcome> {
+    return this.#transport.json({ ...options, method: "POST", path: "/v1/session/consent/decision", json });
   }
 
   createOrganization(name: string, options: CreateOptions = {}): Promise<Membership> {

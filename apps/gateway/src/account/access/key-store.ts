@@ -43,6 +43,8 @@ export interface KeyRecord extends KeySecret {
   revoked: boolean;
   /** The secret that the last rotation replaced, with the time until which it works and its own `makerIds`. */
   previous: { hash: KeyHash; untilMs: number; makerIds?: string[] } | null;
+  /** The current OAuth refresh token. It is absent until an app has used its first. */
+  refresh?: { serial: number; issuedMs: number };
   expiresMs: number | null;
   lastUsedMs: number | null;
   createdMs: number;
