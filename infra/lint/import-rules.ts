@@ -62,7 +62,7 @@ export const IMPORT_RULES: ImportRules = {
 
     "apps/gateway/src/api": [
       ["http"],
-      ["queues"],
+      ["oauth", "queues"],
       ["backup", "catalog", "doctor", "jobs", "provider", "site"],
       ["inspection", "native"],
       ["openai", "operator", "replicate", "sign-in"],

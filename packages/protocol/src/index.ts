@@ -10,6 +10,7 @@ export * from "./accounts/device.ts";
 export * from "./accounts/key.ts";
 export * from "./accounts/member.ts";
 export * from "./accounts/member-roles.ts";
+export * from "./accounts/oauth.ts";
 export * from "./accounts/personal-data.ts";
 export * from "./accounts/pricing.ts";
 export * from "./accounts/token.ts";

@@ -32,6 +32,11 @@ export const LIMITS = {
   tokenSeconds: 24 * 3600,
   /** A token carries its models and its origins, and must fit in a header. This bounds each list. */
   tokenEntries: 10,
+  oauthRedirectUris: 20,
+  /** The query string of an app's authorization request. */
+  oauthQueryCharacters: 4096,
+  /** The body of a registration or a token request, and a client ID metadata document. */
+  oauthBodyBytes: 16 * 1024,
   /** The members of one organization, counting its open invitations. */
   members: 200,
   organizationsPerUser: 50,

@@ -18,6 +18,7 @@ const OWNERS = [...BUYERS, "master"];
 const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys|revoke))$/, "anyone"],
   [/ \/v1\/(session|device)\//, "session"],
+  [/ \/(oauth\/|\.well-known\/oauth-)/, "anyone"],
   [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
   [/^GET \/replicate\/v1\/(models|streams)/, "anyone"],

@@ -5,6 +5,7 @@ import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
 import { policyOperations } from "./access/policies.ts";
+import { refreshTokenOperations } from "./access/refresh-tokens.ts";
 import { tokenOperations } from "./access/tokens.ts";
 import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
@@ -57,6 +58,7 @@ const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
+  refreshTokenOperations,
   customerOperations,
   walletOperations,
   memberOperations,

@@ -20,6 +20,7 @@ import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
 import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
+import { oauthRoutes } from "./oauth/routes.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
@@ -82,6 +83,11 @@ export const SECTIONS: Section[] = [
     name: "Sign-in",
     description: "For the dashboard, and for `capstan login`.",
     routes: [...sessionRoutes, ...deviceRoutes],
+  },
+  {
+    name: "OAuth",
+    description: "How an app gets access to `/mcp` with a user's consent.",
+    routes: oauthRoutes,
   },
   { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
   {

@@ -45,6 +45,8 @@ export interface RouteDescription {
   reply?: z.ZodType;
   /** The HTTP status of that reply. It defaults to 200. */
   status?: number;
+  /** The schema of a 400 reply, for a route whose standard sets its own. */
+  badRequestReply?: z.ZodType;
   /** The route's other successful replies, by HTTP status. */
   otherReplies?: Record<number, { description: string; mediaType?: string }>;
 }

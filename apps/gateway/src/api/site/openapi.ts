@@ -122,6 +122,9 @@ function describeOperation(route: RouteDescription, tag: string, components: Com
     requestBody: content && { required: !body?.safeParse({}).success, content },
     responses: {
       ...Object.fromEntries(replies),
+      ...(route.badRequestReply && {
+        400: { description: "A refusal.", content: components.json(route.badRequestReply, "output") },
+      }),
       default: {
         description: "A refusal or a failure.",
         content: components.json(isReplicatePath(route.path) ? ReplicateError : ErrorReply, "output"),
