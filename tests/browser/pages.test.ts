@@ -12,6 +12,9 @@ const { market, stripe } = useStripeMarket({ MATURITY_SECONDS: "1" });
 const open = useBrowser(market);
 const { SCREENSHOTS } = process.env;
 
+/** Describing the elements that pass would take most of axe's time. */
+const AXE_OPTIONS = { resultTypes: ["violations"] };
+
 const OPEN = ["/", "/providers", "/models/lightricks/ltx-2.3-distilled"];
 const CONSOLE = [
   ..."generations usage billing statements keys customers policy webhooks sell inspections earnings members audit".split(
@@ -46,8 +49,7 @@ async function picture(page, name: string) {
 async function findFaults(page, state: string, [path, button]: string[]) {
   const name = `${state}${path.replace(/_\w{20}/, "")} ${button ?? ""}`;
   const faults = [];
-  const audit = async (axe) => {
-    const { violations } = await axe.setLegacyMode().analyze();
+  const note = ({ violations }) => {
     for (const { id, impact, nodes } of violations)
       if (impact === "serious" || impact === "critical") faults.push(`${name}: ${id} at ${nodes[0].html}`);
   };
@@ -57,10 +59,16 @@ async function findFaults(page, state: string, [path, button]: string[]) {
   await see(page.locator("h1")).toBeAttached();
   if (button) await page.getByRole("button", { name: button }).first().click();
   await see(page.getByRole("status", { name: "Loading" })).toHaveCount(0);
-  await audit(new AxeBuilder({ page }));
+  note(await new AxeBuilder({ page }).options(AXE_OPTIONS).setLegacyMode().analyze());
   await picture(page, `${name} light`);
   await page.emulateMedia({ colorScheme: "dark" });
-  await audit(new AxeBuilder({ page }).withRules("color-contrast"));
+  // The first run has left axe in the page.
+  note(
+    await page.evaluate((options) => window.axe.run(options), {
+      ...AXE_OPTIONS,
+      runOnly: ["color-contrast"],
+    }),
+  );
   await picture(page, `${name} dark`);
   await page.setViewportSize({ width: 390, height: 844 });
   await page.emulateMedia({ colorScheme: "light" });
