@@ -10,6 +10,7 @@ import { removeLapsedHolds } from "./earnings/holds.ts";
 import { continueErasures } from "./erasure/customers.ts";
 import { removeExpiredFiles } from "./files/files.ts";
 import { discardExpiredStagings } from "./files/staging.ts";
+import { removeExpiredRequests } from "./jobs/retries.ts";
 import { countEarlierJobs, deleteJobRow, saveJob } from "./jobs/store.ts";
 import { eraseExpiredTokenMeters } from "./limits/token-meters.ts";
 import { startDueChecks } from "./payments/checks.ts";
@@ -21,6 +22,7 @@ export const DUE_WORK: Record<string, (scope: Scope) => void> = {
   files: removeExpiredFiles,
   staged: discardExpiredStagings,
   idempotency: (scope) => takeDue(scope, "idempotency", "key"),
+  recent_requests: removeExpiredRequests,
   metered_tokens: eraseExpiredTokenMeters,
   uncounted_jobs: countEarlierJobs,
   maturing: matureEarnings,

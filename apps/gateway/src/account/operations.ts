@@ -27,6 +27,7 @@ import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
+import { retryOperations } from "./jobs/retries.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
@@ -67,6 +68,7 @@ const ACCESS = [
 ] as const;
 const JOBS = [
   admissionOperations,
+  retryOperations,
   fallbackOperations,
   leaseOperations,
   streamingOperations,

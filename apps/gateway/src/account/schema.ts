@@ -269,4 +269,19 @@ export const ACCOUNT_MIGRATIONS: readonly Migration[] = [
     "INSERT INTO top_up_checks SELECT id, 0 FROM top_ups WHERE item ->> 'status' IN ('open', 'processing', 'succeeded')",
   ],
   ["CREATE INDEX upkeep_by_due ON upkeep (due_ms)"],
+  [
+    `CREATE TABLE recent_requests (
+      request TEXT NOT NULL,
+      arrived_ms INTEGER NOT NULL,
+      id TEXT NOT NULL,
+      job_id TEXT,
+      first_id TEXT NOT NULL,
+      first_count INTEGER NOT NULL,
+      last_id TEXT NOT NULL,
+      last_count INTEGER NOT NULL,
+      due_ms INTEGER NOT NULL,
+      PRIMARY KEY (request, arrived_ms, id)
+    ) WITHOUT ROWID`,
+    "CREATE INDEX recent_requests_by_due ON recent_requests (due_ms)",
+  ],
 ];

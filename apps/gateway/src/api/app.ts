@@ -38,6 +38,7 @@ app.use(async (hono, next) => {
   const clientRequestId = hono.req.header("X-Request-Id") ?? "";
   const requestId = VALID_REQUEST_ID.test(clientRequestId) ? clientRequestId : newId("req");
   hono.set("requestId", requestId);
+  hono.set("arrivedMs", Date.now());
   await next();
   releaseMemory(hono.req.raw);
   if (hono.res.status >= 400) await drainUnreadBody(hono.req.raw);

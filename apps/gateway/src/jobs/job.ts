@@ -206,6 +206,8 @@ export interface Job<State extends JobState = JobState> {
   token?: TokenRef;
   /** Set when the customer was prepaid at admission. Its wallet then pays for the job, whatever changes later. */
   prepaid?: true;
+  /** Set for an attached stream whose client retries by itself, and may so need the stream again from its start. */
+  replayable?: true;
   createdMs: number;
   /**
    * The job counts towards the limit windows that contain this time. It is the time of the job's admission,

@@ -8,6 +8,7 @@ import { queryRows } from "../../platform/durable/table.ts";
 import { jobPrefix } from "../../platform/r2/store.ts";
 import { removeFile } from "../files/files.ts";
 import { reports } from "../jobs/reports.ts";
+import { eraseRecentRequests } from "../jobs/retries.ts";
 import { findJob, saveJob } from "../jobs/store.ts";
 import type { Scope } from "../scope.ts";
 import { eraseWalletReasons } from "../wallets/entries.ts";
@@ -109,4 +110,8 @@ export const PARTS: [name: string, erase: Part][] = [
   ["reports", eraseReports],
   ["wallet", (scope, customer, beforeSeq) => (eraseWalletReasons(scope, customer) ? beforeSeq : undefined)],
   ["idempotency", eraseIdempotencyKeys],
+  [
+    "requests",
+    (scope, customer, beforeSeq) => (eraseRecentRequests(scope, customer) ? beforeSeq : undefined),
+  ],
 ];

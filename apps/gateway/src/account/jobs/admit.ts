@@ -50,12 +50,15 @@ import { rotateModels } from "./fallbacks.ts";
 import { withKeepTerms } from "./keeping.ts";
 import { buildOrder, mergePreferences, type OrderRequest } from "./order.ts";
 import { checkQueueRoom } from "./queue-room.ts";
+import { claimEarlierJob, recordSending, type Sending } from "./retries.ts";
 import { findJob, insertJob } from "./store.ts";
 
 export interface Submission {
   /** The Worker chooses the id, so that a call that is sent twice admits only one job. */
   jobId: string;
   idempotency: Idempotency | null;
+  /** This recognises a client's retry that has no idempotency key. */
+  sending?: Sending;
   /** Set when `beginScreening` has counted a call to Llama Guard for it. */
   wasScreened?: boolean;
 }
@@ -66,8 +69,11 @@ export interface Submission {
  */
 export type Admission = { limits: LimitStatus[] } & ({ view: JobView } | { refusal: Refusal });
 
-function findEarlierJob(scope: Scope, caller: Caller, { jobId, idempotency }: Submission): Job | undefined {
-  const id = findEarlierResource(scope, scopeIdempotency(caller, idempotency)) ?? findJob(scope, jobId)?.id;
+function findEarlierJob(scope: Scope, caller: Caller, submission: Submission): Job | undefined {
+  const { jobId, idempotency, sending } = submission;
+  const knownId =
+    findEarlierResource(scope, scopeIdempotency(caller, idempotency)) ?? findJob(scope, jobId)?.id;
+  const id = (sending && claimEarlierJob(scope, caller, sending, knownId)) ?? knownId;
   return id === undefined ? undefined : requireVisibleJob(scope, caller, id);
 }
 
@@ -108,17 +114,20 @@ function chooseOrder(
 }
 
 function queueJob(scope: Scope, caller: Caller, submission: Submission, order: Order): Job {
-  const [{ nowMs }, { jobId: id, idempotency }] = [scope, submission];
+  const [{ nowMs }, { jobId: id, idempotency, sending }] = [scope, submission];
   if (submission.wasScreened) forgiveScreening(scope, caller.key.customer);
   countUnfundedJob(scope);
   if (order.files.length > 0) keepStagedMedia(scope, jobPrefix(scope.organizationId, id));
   saveIdempotencyKey(scope, scopeIdempotency(caller, idempotency), id);
+  const mayBeRetried = sending !== undefined && sending.retryCount !== null;
+  if (mayBeRetried) recordSending(scope, caller, sending, id);
   return insertJob(scope, {
     id,
     keyId: caller.key.id,
     customer: caller.key.customer,
     ...markToken(caller),
     ...(caller.customer?.prepaid && { prepaid: true }),
+    ...(mayBeRetried && order.stream === "attached" && { replayable: true }),
     createdMs: nowMs,
     countedMs: nowMs,
     startedMs: null,

@@ -15,6 +15,7 @@ import { resolveCustomerFilter } from "../access/deleted-customers.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import { notifyDeleted, notifyMetadataErased } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
+import { type Sending, wasRetried } from "./retries.ts";
 import { findJob, readJobPage, readVideoPage, saveJob } from "./store.ts";
 
 export interface JobView {
@@ -86,15 +87,19 @@ export const generationOperations = {
     );
   },
 
-  cancelJob(scope: Scope, hash: KeyHash, id: string): JobView {
+  /** If `sending` is given, a job that a retry of that attempt has taken over is left to run. */
+  cancelJob(scope: Scope, hash: KeyHash, id: string, sending?: Sending): JobView {
     const caller = authenticate(scope, hash);
     const job = requireVisibleJob(scope, caller, id);
+    if (wasRetried(scope, caller, sending, id)) return toJobView(scope, job, viewerOf(caller));
     return toJobView(scope, saveJob(scope, job, cancel(job, scope)), viewerOf(caller));
   },
 
   /** Ends a job whose request has timed out. A stream whose first token has just arrived is left to go on. */
-  timeOutJob(scope: Scope, hash: KeyHash, id: string, message: string): void {
-    const job = requireVisibleJob(scope, authenticate(scope, hash), id);
+  timeOutJob(scope: Scope, hash: KeyHash, id: string, message: string, sending?: Sending): void {
+    const caller = authenticate(scope, hash);
+    const job = requireVisibleJob(scope, caller, id);
+    if (wasRetried(scope, caller, sending, id)) return;
     if (!scope.streams.find(id)?.hasBegun) saveJob(scope, job, timeOut(job, message, scope));
   },
 

@@ -41,7 +41,7 @@ export interface StreamBatch {
  * Tokens are not stored, so this is checked at each heartbeat and each read, and not by the alarm.
  */
 function requireFirstToken(scope: Scope, job: Job): Job {
-  if (!isIn(job, "running") || !job.order.stream) return job;
+  if (!isIn(job, "running") || !job.order.stream || scope.streams.paused.has(job.id)) return job;
   const { hasBegun, openedMs } = scope.streams.open(job);
   const isLate = !hasBegun && scope.nowMs - openedMs >= firstTokenAllowedMs(job);
   return isLate ? saveJob(scope, job, missFirstToken(job, scope)) : job;
@@ -58,6 +58,7 @@ export function receiveChunks(scope: Scope, job: JobIn<"running">, chunks: Chunk
     saveJob(scope, job, cancel(job, scope));
     return undefined;
   }
+  if (scope.streams.paused.has(job.id)) return buffer.nextNumber;
   buffer.receive(chunks, attached);
   if (requireFirstToken(scope, job) !== job) return undefined;
   if (buffer.hasBegun && chunks.length > 0) scope.watchers.wake(job.id);
@@ -89,7 +90,9 @@ function readChunks(scope: Scope, job: Job, from: number): Pick<StreamBatch, "pi
   const isMissingChunks =
     isIn(job, "completed") && from + (pieces?.length ?? 0) < (job.state.output.chunks ?? 0);
   if (!pieces || isMissingChunks) return { pieces: [], ending: "broken" };
-  if (isEnded(job)) scope.streams.close(job.id);
+  // Reading past the last chunk moves them all to those that are kept for a retry, whose size is bounded.
+  if (isEnded(job)) buffer?.chunksFrom(buffer.nextNumber, scope.nowMs);
+  if (isEnded(job) && !buffer?.isReplayable) scope.streams.close(job.id);
   return { pieces, ending: showIfEnded(job) };
 }
 

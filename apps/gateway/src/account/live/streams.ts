@@ -1,5 +1,5 @@
 import type { Chunk, Tokens } from "@capstan/protocol";
-import { isIn, type Job, type JobIn } from "../../jobs/job.ts";
+import { isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
 import { kindModule } from "../../kinds/index.ts";
 import {
   addChoices,
@@ -13,6 +13,17 @@ import type { CancelTimer, Clock } from "../../platform/time.ts";
 
 /** While more than this is unread, new chunks are not accepted, and the provider sends them again later. */
 const MAX_UNREAD_CHARACTERS = 2 * 2 ** 20;
+/**
+ * A client whose reply is lost retries, and must then read its stream from the start. Chunks that have been read are
+ * kept for that, for this long after the first, and within one size for all of an `Account`'s streams.
+ */
+const REPLAY_MS = 20_000;
+const MAX_REPLAY_CHARACTERS = 8 * 2 ** 20;
+
+/** How many more characters the streams of one `Account` may keep for replay. */
+interface ReplayBudget {
+  characters: number;
+}
 
 /**
  * Holds one attempt's streamed reply in memory.
@@ -31,14 +42,36 @@ export class StreamBuffer {
   #nextNumber = 0;
   #unread: string[] = [];
   #unreadCharacters = 0;
+  /** The chunks that came before `#unread`, or null once they are no longer kept. */
+  #replay: { chunks: string[]; characters: number; untilMs?: number; budget: ReplayBudget } | null;
 
-  constructor(nowMs: number) {
+  constructor(nowMs: number, budget?: ReplayBudget) {
+    this.#replay = budget ? { chunks: [], characters: 0, budget } : null;
     this.readMs = nowMs;
     this.openedMs = nowMs;
   }
 
   get nextNumber(): number {
     return this.#nextNumber;
+  }
+
+  get isReplayable(): boolean {
+    return this.#replay !== null;
+  }
+
+  dropReplay(): void {
+    if (this.#replay) this.#replay.budget.characters += this.#replay.characters;
+    this.#replay = null;
+  }
+
+  #keepForReplay(chunks: string[], characters: number, nowMs: number): void {
+    const replay = this.#replay;
+    if (!replay || chunks.length === 0) return;
+    replay.untilMs ??= nowMs + REPLAY_MS;
+    replay.chunks = replay.chunks.concat(chunks);
+    replay.characters += characters;
+    replay.budget.characters -= characters;
+    if (nowMs > replay.untilMs || replay.budget.characters < 0) this.dropReplay();
   }
 
   /**
@@ -72,12 +105,16 @@ export class StreamBuffer {
    */
   chunksFrom(from: number, nowMs: number): string[] | undefined {
     const takenCount = from - (this.#nextNumber - this.#unread.length);
-    if (takenCount < 0) return undefined;
-    for (const json of this.#unread.splice(0, takenCount)) this.#unreadCharacters -= json.length;
+    const replayed = takenCount < 0 ? this.#replay?.chunks.slice(from) : [];
+    if (!replayed) return undefined;
+    const taken = this.#unread.splice(0, Math.max(0, takenCount));
+    const takenCharacters = taken.reduce((sum, json) => sum + json.length, 0);
+    this.#unreadCharacters -= takenCharacters;
+    this.#keepForReplay(taken, takenCharacters, nowMs);
     this.readMs = nowMs;
     if (!this.hasBegun) return [];
     this.sent = this.received;
-    return [...this.#unread];
+    return [...replayed, ...this.#unread];
   }
 
   textFrom(offset: number): string {
@@ -97,6 +134,9 @@ export class StreamBuffers {
   readonly #clock: Clock;
   readonly #buffers = new Map<string, StreamBuffer>();
   readonly #timers = new Map<string, CancelTimer>();
+  /** The jobs whose reader has left and may retry. Their providers' chunks are not accepted meanwhile. */
+  readonly paused = new Set<string>();
+  readonly #replayBudget: ReplayBudget = { characters: MAX_REPLAY_CHARACTERS };
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -106,8 +146,9 @@ export class StreamBuffers {
     return this.#buffers.get(jobId);
   }
 
-  open({ id }: JobIn<"running">): StreamBuffer {
-    const buffer = this.#buffers.get(id) ?? new StreamBuffer(this.#clock.nowMs());
+  open({ id, replayable }: JobIn<"running">): StreamBuffer {
+    const buffer =
+      this.#buffers.get(id) ?? new StreamBuffer(this.#clock.nowMs(), replayable && this.#replayBudget);
     this.#buffers.set(id, buffer);
     return buffer;
   }
@@ -123,6 +164,7 @@ export class StreamBuffers {
    * chunks.
    */
   changed(job: Job): void {
+    if (isEnded(job)) this.paused.delete(job.id);
     if (!this.#buffers.has(job.id) || isIn(job, "running")) return;
     const mayStillBeRead = isIn(job, "completed") && !job.deleted && job.order.stream === "attached";
     if (!mayStillBeRead) this.close(job.id);
@@ -136,6 +178,7 @@ export class StreamBuffers {
   close(jobId: string): void {
     this.#timers.get(jobId)?.();
     this.#timers.delete(jobId);
+    this.#buffers.get(jobId)?.dropReplay();
     this.#buffers.delete(jobId);
   }
 }

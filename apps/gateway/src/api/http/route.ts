@@ -1,12 +1,22 @@
 import { CapstanError, type ErrorCode, type LimitStatus, type List, parseInput } from "@capstan/protocol";
 import type { Context } from "hono";
 import { z } from "zod";
+import type { Sending } from "../../account/jobs/retries.ts";
 import { type Env, readSettings, type Settings } from "../../platform/env.ts";
 import type { Page } from "../../platform/page.ts";
 import type { Access } from "./access.ts";
 import { JSON_LIMIT, type JsonLimit, readJson } from "./json-body.ts";
 
-export type HonoEnv = { Bindings: Env; Variables: { requestId: string; limits?: LimitStatus[] } };
+export type HonoEnv = {
+  Bindings: Env;
+  Variables: {
+    requestId: string;
+    arrivedMs: number;
+    limits?: LimitStatus[];
+    /** This is set once the request has submitted a job. */
+    sending?: Sending;
+  };
+};
 
 type ParamNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamNames<Rest>

@@ -12,6 +12,7 @@ import { readIdempotency } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
 import { discardInputs, receiveInputs, storeInputs } from "./inputs.ts";
 import { completeRequest, joinPrompts, parseRequest, type SubmitOptions } from "./request.ts";
+import { readSending, trackSending } from "./retries.ts";
 import { withCleanUp } from "./staging.ts";
 
 /** Returns the admitted job, or throws its refusal. The limits go into the reply's headers either way. */
@@ -39,21 +40,14 @@ async function screenAndAdmit(
   return requireAdmitted(context, await account.admit(key, { ...submission, wasScreened }, request));
 }
 
-async function submitRequest(
+async function admitDraft(
   context: RequestContext,
   caller: KeyCaller,
-  request: GenerationRequest,
+  submission: Submission,
+  draft: OrderRequest,
   options: SubmitOptions,
 ): Promise<JobView> {
   const { account, key } = caller;
-  const draft = parseRequest(context, caller, request, options);
-  const idempotency = await readIdempotency(context.request, {
-    ...request,
-    wait: undefined,
-    customer_id: undefined,
-  });
-  const submission = { jobId: newId("gen"), idempotency };
-
   const prompts = joinPrompts(draft);
   const refusal = await findRuleRefusal(context.env, prompts);
   if (refusal) {
@@ -91,9 +85,24 @@ async function submitRequest(
   );
 }
 
+async function submitRequest(
+  context: RequestContext,
+  caller: KeyCaller,
+  request: GenerationRequest,
+  options: SubmitOptions,
+): Promise<JobView> {
+  const draft = parseRequest(context, caller, request, options);
+  const jobId = newId("gen");
+  const content = { ...request, wait: undefined, customer_id: undefined };
+  const idempotency = await readIdempotency(context.request, content);
+  const sending = await readSending(context, jobId, [content, options.stream, options.callback]);
+  const admission = admitDraft(context, caller, { jobId, idempotency, sending }, draft, options);
+  return trackSending(context, caller, sending, admission);
+}
+
 /**
- * Submits a job, for the native, OpenAI and Replicate APIs alike. A repeat of an earlier request returns that request's
- * job. The memory that was reserved for the body is then released, so the caller must not hold the body while it waits.
+ * Submits a job, for the native API and every adapter. A repeat of an earlier request, or a client's automatic retry,
+ * returns that request's job. The memory that was reserved for the body is then released, so the caller must not hold the body while it waits.
  */
 export const submit = (
   context: RequestContext,

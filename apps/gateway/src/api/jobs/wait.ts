@@ -3,6 +3,7 @@ import type { JobView } from "../../account/jobs/buyer.ts";
 import { isEnded } from "../../jobs/job.ts";
 import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
+import { holdLeftMs } from "../http/hold.ts";
 import type { RequestContext } from "../http/route.ts";
 import { presentJob } from "./generation.ts";
 
@@ -12,7 +13,10 @@ const AUTO_WAIT_ETA_SECONDS = 30;
 const isNearlyDone = ({ status, queue }: Generation): boolean =>
   status === "running" || (queue?.eta_seconds ?? Infinity) <= AUTO_WAIT_ETA_SECONDS;
 
-/** Returns the generation once the job has ended or `wait` has run out. */
+/**
+ * Returns the generation once the job has ended or `wait` has run out, counted from the request's arrival. The longest
+ * wait is also many clients' and proxies' timeout, so it ends a little early.
+ */
 export async function waitAndPresent(
   context: RequestContext,
   caller: KeyCaller,
@@ -25,7 +29,10 @@ export async function waitAndPresent(
     const generation = await presentJob(context, organizationId, view);
     if (hasEnded(generation.status) || !isNearlyDone(generation)) return generation;
   }
-  const timeoutMs = (wait === "auto" ? LIMITS.waitSeconds : wait) * 1000;
+  const timeoutMs = holdLeftMs(context, {
+    maxMs: wait === "auto" ? undefined : wait * 1000,
+    clientTimeoutMs: LIMITS.waitSeconds * 1000,
+  });
   return presentJob(context, organizationId, await account.watchJob(key, view.job.id, { timeoutMs }));
 }
 

@@ -8,7 +8,7 @@ import { asRefusal, errorReply } from "../http/errors.ts";
 import { eventStream, formatEvent, KEEP_ALIVE, KEEP_ALIVE_MS } from "../http/event-stream.ts";
 import type { RequestContext } from "../http/route.ts";
 import { toOpenaiUsage } from "./present.ts";
-import { cancelQuietly, toJobError, waitOrCancel } from "./wait.ts";
+import { cancelQuietly, cancelUnlessRetried, toJobError, waitOrCancel } from "./wait.ts";
 
 export interface StreamFormat {
   /** The value of the `object` field in each chunk. */
@@ -81,7 +81,7 @@ export async function streamText(
 ): Promise<Response> {
   // When the client disconnects, the Workers runtime may abort the signal, cancel the stream, or both. Before
   // the first token there is no stream, so only the signal can report it.
-  const onDisconnect = () => cancelQuietly(context, caller, job.id);
+  const onDisconnect = () => cancelUnlessRetried(context, caller, job.id);
   context.request.signal.addEventListener("abort", onDisconnect);
   const first = await waitOrCancel(context, caller, job.id, async (timeoutMs) => {
     const batch = await caller.account.followStream(job.id, { position: 0, round: null }, timeoutMs);

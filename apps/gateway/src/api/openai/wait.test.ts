@@ -11,7 +11,7 @@ function setUp() {
   const before = buyer.balances();
   const leaving = new AbortController();
   const context = {
-    hono: { var: {}, executionCtx: { waitUntil() {} } },
+    hono: { var: { arrivedMs: Date.now() }, executionCtx: { waitUntil() {} } },
     request: new Request("https://gateway.example", { signal: leaving.signal }),
     env: { JOB_QUEUE: namespaceOf(world.queue) },
     settings: {},
@@ -60,6 +60,7 @@ async function waitForHungProvider(atTheEnd = (_lease) => {}) {
   const provider = world.organization(0);
   const id = buyer.submit({ ...CHAT, stream: null });
   const lease = await world.take(provider, "rig", TEXT_OFFER);
+  context.hono.var.arrivedMs = Date.now();
   const endMs = world.clock.nowMs() + 280 * SECOND;
   const outcome = await waitOrCancel(context, caller, id, async (timeoutMs) => {
     if (buyer.job(id).state.status === "completed") return "the reply";

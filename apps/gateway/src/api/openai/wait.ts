@@ -5,6 +5,7 @@ import { isEnded, isIn, type Job, type JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
 import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
+import { holdLeftMs } from "../http/hold.ts";
 import type { RequestContext } from "../http/route.ts";
 import { presentJob } from "../jobs/generation.ts";
 import { withoutRetry } from "../jobs/translate.ts";
@@ -14,6 +15,8 @@ const FIRST_WAIT_MS = 250;
 const WATCH_MS = 15_000;
 /** This is under the 300 s after which Node's fetch gives up, and the client sends the request again. */
 const MAX_WAIT_MS = 280_000;
+/** OpenAI's clients pause for at most 1 s before each of their two retries. */
+const RETRY_GRACE_MS = 4000;
 /** This covers the wait, and a stream that follows it. */
 const OPEN_REQUEST_MS = 3600_000;
 
@@ -32,13 +35,36 @@ export function toJobError(job: Job): CapstanError {
   return new CapstanError("gone", `Generation ${job.id} was cancelled.`);
 }
 
-/** Cancels a job, even if the client has disconnected. A failure is logged and not thrown. */
+/**
+ * Cancels a job, even if the client has disconnected, unless a retry of this request has taken the job over.
+ * A failure is logged and not thrown.
+ */
 export function cancelQuietly({ hono }: RequestContext, caller: KeyCaller, id: string): Promise<unknown> {
   const { account, key } = whileOpen(caller);
   const cancelling = account
-    .cancelJob(key, id)
+    .cancelJob(key, id, hono.var.sending)
     .catch((error) => logFailure("abandon_failed", error, { job: id }));
   hono.executionCtx.waitUntil(cancelling);
+  return cancelling;
+}
+
+/**
+ * Cancels a stream whose client has disconnected. If the client is one that retries, it may have lost its
+ * connection, so the stream is first paused for long enough that a retry can take it over.
+ */
+export function cancelUnlessRetried(
+  context: RequestContext,
+  caller: KeyCaller,
+  id: string,
+): Promise<unknown> {
+  const { sending } = context.hono.var;
+  if (!sending || sending.retryCount === null) return cancelQuietly(context, caller, id);
+  const cancelling = caller.account
+    .pauseStream(whileOpen(caller).key, sending, id)
+    .then((isPaused) => isPaused && new Promise((resolve) => setTimeout(resolve, RETRY_GRACE_MS)))
+    .catch((error) => logFailure("abandon_failed", error, { job: id }))
+    .then(() => cancelQuietly(context, caller, id));
+  context.hono.executionCtx.waitUntil(cancelling);
   return cancelling;
 }
 
@@ -60,15 +86,18 @@ export async function waitOrCancel<Found>(
   id: string,
   poll: (timeoutMs: number) => Promise<Found | undefined>,
 ): Promise<Found> {
-  const untilMs = Date.now() + MAX_WAIT_MS;
+  const untilMs = Date.now() + holdLeftMs(context, { maxMs: MAX_WAIT_MS });
   try {
     for (let timeoutMs = FIRST_WAIT_MS; timeoutMs > 0; timeoutMs = Math.min(WATCH_MS, untilMs - Date.now())) {
       const found = await poll(timeoutMs);
       if (found !== undefined) return found;
       await refuseIfNoProvider(context, caller, id);
     }
-    const message = `There was no result within ${MAX_WAIT_MS / 1000} s, and nothing was charged. Use \`stream\`, or POST /v1/generations.`;
-    await caller.account.timeOutJob(whileOpen(caller).key, id, message);
+    const { arrivedMs, sending } = context.hono.var;
+    const heldMs = untilMs - arrivedMs;
+    const advice = heldMs < MAX_WAIT_MS - 1000 ? "Raise the client's timeout, use" : "Use";
+    const message = `There was no result within ${Math.round(heldMs / 1000)} s, and nothing was charged. ${advice} \`stream\`, or POST /v1/generations.`;
+    await caller.account.timeOutJob(whileOpen(caller).key, id, message, sending);
     // The output may have arrived since the last look, and the buyer has then been charged for it.
     const found = await poll(0).catch((error) => {
       if (!(error instanceof CapstanError)) throw error;

@@ -14,6 +14,7 @@ import { pick } from "../../platform/fields.ts";
 import { webhookSenderStub } from "../../stubs.ts";
 import { jobReader, jobSubmitter, type KeyCaller, keyWithRole } from "../http/access.ts";
 import { REPLICATE_PATH } from "../http/errors.ts";
+import { usableMs } from "../http/hold.ts";
 import { MEDIA_JSON_LIMIT } from "../http/json-body.ts";
 import { type RequestContext, requestOrigin, route, TOLERANT_QUERY } from "../http/route.ts";
 import { presentJob, presentJobs, presentView } from "../jobs/generation.ts";
@@ -39,10 +40,13 @@ const presentPrediction = async (
 ): Promise<Prediction> =>
   toPrediction(await presentJob(context, caller.organizationId, view), linkSettings(context, caller));
 
-/** Returns how many seconds the `Prefer: wait` header asks to wait for the result. */
+/**
+ * Returns how many seconds to wait for the result. Python's client gives up half a second after the time that its
+ * `Prefer: wait` header asks for, so that time is treated as a timeout.
+ */
 function parsePreferWait({ headers }: Request): number {
   const wait = /\bwait\b(?:=(\d+))?/i.exec(headers.get("Prefer") ?? "");
-  return wait ? Math.min(LIMITS.waitSeconds, Number(wait[1] ?? Infinity)) : 0;
+  return wait ? usableMs(Math.min(LIMITS.waitSeconds, Number(wait[1] ?? Infinity)) * 1000) / 1000 : 0;
 }
 
 /**
@@ -104,7 +108,7 @@ async function presentCreated(
 
 const CREATE_ROUTE_FIELDS = {
   method: "POST",
-  description: "`Prefer: wait` holds the reply for up to 60 s.",
+  description: "`Prefer: wait` holds the reply for up to 55 s.",
   access: jobSubmitter,
   idempotent: true,
   query: TOLERANT_QUERY,
