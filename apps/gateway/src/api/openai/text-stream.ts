@@ -1,19 +1,21 @@
 import { CapstanError } from "@capstan/protocol";
 import type { StreamBatch } from "../../account/jobs/stream.ts";
-import { isIn } from "../../jobs/job.ts";
+import { isIn, type JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
-import { unixSeconds } from "../../platform/time.ts";
 import type { KeyCaller } from "../http/access.ts";
-import { asRefusal, errorReply } from "../http/errors.ts";
-import { eventStream, formatEvent, KEEP_ALIVE, KEEP_ALIVE_MS } from "../http/event-stream.ts";
+import { asRefusal } from "../http/errors.ts";
+import { eventStream, KEEP_ALIVE, KEEP_ALIVE_MS } from "../http/event-stream.ts";
 import type { RequestContext } from "../http/route.ts";
-import { toOpenaiUsage } from "./present.ts";
 import { cancelQuietly, toJobError, waitOrCancel } from "./wait.ts";
 
+/** How one API writes one stream. Each method returns server-sent events. */
 export interface StreamFormat {
-  /** The value of the `object` field in each chunk. */
-  object: string;
-  includeUsage: boolean;
+  /** Whether `formatEnd` shows the job's cost. */
+  showsUsage: boolean;
+  /** Each chunk is the JSON of its `choices`. */
+  formatChunks(chunks: string[]): string;
+  formatEnd(job: ShownJob<JobIn<"completed">>): string;
+  formatError(error: CapstanError): string;
 }
 
 /** Returns the job if the stream ended with its completion, and throws for any other ending. */
@@ -34,50 +36,39 @@ async function* streamFrames(
   first: StreamBatch,
   format: StreamFormat,
 ): AsyncGenerator<string> {
-  const envelope = {
-    id: job.id,
-    object: format.object,
-    created: unixSeconds(job.createdMs),
-    model: first.model,
-  };
-  // The choices are already JSON, so they are inserted without being parsed.
-  const opening = `data: ${JSON.stringify(envelope).slice(0, -1)},"choices":`;
   try {
     for (
       let batch = first;
       ;
       batch = await caller.account.followStream(job.id, batch.cursor, KEEP_ALIVE_MS)
     ) {
-      const frames = batch.pieces.map((choices) => `${opening}${choices}}\n\n`).join("");
-      if (!batch.ending) {
-        yield frames || KEEP_ALIVE;
-        continue;
-      }
+      const frames = format.formatChunks(batch.pieces);
+      if (frames || !batch.ending) yield frames || KEEP_ALIVE;
+      if (!batch.ending) continue;
       const completed = requireCompleted(batch.ending);
-      const isWrongView = format.includeUsage && completed.hidesWholesale && !job.hidesWholesale;
+      const isWrongView = format.showsUsage && completed.hidesWholesale && !job.hidesWholesale;
       const shown = isWrongView
         ? requireCompleted((await caller.account.getJob(caller.key, job.id)).job)
         : completed;
-      const usage = formatEvent(JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(shown) }));
-      yield frames + (format.includeUsage ? usage : "") + formatEvent("[DONE]");
+      yield format.formatEnd(shown);
       return;
     }
   } catch (error) {
     await cancelQuietly(context, caller, job.id);
     // Without this event, a client would mistake the end of the stream for the end of the reply.
-    yield formatEvent(JSON.stringify(errorReply(asRefusal(error, context.hono.var.requestId))));
+    yield format.formatError(asRefusal(error, context.hono.var.requestId));
   }
 }
 
 /**
  * Streams a text job's reply. The response does not start until the first token, so an earlier failure gets
- * its own HTTP status.
+ * its own HTTP status. `formatFor` is given the model that runs, which may be a fallback.
  */
 export async function streamText(
   context: RequestContext,
   caller: KeyCaller,
   job: ShownJob,
-  format: StreamFormat,
+  formatFor: (model: string) => StreamFormat,
 ): Promise<Response> {
   // When the client disconnects, the Workers runtime may abort the signal, cancel the stream, or both. Before
   // the first token there is no stream, so only the signal can report it.
@@ -88,5 +79,5 @@ export async function streamText(
     if (batch.ending) requireCompleted(batch.ending);
     return batch.ending || batch.pieces.length > 0 ? batch : undefined;
   });
-  return eventStream(streamFrames(context, caller, job, first, format), onDisconnect);
+  return eventStream(streamFrames(context, caller, job, first, formatFor(first.model)), onDisconnect);
 }

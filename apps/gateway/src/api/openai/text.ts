@@ -2,18 +2,19 @@ import { CapstanError, OpenaiText, TEXT_INPUTS, type TextMode } from "@capstan/p
 import { z } from "zod";
 import type { JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
-import { readReply } from "../../kinds/text/verify.ts";
 import { checkStillStored } from "../../media/use.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { readPieces } from "../../platform/r2/read.ts";
 import { unixSeconds } from "../../platform/time.ts";
 import { jobSubmitter } from "../http/access.ts";
+import { errorReply } from "../http/errors.ts";
+import { formatEvent } from "../http/event-stream.ts";
 import { MEDIA_JSON_LIMIT } from "../http/json-body.ts";
 import { type RequestContext, type Route, route, TOLERANT_QUERY } from "../http/route.ts";
-import { submitTranslated, unsupported, withoutRetry } from "../jobs/translate.ts";
+import { unsupported } from "../jobs/translate.ts";
 import { toOpenaiUsage } from "./present.ts";
-import { streamText } from "./text-stream.ts";
-import { awaitCompletion, START_WITHIN_SECONDS } from "./wait.ts";
+import { awaitReply, readStoredReply, STREAMED_REPLY, submitText } from "./text-job.ts";
+import { type StreamFormat, streamText } from "./text-stream.ts";
 
 const ReplyOptions = z.looseObject({
   stream: z.boolean().nullish(),
@@ -29,7 +30,8 @@ function refuseUnsupported({ audio, modalities, functions, web_search_options, b
 }
 
 /** A large reply goes from R2 to the client between the gateway's own fields, and is never in memory. */
-async function readWholeReply({ env }: RequestContext, job: ShownJob<JobIn<"completed">>, object: string) {
+async function readWholeReply(context: RequestContext, job: ShownJob<JobIn<"completed">>, object: string) {
+  const { env } = context;
   const { items, isNormalized } = job.state.output;
   const [stored] = items;
   const opening = { id: job.id, object, created: unixSeconds(job.createdMs), model: job.order.model };
@@ -44,9 +46,25 @@ async function readWholeReply({ env }: RequestContext, job: ShownJob<JobIn<"comp
     ]);
     return new Response(body, { headers: { "Content-Type": "application/json" } });
   }
-  const reply = stored && (await readReply(env.MEDIA, stored));
-  if (!reply) throw new CapstanError("gone", "This Idempotency-Key's reply was streamed, and is not kept.");
-  return { ...opening, ...reply, ...closing };
+  return { ...opening, ...(await readStoredReply(context, job)), ...closing };
+}
+
+/** Writes a stream as chunks whose `object` field is `object`. */
+function chunkEvents(job: ShownJob, model: string, object: string, showsUsage: boolean): StreamFormat {
+  const envelope = { id: job.id, object, created: unixSeconds(job.createdMs), model };
+  // The choices are already JSON, so they are inserted without being parsed.
+  const opening = `data: ${JSON.stringify(envelope).slice(0, -1)},"choices":`;
+  return {
+    showsUsage,
+    formatChunks: (chunks) => chunks.map((choices) => `${opening}${choices}}\n\n`).join(""),
+    formatEnd(completed) {
+      const usage = formatEvent(
+        JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(completed) }),
+      );
+      return (showsUsage ? usage : "") + formatEvent("[DONE]");
+    },
+    formatError: (error) => formatEvent(JSON.stringify(errorReply(error))),
+  };
 }
 
 interface TextRoute {
@@ -82,9 +100,7 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
     example: { model: "qwen/qwen3-8b", ...example },
     bodyLimit: MEDIA_JSON_LIMIT,
     reply: OpenaiText,
-    otherReplies: objects.chunk
-      ? { 200: { description: "The reply, whole or streamed.", mediaType: "text/event-stream" } }
-      : {},
+    otherReplies: objects.chunk ? STREAMED_REPLY : {},
     async handle({ caller, body, ...context }) {
       refuseUnsupported(body);
       if ((body[requiredField] ?? null) === null)
@@ -92,28 +108,15 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
           param: requiredField,
         });
       const chunkObject = body.stream ? objects.chunk : undefined;
-      const view = await submitTranslated(context, caller, {
-        kind: "text",
-        names: { input: "" },
-        stream: chunkObject ? "attached" : null,
-        sent: body,
-        request: {
-          start_within: START_WITHIN_SECONDS,
-          ...pick(body, ["model"]),
-          input: pick(body, Object.keys(TEXT_INPUTS[mode].shape)),
-        },
-      });
-      if (chunkObject)
-        return streamText(context, caller, view.job, {
-          object: chunkObject,
-          includeUsage: body.stream_options?.include_usage === true,
-        });
+      const showsUsage = body.stream_options?.include_usage === true;
+      const input = pick(body, Object.keys(TEXT_INPUTS[mode].shape));
+      const view = await submitText(context, caller, { sent: body, input, isStreamed: Boolean(chunkObject) });
       // Nothing more is awaited here, so that the request's body is freed while the job runs.
-      return awaitCompletion(context, caller, view).then((job) =>
-        readWholeReply(context, job, objects.whole).catch((error) => {
-          throw withoutRetry(error, context);
-        }),
-      );
+      return chunkObject
+        ? streamText(context, caller, view.job, (model) =>
+            chunkEvents(view.job, model, chunkObject, showsUsage),
+          )
+        : awaitReply(context, caller, view, (job) => readWholeReply(context, job, objects.whole));
     },
   });
 
