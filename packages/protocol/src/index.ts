@@ -26,6 +26,7 @@ export * from "./billing/usage-fields.ts";
 export * from "./billing/wallet.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
+export * from "./compatibility/responses.ts";
 export * from "./doctor.ts";
 export * from "./errors/capstan-error.ts";
 export * from "./errors/codes.ts";
@@ -54,6 +55,8 @@ export {
   ChatInput,
   CompletionInput,
   EmbeddingInput,
+  InlineImage,
+  JsonSchema,
   TEXT_INPUTS,
   type TextInput,
   TextMode,

@@ -370,8 +370,8 @@ test("a key, a limit on tokens and a missing route give the client's typed error
   await expect(openaiFor(market, "nonsense").models.list()).rejects.toBeInstanceOf(
     OpenAI.AuthenticationError,
   );
-  await expect(openai.responses.create({ model, input: "Hi" })).rejects.toThrow(
-    "does not support the Responses API",
+  await expect(openai.responses.retrieve("resp_1")).rejects.toThrow(
+    /^404 Capstan does not support stored responses or conversations\. Send the whole conversation in the `input` of POST \/v1\/responses\.$/,
   );
   const customer = await buyer.customer("acme", {
     limits: [{ metric: "tokens", window: "month", max: 200 }],

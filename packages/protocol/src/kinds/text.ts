@@ -7,7 +7,7 @@ export const TextMode = z.enum(["chat", "completion", "embedding"]);
 export type TextMode = z.infer<typeof TextMode>;
 
 /** An image must be inline. A text server would fetch any URL that it was given, from its owner's network or disk. */
-const InlineImage = z.object({
+export const InlineImage = z.object({
   url: z
     .string()
     .regex(/^data:image\/[\w.+-]+;base64,/i, "must be an inline image, as in data:image/png;base64,…"),
@@ -50,7 +50,7 @@ const Message = z.object({
   reasoning_content: z.string().nullish(),
 });
 
-const JsonSchema = z
+export const JsonSchema = z
   .record(z.string(), z.unknown())
   .refine((schema) => !/"\$ref":"(?!#)/.test(JSON.stringify(schema)), "may have a `$ref` only within itself");
 

@@ -4,8 +4,8 @@ import { unsupported } from "../jobs/translate.ts";
 /** These are the OpenAI routes that Capstan does not have, each with what to use instead. */
 const UNSUPPORTED_ROUTES: [RegExp, string][] = [
   [
-    /^\/v1\/responses/,
-    "the Responses API. Use chat completions: in the AI SDK, that is `openai.chat(model)`",
+    /^\/v1\/(responses\/|conversations\b)/,
+    "stored responses or conversations. Send the whole conversation in the `input` of POST /v1/responses",
   ],
   [
     /^\/v1\/videos\/(edits|[^/]+\/remix)$/,
