@@ -30,7 +30,14 @@ export const FileUploadQuery = z.strictObject({
   ),
 });
 
-export const FileListQuery = PageQuery.extend({ customer: CustomerFilter });
+export const FileListQuery = PageQuery.extend({
+  customer: CustomerFilter,
+  after: z
+    .string()
+    .max(64)
+    .optional()
+    .describe("Lists the files that are older than this one, instead of `cursor`."),
+});
 export type FileListQuery = z.infer<typeof FileListQuery>;
 
 export const DeletedFile = deletedReply("file");

@@ -112,6 +112,11 @@ function checkMayUpload(scope: Scope, caller: Caller): void {
   if (refusal) throw new CapstanError(refusal.code, refusal.message);
 }
 
+function findCursorAfter(scope: Scope, caller: Caller, id: string): string {
+  requireVisibleFile(scope, caller, id, "after");
+  return String(fileTable.first(scope.db, ["seq"], "WHERE id = ?", id)?.seq);
+}
+
 export const fileOperations = {
   getFile: (scope: Scope, hash: KeyHash, id: string): FileRecord =>
     requireVisibleFile(scope, authenticate(scope, hash), id),
@@ -163,9 +168,11 @@ export const fileOperations = {
   },
 
   listFiles(scope: Scope, hash: KeyHash, query: FileListQuery): Page<FileRecord> {
-    const { customer, token } = authenticate(scope, hash);
+    const caller = authenticate(scope, hash);
+    const { customer, token } = caller;
+    const cursor = query.after === undefined ? query.cursor : findCursorAfter(scope, caller, query.after);
     const filters = { customer: resolveCustomerFilter(scope, query.customer, customer), token: token?.id };
-    return mapPage(fileTable.page(scope.db, ["file"], query, filters), (row) => row.file);
+    return mapPage(fileTable.page(scope.db, ["file"], { ...query, cursor }, filters), (row) => row.file);
   },
 
   /** Deletes a file. Jobs that use it have their own copies, so they continue. */

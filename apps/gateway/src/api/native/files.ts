@@ -17,11 +17,12 @@ import { newId } from "../../platform/ids.ts";
 import { type Incoming, incomingBody, incomingBytes } from "../../platform/r2/bytes.ts";
 import { serveMedia } from "../../platform/r2/serve.ts";
 import { fileKey } from "../../platform/r2/store.ts";
-import { isoTime } from "../../platform/time.ts";
+import { isoTime, unixSeconds } from "../../platform/time.ts";
 import { anyone, jobReader, jobSubmitter, type KeyCaller } from "../http/access.ts";
 import { forCustomer } from "../http/customer.ts";
 import { isForm, readForm } from "../http/form.ts";
 import { readIdempotency } from "../http/idempotency.ts";
+import { isOpenaiClient } from "../http/openai-client.ts";
 import { presentPage, type RequestContext, route } from "../http/route.ts";
 import { requestLinker } from "../jobs/generation.ts";
 import { storageNeed, withCleanUp } from "../jobs/staging.ts";
@@ -62,6 +63,25 @@ const presentFile = async (context: RequestContext, file: FileRecord): Promise<S
   created_at: isoTime(file.createdMs),
   expires_at: isoTime(file.expiresMs),
 });
+
+/** OpenAI's clients need times as Unix seconds, where everyone else has been given text. */
+const toOpenaiFile = (file: StoredFile) => ({
+  ...file,
+  filename: file.filename ?? file.id,
+  bytes: file.size_bytes,
+  purpose: "user_data",
+  status: "processed",
+  created_at: unixSeconds(Date.parse(file.created_at)),
+  expires_at: unixSeconds(Date.parse(file.expires_at)),
+});
+
+const OPENAI_NOTE =
+  "OpenAI's clients also get `bytes`, `purpose` and `status`, and get the times as Unix seconds.";
+
+async function replyWithFile(context: RequestContext, record: FileRecord): Promise<StoredFile | Response> {
+  const file = await presentFile(context, record);
+  return isOpenaiClient(context.request) ? Response.json(toOpenaiFile(file)) : file;
+}
 
 export type FileUpload = { incoming: Incoming; customerId?: string } & Pick<
   NewFile,
@@ -113,8 +133,7 @@ export const fileRoutes = [
     method: "POST",
     path: "/v1/files",
     summary: "Upload an input",
-    description:
-      "An image, a video or a sound, as the whole body or in a form. Use its id in any media field of `input`. A key that may run no job is refused.",
+    description: `An image, a video or a sound, as the whole body or in a form. Use its id in any media field of \`input\`. A key that may run no job is refused. ${OPENAI_NOTE}`,
     access: jobSubmitter,
     idempotent: true,
     query: FileUploadQuery,
@@ -122,7 +141,7 @@ export const fileRoutes = [
     reply: StoredFile,
     async handle({ caller, query: { filename, customer_id }, ...context }) {
       const readUpload = () => readFileUpload(context, filename);
-      return presentFile(context, await storeUpload(context, forCustomer(caller, customer_id), readUpload));
+      return replyWithFile(context, await storeUpload(context, forCustomer(caller, customer_id), readUpload));
     },
   }),
 
@@ -131,15 +150,16 @@ export const fileRoutes = [
     method: "GET",
     path: "/v1/files",
     summary: "List files, newest first",
+    description: OPENAI_NOTE,
     access: jobReader,
     query: FileListQuery,
     reply: listSchema(StoredFile),
     async handle({ caller, query, ...context }) {
       const page = await caller.account.listFiles(caller.key, query);
-      return presentPage({
-        ...page,
-        items: await Promise.all(page.items.map((file) => presentFile(context, file))),
-      });
+      const items = await Promise.all(page.items.map((file) => presentFile(context, file)));
+      return isOpenaiClient(context.request)
+        ? Response.json(presentPage({ ...page, items: items.map(toOpenaiFile) }))
+        : presentPage({ ...page, items });
     },
   }),
 
@@ -148,10 +168,24 @@ export const fileRoutes = [
     method: "GET",
     path: "/v1/files/{id}",
     summary: "Read a file's details",
+    description: OPENAI_NOTE,
     access: jobReader,
     reply: StoredFile,
     handle: async ({ caller, params, ...context }) =>
-      presentFile(context, await caller.account.getFile(caller.key, params.id)),
+      replyWithFile(context, await caller.account.getFile(caller.key, params.id)),
+  }),
+
+  route({
+    id: "downloadFile",
+    method: "GET",
+    path: "/v1/files/{id}/content",
+    summary: "Download a file",
+    access: jobReader,
+    otherReplies: { 200: { description: "The bytes.", mediaType: "*/*" } },
+    async handle({ caller, params, env, request }) {
+      const { key, contentType } = await caller.account.getFile(caller.key, params.id);
+      return serveMedia(env.MEDIA, key, contentType, request);
+    },
   }),
 
   route({
