@@ -66,6 +66,7 @@ export const IMPORT_RULES: ImportRules = {
       ["backup", "catalog", "doctor", "jobs", "provider", "site"],
       ["inspection", "native"],
       ["openai", "operator", "replicate", "sign-in"],
+      ["responses"],
       ["outgoing-webhooks", "sections.ts"],
       ["app.ts"],
     ],

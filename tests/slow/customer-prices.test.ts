@@ -125,6 +125,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     "/v1/generations": () => ({ model: MODEL, input: SMALL, wait: 60 }),
     "/v1/files": () => fileForm("file"),
     "/v1/chat/completions": () => ({ model: TEXT, messages: MESSAGES }),
+    "/v1/responses": () => ({ model: TEXT, input: PROMPT }),
     "/v1/completions": () => ({ model: TEXT, prompt: PROMPT }),
     "/v1/embeddings": () => ({ model: TEXT, input: PROMPT }),
     "/v1/images/generations": () => image,
@@ -173,6 +174,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   await call("a cancelled job", "POST", `/v1/generations/${waiting.id}/cancel`);
   const streamed = { model: TEXT, messages: MESSAGES, stream: true, stream_options: { include_usage: true } };
   await call("a streamed chat", "POST", "/v1/chat/completions", streamed);
+  await call("a streamed response", "POST", "/v1/responses", { model: TEXT, input: PROMPT, stream: true });
   const { urls } = (await call("a prediction", "GET", `/replicate/v1/predictions/${ids.job}`)).json;
   await call("a prediction's stream", "GET", urls.stream);
   if (hasWebhooks) {
@@ -229,6 +231,7 @@ test("the walk over every route finds wholesale figures for a customer with no p
       ...["POST /v1/generations/{id}/report", "a waiting job", "a cancelled job", "a job that nobody takes"],
       ...["a job's webhook", "a prediction's webhook", "a prediction", "a waiting prediction"],
       ...["POST /v1/chat/completions", "POST /v1/completions", "POST /v1/embeddings", "a streamed chat"],
+      ...["POST /v1/responses", "a streamed response"],
       ...[
         "usage by month",
         "usage as CSV",

@@ -39,6 +39,7 @@ import { replicateFileRoutes } from "./replicate/files.ts";
 import { modelRoutes } from "./replicate/models.ts";
 import { predictionRoutes } from "./replicate/predictions.ts";
 import { streamRoute } from "./replicate/stream.ts";
+import { responseRoute } from "./responses/routes.ts";
 import { deviceRoutes } from "./sign-in/devices.ts";
 import { sessionRoutes } from "./sign-in/session.ts";
 
@@ -87,7 +88,7 @@ export const SECTIONS: Section[] = [
   {
     name: "OpenAI",
     description: "For OpenAI's clients, with `/v1` as their base URL.",
-    routes: [...textRoutes, ...imageRoutes, ...videoRoutes],
+    routes: [responseRoute, ...textRoutes, ...imageRoutes, ...videoRoutes],
   },
   {
     name: "Replicate",
