@@ -67,6 +67,7 @@ export const IMPORT_RULES: ImportRules = {
       ["inspection", "native"],
       ["mcp"],
       ["openai", "operator", "replicate", "sign-in"],
+      ["responses"],
       ["outgoing-webhooks", "sections.ts"],
       ["app.ts"],
     ],
