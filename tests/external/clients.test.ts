@@ -305,6 +305,45 @@ describe("Replicate's client", () => {
     expect((await fetch(video.urls.stream.replace(video.id, text.id))).status).toBe(403);
   });
 
+  test("only a stream's link may be read with credentials from another origin, and it resumes after `Last-Event-ID`", async () => {
+    const { buyer, replicate } = await setUp();
+    const { id, urls } = await replicate.predictions.create({
+      model: `community/${TEXT_MODEL}`,
+      input: { prompt: "Name a knot." },
+      wait: 60,
+    });
+    const Origin = "https://app.example";
+    const corsOf = ({ headers }) =>
+      ["Origin", "Credentials"].map((name) => headers.get(`Access-Control-Allow-${name}`));
+    const stream = await market.http("GET", urls.stream, { headers: { Origin } });
+    expect(corsOf(stream)).toEqual([Origin, "true"]);
+    const others = [`/replicate/v1/predictions/${id}`, "/v1/session", "/replicate/v1/streams/a/b"];
+    for (const path of others) {
+      const reply = await market.http("GET", path, { key: buyer.secrets.inference, headers: { Origin } });
+      expect(corsOf(reply), path).toEqual(["*", null]);
+    }
+
+    const [, lastId] = [...String(stream.bytes).matchAll(/^id: (.+)$/gm)].at(-1);
+    const resumed = await market.http("GET", urls.stream, { headers: { "Last-Event-ID": lastId } });
+    const eventsOf = ({ bytes }) => String(bytes).match(/(?<=^event: ).+/gm);
+    expect([eventsOf(stream), eventsOf(resumed)]).toEqual([["output", "done"], ["done"]]);
+  });
+
+  test("reads its account, which for a customer is not the reseller's", async () => {
+    const { buyer, replicate } = await setUp();
+    expect(await replicate.accounts.current()).toEqual({
+      type: "organization",
+      username: buyer.id,
+      name: "Test organization",
+    });
+    const { key } = await buyer.customer("acme");
+    expect((await market.http("GET", "/replicate/v1/account", { key })).json).toEqual({
+      type: "user",
+      username: "acme",
+      name: "acme",
+    });
+  });
+
   test("verifies its webhooks with the secret that it reads, and gets those that it filters for", async () => {
     const { buyer, replicate } = await setUp();
     const [receiver, endpoint] = [await startReceiver(), await startReceiver()];
@@ -363,6 +402,18 @@ describe("Replicate's client", () => {
         .map(({ id }) => id)
         .sort(),
     ]).toEqual([2, created.map(({ id }) => id).sort()]);
+
+    const newestFirst = pages.flat();
+    const { created_at } = newestFirst[50];
+    const idsOf = async (params) => {
+      const list = () => replicate.request("/predictions", { params }).then((reply) => reply.json());
+      return (await Array.fromAsync(replicate.paginate(list))).flat().map(({ id }) => id);
+    };
+    const idsWhere = (isListed) => newestFirst.filter(isListed).map(({ id }) => id);
+    expect(await idsOf({ created_after: created_at })).toEqual(idsWhere((each) => each.created_at >= created_at));
+    expect(await idsOf({ created_before: created_at })).toEqual(idsWhere((each) => each.created_at < created_at));
+    expect(await idsOf({ created_after: "2020-01-01", created_before: "2100-01-01T00:00:00" })).toHaveLength(101);
+    await expect(idsOf({ created_after: "yesterday" })).rejects.toThrow("created_after");
     await Promise.all(created.map(({ id }) => buyer.generations.cancel(id)));
   });
 

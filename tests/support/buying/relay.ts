@@ -33,6 +33,7 @@ export class Relay {
   /** The method, URL and headers of each request so far. */
   readonly requests = [];
   readonly #losses: RegExp[] = [];
+  readonly #waiting = new Set<() => void>();
   readonly #delayMs: number;
   readonly #tls: boolean;
   #server;
@@ -63,6 +64,11 @@ export class Relay {
     this.#losses.push(pattern);
   }
 
+  /** Resets both connections of each request whose reply has not begun, so that the gateway learns of it too. */
+  cutWaiting() {
+    for (const cut of this.#waiting) cut();
+  }
+
   async #relay(gatewayUrl: string, request, response) {
     const { method, url, headers } = request;
     this.requests.push({ method, url, headers });
@@ -81,6 +87,9 @@ export class Relay {
     });
     pipeline(body, upstream, () => {});
     void closed.then(() => sleep(this.#delayMs)).then(() => upstream.destroy());
+    const cut = () => upstream.socket?.resetAndDestroy();
+    this.#waiting.add(cut);
+    for (const event of ["response", "close"]) upstream.on(event, () => this.#waiting.delete(cut));
     upstream.on("error", () => response.destroy());
     upstream.on("response", async (reply) => {
       const late = pipeline(reply, delayed(this.#delayMs), () => {});
