@@ -46,8 +46,15 @@ export class Columns {
   readonly #metadata: Set<string>;
   /** The headings that `--column` names, as they were typed. */
   readonly mapped: string[];
+  /** Whether `--prompt` stands in for a column of prompts. */
+  readonly hasPrompt: boolean;
 
-  constructor({ column = [], metadata = [] }: { column?: string[]; metadata?: string[] }) {
+  constructor({
+    column = [],
+    metadata = [],
+    prompt,
+  }: { column?: string[]; metadata?: string[]; prompt?: string }) {
+    this.hasPrompt = Boolean(prompt?.trim());
     const mappings = column.map(parseMapping);
     this.mapped = mappings.map(([heading]) => heading);
     this.#names = new Map(mappings.map(([heading, name]) => [toHeadingKey(heading), name]));

@@ -1,55 +1,18 @@
+import { statSync } from "node:fs";
 import { dirname, extname } from "node:path";
-import { describeSource, readText } from "../input/read.ts";
-import { errorMessage } from "../terminal/print.ts";
+import { isZip, NUMBERS_ADVICE } from "../input/decode.ts";
+import { MAIN_INPUTS } from "../input/fields.ts";
+import { decodeSource, describeSource, findSource, readBytes, STDIN, whileReading } from "../input/read.ts";
+import { UsageError } from "../terminal/exit.ts";
 import { Columns } from "./columns.ts";
 import { findHeader, readCsv } from "./csv.ts";
 import { readJson } from "./json.ts";
-import { type Entry, parseEntry, type Reading } from "./row.ts";
+import { doubtPrompt } from "./junk.ts";
+import { dropChatWords, isChatList, readLines, readList } from "./list.ts";
+import { isProblem, quote, type Reading } from "./row.ts";
+import { readStills } from "./stills.ts";
 
-type Format = "csv" | "json" | "jsonl" | "text";
-
-const EXTENSIONS: Record<string, Format> = {
-  ".csv": "csv",
-  ".tsv": "csv",
-  ".json": "json",
-  ".jsonl": "jsonl",
-  ".ndjson": "jsonl",
-};
-
-/**
- * A file without a known extension is judged by its content, because Excel's "Unicode Text" is a table in a
- * .txt file.
- */
-function detectFormat(path: string, text: string): Format {
-  const named = EXTENSIONS[extname(path).toLowerCase()];
-  if (named) return named;
-  if (/^\s*(\[\s*[{"\]]|\{\s*")/.test(text)) return "json";
-  const header = findHeader(text.split("\n"));
-  const isTable = header?.names.some((name) => /^\s*prompts?\s*$/i.test(name));
-  return isTable ? "csv" : "text";
-}
-
-const readPrompts = (text: string): Entry[] =>
-  text
-    .split("\n")
-    .flatMap((prompt, index) =>
-      /^\s*(#\s|#?$)/.test(prompt) ? [] : parseEntry(index + 1, [["prompt", prompt]], new Columns({})),
-    );
-
-/** Returns a row or a problem for each line. Throws if the file as a whole cannot be read. */
-export function readEntries(
-  path: string,
-  saved: string,
-  options: { format?: Format; metadata?: string[] },
-): Entry[] {
-  // A list that was pasted from a chat comes in a Markdown fence.
-  const text = saved.replace(/^```\w* *$/gm, "");
-  const { format = detectFormat(path, text) } = options;
-  const metadata = new Columns(options);
-  if (text.trim() === "") return [];
-  if (format === "text") return readPrompts(text);
-  return format === "csv" ? readCsv(text, metadata) : readJson(text, metadata);
-}
+type Format = "csv" | "json" | "jsonl" | "text" | "list";
 
 export interface ReadFlags {
   format?: Format;
@@ -61,22 +24,105 @@ export interface ReadFlags {
   metadata?: string[];
 }
 
-export interface Batch extends Reading {
-  /** The folder that paths in the rows are relative to. */
-  folder: string;
+interface Contents extends Reading {
   /** If a chat's reply was read as a list, this has a row for each line. A batch that began that way must go on so. */
   everyLine?: Reading;
 }
 
+export interface Batch extends Contents {
+  /** The folder that paths in the rows are relative to. */
+  folder: string;
+}
+
+const EXTENSIONS: Record<string, Format> = {
+  ".csv": "csv",
+  ".tsv": "csv",
+  ".json": "json",
+  ".jsonl": "jsonl",
+  ".ndjson": "jsonl",
+};
+
+/** TextEdit saves rich text by default, and some programs export HTML under the name .xls. */
+const MARKUP = /^\s*(\{\\rtf1|<\?xml |<!doctype html|<html|<table)/i;
+const MARKDOWN_UNDERLINE = /^.*\|.*\n *\|? *:?-+:? *\|[ |:-]*$/m;
+
+/** A list that was pasted from a chat comes in a Markdown fence. */
+const dropFences = (text: string): string => text.replace(/^```\w* *$/gm, "");
+
+/**
+ * A file without a known extension is judged by its content, because Excel's "Unicode Text" is a table in a
+ * .txt file.
+ */
+function detectFormat(path: string, text: string, columns: Columns): Format {
+  const named = EXTENSIONS[extname(path).toLowerCase()];
+  if (named) return named;
+  if (/^\s*(\[\s*[{"\]]|\{\s*")/.test(text)) return "json";
+  const hasPrompts = findHeader(text.split("\n"), columns)?.cells.some(
+    (cell) => columns.name(cell) === "prompt",
+  );
+  return hasPrompts || columns.mapped.length > 0 || MARKDOWN_UNDERLINE.test(text) ? "csv" : "text";
+}
+
+function readAs(format: Format, text: string, columns: Columns): Reading {
+  if (text.trim() === "") return { entries: [], notes: [] };
+  if (format === "text") return readLines(text, columns);
+  if (format === "list") return readList(text, columns);
+  return format === "csv" ? readCsv(text, columns) : { entries: readJson(text, columns), notes: [] };
+}
+
+function readPlainText(path: string, saved: string, columns: Columns, named: Format | undefined): Contents {
+  if (!named && MARKUP.test(saved))
+    throw new Error("It is rich text, HTML or XML. Save it as plain text, CSV or .xlsx.");
+  const whole = dropFences(saved);
+  if (named === "text") return readAs(named, whole, columns);
+  const kept = dropChatWords(saved);
+  const text = dropFences(kept.text);
+  const format = named ?? detectFormat(path, text, columns);
+  const isList = format === "text" && isChatList(whole);
+  const { entries, notes } = readAs(isList ? "list" : format, isList ? whole : text, columns);
+  return isList
+    ? { entries, notes, everyLine: readLines(whole, columns) }
+    : { entries, notes: [...kept.notes, ...notes] };
+}
+
+async function readFile(path: string, columns: Columns, flags: ReadFlags): Promise<Contents> {
+  const bytes = await readBytes(path);
+  if (isZip(bytes)) return (await import("./sheet.ts")).readWorkbook(bytes, flags.sheet, columns);
+  const text = await decodeSource(path, bytes, flags.encoding);
+  if (flags.sheet !== undefined) throw new UsageError("It is not an .xlsx workbook, so leave out --sheet.");
+  return readPlainText(path, text, columns, flags.format);
+}
+
+/** Gives `--prompt` to the rows that have none, and warns of each prompt that may not be one. */
+function reviewPrompts({ entries, notes }: Reading, fallback: string | undefined): Reading {
+  const doubts = entries.flatMap((entry) => {
+    if (isProblem(entry)) return [];
+    const { line, fields } = entry;
+    if (fallback && !MAIN_INPUTS.some((name) => name in fields)) fields.prompt = fallback;
+    const doubt = typeof fields.prompt === "string" && doubtPrompt(fields.prompt);
+    return doubt
+      ? { line, message: `The prompt ${quote(String(fields.prompt))} ${doubt}, but it is a job.` }
+      : [];
+  });
+  return { entries, notes: [...notes, ...doubts].sort((a, b) => a.line - b.line) };
+}
+
 /** Reads a file, a workbook or a folder of stills. Throws if it cannot be read, or if it has no jobs. */
-export async function readBatch(path: string, flags: ReadFlags): Promise<Batch> {
-  const text = await readText(path, flags.encoding);
-  let entries: Entry[];
-  try {
-    entries = readEntries(path, text, flags);
-  } catch (error) {
-    throw new Error(`Cannot read ${describeSource(path)}. ${errorMessage(error)}`);
-  }
-  if (entries.length === 0) throw new Error(`There are no jobs in ${describeSource(path)}.`);
-  return { entries, notes: [], folder: dirname(path) };
+export async function readBatch(typed: string, flags: ReadFlags): Promise<Batch> {
+  const columns = new Columns(flags);
+  const batch = await whileReading(typed, async () => {
+    const path = findSource(typed);
+    if (path === STDIN || !statSync(path).isDirectory())
+      return { ...(await readFile(path, columns, flags)), folder: dirname(path) };
+    if (/\.numbers\/?$/i.test(path)) throw new Error(NUMBERS_ADVICE);
+    return { ...(await readStills(path, columns, flags.encoding)), folder: path, everyLine: undefined };
+  });
+  if (batch.entries.length === 0) throw new Error(`There are no jobs in ${describeSource(typed)}.`);
+  const prompt = flags.prompt?.trim().normalize();
+  const { folder, everyLine } = batch;
+  return {
+    ...reviewPrompts(batch, prompt),
+    folder,
+    everyLine: everyLine && reviewPrompts(everyLine, prompt),
+  };
 }

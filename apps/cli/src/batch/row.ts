@@ -47,6 +47,11 @@ export function quote(text: string): string {
   return `"${characters.slice(0, MAX_QUOTED_CHARACTERS).join("")}${rest}"`;
 }
 
+export const skippedNote = (line: number, text: string, reason: string): Problem => ({
+  line,
+  message: `${quote(text.trim())} ${reason}, so it was skipped.`,
+});
+
 const describeCell = ({ heading, text }: Cell): string =>
   `\`${heading}\` is ${text === "" ? "empty" : quote(text)}.`;
 

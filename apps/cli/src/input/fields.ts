@@ -3,6 +3,7 @@ import { z } from "zod";
 import { KINDS } from "../kinds/index.ts";
 import type { Fields } from "../kinds/kind.ts";
 import { jsonValue, parseJson } from "./json.ts";
+import { type Clock, isDate, parseClock, restoreRatio } from "./times.ts";
 
 /** An input's value cannot be used. `param` names the input, as it does in the gateway's errors. */
 export class ValueError extends Error {
@@ -64,12 +65,14 @@ export function describeUnknownField(name: string, others: string[]): string {
 
 function parseWholeNumber(name: string, text: string): unknown {
   if (/^\d([.,]\d+)?e\+?\d+$/i.test(text))
-    throw new Error(
-      `\`${name}\` is ${text}, which a spreadsheet has rounded. Format the column as text, and type it again.`,
+    throw new ValueError(
+      name,
+      `\`${name}\` is a number that a spreadsheet has rounded. Format the column as text, and type it again.`,
     );
   if (/^\d{1,3}[.,]000$/.test(text))
-    throw new Error(
-      `\`${name}\` is ${text}, which could be ${text.slice(0, -4)} or ${text.replace(/\D/, "")}. Write it with digits only.`,
+    throw new ValueError(
+      name,
+      `\`${name}\` could be ${text.slice(0, -4)} or ${text.replace(/\D/, "")}. Write it with digits only.`,
     );
   const digits = /^[1-9]\d{0,2}([.,'’\s]\d{3})+([.,]00?)?$/.test(text)
     ? text.replace(/[.,]00?$/, "").replace(/\D/g, "")
@@ -83,6 +86,17 @@ function parseDecimalNumber(text: string): unknown {
   return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(dotted) ? Number(dotted) : dotted;
 }
 
+/** Reads 0:05 and 0:00:05 as 5 seconds. A spreadsheet saves a typed 0:05 as 0:05:00, so that has two meanings. */
+function toSeconds(name: string, [first, second, third]: Clock): number {
+  const short = first * 60 + second;
+  if (third === 0 && short > 0)
+    throw new ValueError(
+      name,
+      `\`${name}\` could be ${short} or ${short * 60} seconds. Write it as a number of seconds.`,
+    );
+  return third === undefined ? short : short * 60 + third;
+}
+
 /**
  * Parses an input that was typed as text in a flag or a cell. Text that cannot be parsed is passed on, so
  * that the gateway reports the error.
@@ -90,8 +104,17 @@ function parseDecimalNumber(text: string): unknown {
 export function parseFieldValue(name: string, typed: string): unknown {
   const text = typed.trim();
   const type = FIELDS.get(name)?.type;
-  // A spreadsheet treats 16:9 as a time, and saves it as 16:09 or 16:09:00.
-  if (name === "aspect_ratio") return text.replace(/^0?(\d+):0?(\d+)(:00)?$/, "$1:$2").replaceAll(",", ".");
+  if (
+    (name === "aspect_ratio" || type === "number" || (type === "integer" && /[^\d.]/.test(text))) &&
+    isDate(text)
+  )
+    throw new ValueError(
+      name,
+      `\`${name}\` is a date, which a spreadsheet may have made of what was typed. Format the column as text, and type it again.`,
+    );
+  if (name === "aspect_ratio") return restoreRatio(text);
+  const clock = name === "duration" && parseClock(text);
+  if (clock) return toSeconds(name, clock);
   if (type === "string") return text;
   if (type === "integer") return parseWholeNumber(name, text.normalize("NFKC"));
   if (type === "number") return parseDecimalNumber(text.normalize("NFKC"));
@@ -100,6 +123,6 @@ export function parseFieldValue(name: string, typed: string): unknown {
   try {
     return jsonValue(parseJson(text));
   } catch {
-    throw new Error(`\`${name}\` is not valid JSON.`);
+    throw new ValueError(name, `\`${name}\` is not valid JSON.`);
   }
 }

@@ -1,18 +1,21 @@
-import { openAsBlob, statSync } from "node:fs";
-import { homedir } from "node:os";
-import { basename, resolve } from "node:path";
+import { openAsBlob } from "node:fs";
+import { basename } from "node:path";
 import { LIMITS } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
 import type { Fields } from "../kinds/kind.ts";
-import { FIELDS, isFields } from "./fields.ts";
+import { FIELDS, isFields, ValueError } from "./fields.ts";
+import { findPath, isFile, suggestPath, unquote } from "./paths.ts";
 
 const REMOTE = /^((file|gen)_\w+$|https?:\/\/|data:)/i;
 
 /** Returns a copy of `input` in which each media reference has been replaced. */
-async function mapMedia(input: Fields, replace: (reference: string) => Promise<string>): Promise<Fields> {
+async function mapMedia(
+  input: Fields,
+  replace: (reference: string, name: string) => Promise<string>,
+): Promise<Fields> {
   const mapped = { ...input };
   for (const [name, value] of Object.entries(input)) {
-    if (FIELDS.get(name)?.["x-media"] && typeof value === "string") mapped[name] = await replace(value);
+    if (FIELDS.get(name)?.["x-media"] && typeof value === "string") mapped[name] = await replace(value, name);
     if (name === "keyframes" && Array.isArray(value))
       mapped[name] = await Promise.all(
         value.map((keyframe) => (isFields(keyframe) ? mapMedia(keyframe, replace) : keyframe)),
@@ -21,26 +24,18 @@ async function mapMedia(input: Fields, replace: (reference: string) => Promise<s
   return mapped;
 }
 
-const isFile = (path: string): boolean =>
-  path.length < 4096 && (statSync(path, { throwIfNoEntry: false })?.isFile() ?? false);
-
-/**
- * Returns the local file that a reference names. An id or a URL gives undefined, because the gateway resolves
- * those.
- */
-function findLocalFile(reference: string, folder: string): string | undefined {
-  if (/^(https?:\/\/|data:)/i.test(reference)) return undefined;
-  // Paths in a spreadsheet from Windows have backslashes.
-  const path = [reference, reference.replaceAll("\\", "/")]
-    .map((each) => resolve(folder, each.replace(/^~(?=\/)/, homedir())))
-    .find(isFile);
-  if (!path && !REMOTE.test(reference)) throw new Error(`There is no file ${reference}.`);
-  return path;
+/** Returns a local file's absolute path. An id or a URL is returned as it is, because the gateway resolves those. */
+function resolveReference(reference: string, folder: string, input: string): string {
+  const bare = unquote(reference);
+  if (/^(https?:\/\/|data:)/i.test(bare)) return bare;
+  const path = findPath(reference, folder, isFile);
+  if (path || REMOTE.test(bare)) return path ?? bare;
+  throw new ValueError(input, `There is no file ${bare}.${suggestPath(reference, folder)}`);
 }
 
 /** Makes each local file's path absolute, and throws if one is missing. */
 export const resolveMediaPaths = (input: Fields, folder: string): Promise<Fields> =>
-  mapMedia(input, async (reference) => findLocalFile(reference, folder) ?? reference);
+  mapMedia(input, async (reference, name) => resolveReference(reference, folder, name));
 
 /**
  * Returns a function that replaces each local file in an input with the result of `work`, which runs only
