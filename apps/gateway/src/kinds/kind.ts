@@ -57,12 +57,10 @@ export interface PictureRequest {
 
 /** How a kind of job appears in the Replicate API. */
 export interface ReplicateMapping {
-  /** Returns Capstan's name for an input field, given the name that Replicate's own models use. */
-  fieldName(replicateName: string, value: unknown): string;
   /** Whether a field may hold the address of an uploaded file. */
   mayNameFile(replicateName: string): boolean;
-  /** Turns the renamed input fields into fields of a generation request. */
-  toRequest(input: Fields): Fields;
+  /** Rewrites what only Replicate's models mean by a field. The table of names then does the rest. */
+  toFields(input: Fields): Fields;
   /** Whether a prediction with this input has its output streamed. */
   isStreamed(input: Fields): boolean;
   /** The prediction's `output`, given the links to its files. */

@@ -1,6 +1,5 @@
 import type { InputName, VideoInput } from "@capstan/protocol";
 import type { MediaType } from "../media/refusals.ts";
-import { type Fields, pick } from "../platform/fields.ts";
 import type { MediaField } from "./kind.ts";
 
 /**
@@ -35,23 +34,4 @@ export function withoutMedia(input: VideoInput): VideoInput {
     source_video: placeholder(input.source_video),
     source_audio: placeholder(input.source_audio),
   };
-}
-
-/** The names that Replicate's image and video models use for our fields. */
-export const REPLICATE_PICTURE_NAMES = [
-  ["input_image", "image"],
-  ["num_inference_steps", "steps"],
-  ["guidance_scale", "guidance"],
-] as const;
-
-/** Turns the input of a Replicate image or video model into fields of a generation request. */
-export function toPictureRequest({ num_outputs: n, width, height, aspect_ratio, ...input }: Fields): Fields {
-  const size = width === undefined && height === undefined ? undefined : `${width}x${height}`;
-  // These values of `aspect_ratio` mean that the other fields decide the shape.
-  const isUnspecified = ["custom", "adaptive", "auto", "match_input_image"].includes(String(aspect_ratio));
-  const shape = pick({ size, aspect_ratio: isUnspecified ? undefined : aspect_ratio }, [
-    "size",
-    "aspect_ratio",
-  ]);
-  return { ...pick({ n }, ["n"]), input: { ...shape, ...input } };
 }

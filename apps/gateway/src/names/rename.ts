@@ -5,8 +5,9 @@ import { type FieldTable, MISSING_FOR_ALL, type MissingFeature, NAMED_SIZES } fr
 
 /** A name of any other form is not repeated, because it could be a value that was sent in the wrong place. */
 const SHOWN_NAME = /^[A-Za-z_][\w.-]{0,39}$/;
-const SWITCHES = ["audio", "keep"];
 const MAX_COMPARED_CHARACTERS = 64;
+
+export const shownName = (name: string): string => (SHOWN_NAME.test(name) ? name : "(name not shown)");
 
 /** A form sends every value as text, so values are compared as text. */
 function isAmong(value: unknown, listed: readonly unknown[]): boolean {
@@ -30,7 +31,7 @@ function toSize(value: unknown): unknown {
 
 /** Returns the field and the value that are meant, where other services write a value in another way. */
 function respell(field: string, value: unknown, name: string): [string, unknown] {
-  if (SWITCHES.includes(field) && typeof value === "string" && isAmong(value, [true, false]))
+  if (field === "audio" && typeof value === "string" && isAmong(value, [true, false]))
     return [field, isAmong(value, [true])];
   // Replicate's models use `audio` both for a sound file and for the switch that turns sound on.
   if (name === "audio" && typeof value === "string") return ["source_audio", value];
@@ -61,11 +62,10 @@ function suggestField(name: string, known: string[]): string | undefined {
     : undefined;
 }
 
-export function declineUnknown(draft: Draft, name: string, own: string[], aliases: string[] = []): void {
+function declineUnknown(draft: Draft, name: string, own: string[], aliases: string[]): void {
   const nearest = suggestField(name, own) ?? suggestField(name, aliases);
   const list = draft.unhonoured === "refuse" ? `Use: ${own.join(", ")}.` : "";
-  const shown = SHOWN_NAME.test(name) ? name : "(name not shown)";
-  draft.decline(shown, "is not a known field", nearest ? `Did you mean \`${nearest}\`?` : list);
+  draft.decline(shownName(name), "is not a known field", nearest ? `Did you mean \`${nearest}\`?` : list);
 }
 
 /** Puts each field in the draft under Capstan's name. `own` lists the fields that the request may have. */

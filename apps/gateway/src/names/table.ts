@@ -27,11 +27,11 @@ export const REQUEST_FIELDS: Record<string, string[]> = {
   routing: [],
   metadata: [],
   start_within: [],
-  keep: [],
 };
 
 export const MISSING_FOR_ALL: MissingFeature[] = [
   { names: ["user", "safety_identifier"], accepted: "any" },
+  { names: ["keep"], accepted: [false], advice: "Keep a generation with PATCH /v1/generations/{id}" },
   {
     names: ["dry_run"],
     accepted: [false],
@@ -185,7 +185,7 @@ const text: FieldTable = {
   unset: {},
   missing: [
     { names: ["prompt_cache_key", "prompt_cache_retention", "service_tier"], accepted: "any" },
-    { names: ["store"], accepted: [false], advice: "Set `keep` to keep a generation past the retention" },
+    { names: ["store"], accepted: [false], advice: "Every generation is stored until its retention ends" },
     { names: ["modalities"], accepted: ["text"], advice: "Every reply is text" },
     { names: ["best_of"], accepted: [1], advice: "Set `n`, and choose among the replies" },
     { names: ["verbosity"], accepted: ["medium"], advice: "Ask for the length in the prompt" },

@@ -17,12 +17,12 @@ import {
   type TextMode,
   VideoInput,
 } from "@capstan/protocol";
-import { z } from "zod";
 import type { Fields } from "../platform/fields.ts";
 import { Draft, type Unhonoured } from "./draft.ts";
 import { applyDefaults, joinSides } from "./picture.ts";
 import { renameFields } from "./rename.ts";
 import { FIELD_TABLES, REQUEST_FIELDS } from "./table.ts";
+import { convertTextFields } from "./text.ts";
 import { convertVideoFields } from "./video.ts";
 
 export interface TranslateOptions {
@@ -39,6 +39,8 @@ export interface TranslateOptions {
   isNested?: boolean;
   /** The route's own defaults. An alias has those of its service instead. */
   defaults?: ModelAlias["defaults"];
+  /** On a route that warns, the names under which a webhook that cannot be called is refused all the same. */
+  requiredWebhooks?: string[];
 }
 
 /** These are the fields of a `TranslatedRequest` that the table decides. */
@@ -48,16 +50,18 @@ export interface Translation {
   /** Maps Capstan's field names to the client's. */
   names: Record<string, string>;
   warnings: string[];
+  isWebhookOptional: boolean;
 }
 
-function findServedModel(
+/** Returns the model that a name stands for. It refuses one that the route does not serve. */
+export function findServedModel(
   name: string,
-  serves: TranslateOptions["serves"],
-): [ModelSpec, ModelAlias | undefined] {
+  serves?: Kind | "media",
+): { model: ModelSpec; alias?: ModelAlias } {
   const alias = findAlias(name, { mayBeText: serves === undefined || serves === "text" });
   const model = modelNamed(alias?.model ?? name);
   if (serves === undefined || model.kind === serves || (serves === "media" && model.kind !== "text"))
-    return [model, alias];
+    return { model, alias };
   // Any unknown name could be a community model. On a route for another kind, it is a misspelling.
   throw isCommunityId(model.id) || serves === "media"
     ? noSuchModel(name, "model")
@@ -71,12 +75,7 @@ function listInputFields({ kind }: ModelSpec, fields: Fields, textMode: TextMode
   return Object.keys(TEXT_INPUTS[mode].shape);
 }
 
-const { aliases: videoAliases, converted: convertedVideoFields } = FIELD_TABLES.video;
-const VIDEO_NAMES = new Set([
-  ...Object.keys(VideoInput.shape),
-  ...convertedVideoFields,
-  ...Object.values(videoAliases).flat(),
-]);
+const VIDEO_NAMES = new Set([...Object.keys(VideoInput.shape), "num_frames", "generate_audio", "video_size"]);
 
 /** Any unknown name could be a text model. With a video's fields, it is more likely a misspelt video model. */
 function refuseMisspeltVideoModel(model: ModelSpec, fields: Fields, own: string[]): void {
@@ -85,18 +84,10 @@ function refuseMisspeltVideoModel(model: ModelSpec, fields: Fields, own: string[
   if (Object.keys(fields).some(isForVideo)) throw noSuchModel(model.id, "model");
 }
 
-function convertSystemPrompt(draft: Draft): void {
-  const messages = draft.values.get("messages");
-  if (Array.isArray(messages) && draft.has("system_prompt"))
-    draft.values.set("messages", [
-      { role: "system", content: draft.take("system_prompt", z.string()) },
-      ...messages,
-    ]);
-  if (draft.values.delete("system_prompt"))
-    draft.decline(draft.nameOf("system_prompt"), "applies only to a chat", "A chat has `messages`.");
-}
+const isWebhookOptional = (draft: Draft, requiredWebhooks: string[] = []): boolean =>
+  draft.unhonoured === "warn" && !requiredWebhooks.includes(draft.nameOf("webhook_url"));
 
-function toTranslation(draft: Draft, model: ModelSpec): Translation {
+function toTranslation(draft: Draft, model: ModelSpec, { requiredWebhooks }: TranslateOptions): Translation {
   const isBesideInput = (field: string) =>
     Object.hasOwn(REQUEST_FIELDS, field) || (field === "n" && model.kind === "image");
   const entries = [...draft.values];
@@ -112,6 +103,7 @@ function toTranslation(draft: Draft, model: ModelSpec): Translation {
     },
     names: { ...(draft.prefix === "" && { input: "" }), ...Object.fromEntries(names) },
     warnings: draft.warnings,
+    isWebhookOptional: isWebhookOptional(draft, requiredWebhooks),
   };
 }
 
@@ -121,7 +113,7 @@ function toTranslation(draft: Draft, model: ModelSpec): Translation {
  */
 export function translateRequest(modelName: unknown, fields: Fields, options: TranslateOptions): Translation {
   const { unhonoured, serves, textMode, isNested = false, defaults = {} } = options;
-  const [model, alias] = findServedModel(
+  const { model, alias } = findServedModel(
     parseInput(GenerationRequest.shape.model, modelName, "model"),
     serves,
   );
@@ -142,6 +134,22 @@ export function translateRequest(modelName: unknown, fields: Fields, options: Tr
   joinSides(draft);
   if (model.kind === "video") convertVideoFields(draft, model, alias, defaults);
   else applyDefaults(draft, alias?.defaults ?? defaults);
-  convertSystemPrompt(draft);
-  return toTranslation(draft, model);
+  if (model.kind === "text") convertTextFields(draft);
+  return toTranslation(draft, model, options);
+}
+
+/** Translates the fields that stand beside `input`, for a route that nests its input. */
+export function translateBesideInput(
+  fields: Fields,
+  { unhonoured, requiredWebhooks }: Pick<TranslateOptions, "unhonoured" | "requiredWebhooks">,
+): Omit<Translation, "request"> & { request: Fields } {
+  const draft = new Draft(unhonoured, "");
+  const table = { aliases: REQUEST_FIELDS, converted: [], unset: {}, missing: [] };
+  renameFields(draft, fields, Object.keys(REQUEST_FIELDS), table);
+  return {
+    request: Object.fromEntries(draft.values),
+    names: Object.fromEntries(draft.sentAs),
+    warnings: draft.warnings,
+    isWebhookOptional: isWebhookOptional(draft, requiredWebhooks),
+  };
 }

@@ -6,6 +6,11 @@ import { spelledNumber } from "../fields.ts";
 import { Choice, Embedding } from "../kinds/text-reply.ts";
 import { LIMITS } from "../limits.ts";
 
+const Warnings = z
+  .array(z.string())
+  .optional()
+  .describe("What was ignored or changed. Left out if nothing was.");
+
 export const OpenaiVideo = z
   .object({
     id: z.string(),
@@ -21,6 +26,7 @@ export const OpenaiVideo = z
     created_at: z.int(),
     completed_at: z.int().nullable(),
     expires_at: z.int().nullable(),
+    warnings: Warnings,
   })
   .meta({ id: "OpenaiVideo" });
 export type OpenaiVideo = z.infer<typeof OpenaiVideo>;
@@ -42,6 +48,8 @@ export const OpenaiVideoList = z.object({
 
 export const OpenaiImages = z.object({
   created: z.int(),
+  model: z.string(),
+  warnings: Warnings,
   size: z.string(),
   output_format: z.string(),
   data: z.array(z.object({ url: z.string().optional(), b64_json: z.string().optional() })),
@@ -64,4 +72,5 @@ export const OpenaiText = z.object({
   choices: z.array(Choice).optional(),
   data: z.array(Embedding).optional(),
   usage: OpenaiUsage,
+  warnings: Warnings,
 });

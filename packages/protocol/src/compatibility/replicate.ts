@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Timestamp, WebhookUrl } from "../fields.ts";
 
-export const PredictionRequest = z.object({
+export const PredictionRequest = z.looseObject({
   version: z.string().max(300).optional().describe("A version's id, `owner/name`, or `owner/name:id`."),
   input: z.record(z.string(), z.unknown()),
   webhook: WebhookUrl.nullish(),

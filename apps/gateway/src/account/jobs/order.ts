@@ -1,5 +1,6 @@
 import {
   costMicros,
+  findAlias,
   isCommunityId,
   type JobSpec,
   modelNamed,
@@ -60,7 +61,7 @@ export function mergePreferences({ routing }: OrderRequest, rules: Rule[]): Rout
 }
 
 function buildQuote(id: string, param: string, request: OrderRequest, rules: Rule[]): Quote {
-  const model = modelNamed(id, param);
+  const model = modelNamed(findAlias(id, { mayBeText: isCommunityId(request.model) })?.model ?? id, param);
   // Any unknown name could be a community model, but as the fallback of a built-in model it is taken for a
   // misspelling.
   if (isCommunityId(model.id) && !isCommunityId(request.model)) throw noSuchModel(id, param);

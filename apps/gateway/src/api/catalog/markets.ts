@@ -1,4 +1,4 @@
-import { isCommunityId, MODELS, modelNamed, noSuchModel } from "@capstan/catalog";
+import { findAlias, isCommunityId, MODELS, modelNamed, noSuchModel } from "@capstan/catalog";
 import type { Model } from "@capstan/protocol";
 import { checkModel, findRuleDenyingModel, type Rule } from "../../account/limits/policy.ts";
 import { findCustomerPrice, findPricing } from "../../account/limits/pricing.ts";
@@ -55,7 +55,7 @@ export async function listModels(env: Env, caller: KeyCaller | undefined): Promi
 
 export async function readModel(env: Env, caller: KeyCaller | undefined, id: string): Promise<Model> {
   const rules = caller ? await caller.account.rules(caller.key) : [];
-  const model = modelNamed(id, "id");
+  const model = modelNamed(findAlias(id, { mayBeText: true })?.model ?? id, "id");
   const markets = caller
     ? showMarkets([await readModelMarket(env, { model: model.id, pool: model.pool })], rules)
     : await readPublicMarkets(env);

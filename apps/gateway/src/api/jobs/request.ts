@@ -21,6 +21,15 @@ export interface SubmitOptions {
   warnings?: string[];
 }
 
+export function checkWebhookUrl(context: RequestContext, caller: KeyCaller, url: string): void {
+  // Anyone who can load a page has its token, and could have the organization sign deliveries to any address.
+  if (unpackCredential(caller.key).token) {
+    const message = "A token cannot set `webhook_url`. Follow the job with GET /v1/generations/{id}/events.";
+    throw new CapstanError("forbidden", message, { param: "webhook_url" });
+  }
+  checkUrl(url, "webhook_url", context.settings);
+}
+
 /** Checks everything that needs neither the `Account` nor the media. `completeRequest` adds what depends on the media. */
 export function parseRequest(
   context: RequestContext,
@@ -30,12 +39,7 @@ export function parseRequest(
 ): OrderRequest {
   const { stream = null, callback = { dialect: "capstan", onStart: false, onEnd: true } } = options;
   const { webhook_url: url } = request;
-  // Anyone who can load a page has its token, and could have the organization sign deliveries to any address.
-  if (url !== undefined && unpackCredential(caller.key).token) {
-    const message = "A token cannot set `webhook_url`. Follow the job with GET /v1/generations/{id}/events.";
-    throw new CapstanError("forbidden", message, { param: "webhook_url" });
-  }
-  if (url !== undefined) checkUrl(url, "webhook_url", context.settings);
+  if (url !== undefined) checkWebhookUrl(context, caller, url);
   const model = modelNamed(request.model);
   const [randomSeed = 0] = crypto.getRandomValues(new Uint32Array(1));
   return {

@@ -1,15 +1,22 @@
 // The adapters share this code for submitting a job and reporting its errors.
 // names/translate.ts makes the `request`, `names` and `warnings` that it takes.
 
-import { isCommunityId, modelNamed, noSuchModel, wrongKind } from "@capstan/catalog";
-import { CapstanError, type DryRun, GenerationRequest, type Kind, parseInput } from "@capstan/protocol";
+import {
+  CapstanError,
+  type DryRun,
+  GenerationRequest,
+  type Kind,
+  parseInput,
+  WebhookUrl,
+} from "@capstan/protocol";
 import type { JobView } from "../../account/jobs/buyer.ts";
+import { findServedModel } from "../../names/translate.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { asRefusal } from "../http/errors.ts";
 import type { RequestContext } from "../http/route.ts";
 import { dryRun } from "./dry-run.ts";
-import type { SubmitOptions } from "./request.ts";
+import { checkWebhookUrl, type SubmitOptions } from "./request.ts";
 import { submit } from "./submit.ts";
 
 /** Every adapter accepts these fields of a generation request, under the same names. */
@@ -33,7 +40,7 @@ export function withoutRetry(error: unknown, { hono }: RequestContext): CapstanE
 }
 
 /** Rewrites a refusal so that it names the field as the client does. */
-function withClientFieldNames(error: CapstanError, names: Record<string, string>): CapstanError {
+export function withClientFieldNames(error: CapstanError, names: Record<string, string>): CapstanError {
   if (!error.param) return error;
   const param =
     names[error.param] ?? (names.input === "" ? error.param.replace(/^input\./, "") : error.param);
@@ -55,13 +62,26 @@ export interface TranslatedRequest extends SubmitOptions {
    * Mapping `input` to "" means that the client does not nest those fields.
    */
   names: Record<string, string>;
+  /** Whether a webhook that cannot be called gets a warning. Otherwise it is refused. */
+  isWebhookOptional?: boolean;
 }
 
-function checkKind(id: string, kind: Kind): void {
-  const model = modelNamed(id);
-  if (model.kind === kind) return;
-  // Any unknown name could be a community model. On a route for another kind, it is a misspelling.
-  throw isCommunityId(model.id) ? noSuchModel(id, "model") : wrongKind(model, kind, "model");
+/** Replaces an optional webhook that cannot be called with a warning. */
+function withoutUnusableWebhook(
+  context: RequestContext,
+  caller: KeyCaller,
+  translated: TranslatedRequest,
+): TranslatedRequest {
+  const { webhook_url: url, ...request } = translated.request;
+  if (!translated.isWebhookOptional || url === undefined) return translated;
+  try {
+    checkWebhookUrl(context, caller, parseInput(WebhookUrl, url));
+    return translated;
+  } catch (error) {
+    if (!(error instanceof CapstanError)) throw error;
+    const warning = `\`${translated.names.webhook_url}\` was ignored. It must be a public https URL, and a browser token cannot set it.`;
+    return { ...translated, request, warnings: [...(translated.warnings ?? []), warning] };
+  }
 }
 
 const parseTranslated = (request: Fields, sent: Fields): GenerationRequest =>
@@ -84,11 +104,18 @@ export async function dryRunTranslated(
 export async function submitTranslated(
   context: RequestContext,
   caller: KeyCaller,
-  { request: unvalidated, sent, kind, names, ...options }: TranslatedRequest,
+  translated: TranslatedRequest,
 ): Promise<JobView> {
+  const {
+    request: unvalidated,
+    sent,
+    kind,
+    names,
+    ...options
+  } = withoutUnusableWebhook(context, caller, translated);
   try {
     const request = parseTranslated(unvalidated, sent);
-    if (kind) checkKind(request.model, kind);
+    if (kind) findServedModel(request.model, kind);
     const view = await submit(context, caller, request, options);
     context.hono.set("warnings", view.job.order.warnings);
     return view;

@@ -1,4 +1,4 @@
-import { modelNamed, TEST_VIDEO_MODEL } from "@capstan/catalog";
+import { TEST_VIDEO_MODEL } from "@capstan/catalog";
 import {
   CapstanError,
   DeletedGeneration,
@@ -14,6 +14,7 @@ import {
   ReportRequest,
 } from "@capstan/protocol";
 import { z } from "zod";
+import { findServedModel } from "../../names/translate.ts";
 import type { Env } from "../../platform/env.ts";
 import { isId } from "../../platform/ids.ts";
 import { withPostgres } from "../../platform/postgres/connect.ts";
@@ -28,6 +29,7 @@ import { streamEvents } from "../jobs/events.ts";
 import { presentJob, presentJobs } from "../jobs/generation.ts";
 import { submit } from "../jobs/submit.ts";
 import { presentAdmitted, waitAndPresent } from "../jobs/wait.ts";
+import { withOwnNames } from "./translate.ts";
 
 export async function eraseGeneration(env: Env, caller: KeyCaller, id: string): Promise<void> {
   await caller.account.deleteJob(caller.key, id);
@@ -62,8 +64,12 @@ export const generationRoutes = [
     bodyLimit: MEDIA_JSON_LIMIT,
     reply: z.union([Generation, DryRun]),
     async handle({ caller, body, ...context }) {
-      if (body.dry_run) return dryRun(context, caller, body);
-      return presentAdmitted(context, caller, await submit(context, caller, body), body.wait);
+      if (body.dry_run)
+        return withOwnNames(body, (request, warnings) => dryRun(context, caller, request, warnings));
+      const view = await withOwnNames(body, (request, warnings) =>
+        submit(context, caller, request, { warnings }),
+      );
+      return presentAdmitted(context, caller, view, body.wait);
     },
   }),
 
@@ -76,7 +82,7 @@ export const generationRoutes = [
     query: GenerationListQuery,
     reply: listSchema(Generation),
     async handle({ caller, query, ...context }) {
-      const model = query.model === undefined ? undefined : modelNamed(query.model).id;
+      const model = query.model === undefined ? undefined : findServedModel(query.model).model.id;
       const page = await caller.account.listJobs(caller.key, { ...query, model });
       return presentPage({ ...page, items: await presentJobs(context, caller.organizationId, page.items) });
     },

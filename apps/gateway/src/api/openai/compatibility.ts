@@ -1,6 +1,3 @@
-import type { Fields } from "../../platform/fields.ts";
-import { unsupported } from "../jobs/translate.ts";
-
 /** These are the OpenAI routes that Capstan does not have, each with what to use instead. */
 const UNSUPPORTED_ROUTES: [RegExp, string][] = [
   [
@@ -26,18 +23,4 @@ const UNSUPPORTED_ROUTES: [RegExp, string][] = [
 export function explainUnsupportedRoute(path: string): string | undefined {
   const feature = UNSUPPORTED_ROUTES.find(([pattern]) => pattern.test(path))?.[1];
   return feature && `Capstan does not support ${feature}.`;
-}
-
-/**
- * Returns the reference in a media field. OpenAI's clients send a file, `{image_url}`, `{file_id}` or `{id}`.
- * Any other value is left for the validation of the input to refuse.
- */
-export function toMediaReference(value: unknown, param: string): unknown {
-  if (Array.isArray(value)) {
-    if (value.length > 1) throw unsupported(param, "more than one input image");
-    return toMediaReference(value[0], param);
-  }
-  if (typeof value !== "object" || value === null) return value ?? undefined;
-  const { image_url, file_id, id, url }: Fields = { ...value };
-  return toMediaReference(image_url ?? file_id ?? id ?? url ?? 0, param);
 }

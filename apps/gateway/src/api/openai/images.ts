@@ -2,7 +2,8 @@ import { FLUX_SCHNELL_MODEL } from "@capstan/catalog";
 import { ImageInput, OpenaiImages, parseInput } from "@capstan/protocol";
 import { z } from "zod";
 import { findExpiryMs, type JobIn } from "../../jobs/job.ts";
-import { type Fields, pick } from "../../platform/fields.ts";
+import { type Translation, translateRequest } from "../../names/translate.ts";
+import type { Fields } from "../../platform/fields.ts";
 import { PieceReader } from "../../platform/r2/bytes.ts";
 import { mediaGoneError } from "../../platform/r2/read.ts";
 import { unixSeconds } from "../../platform/time.ts";
@@ -12,7 +13,8 @@ import { FORM_TYPES, readFields } from "../http/form.ts";
 import { type RequestContext, type Route, route, TOLERANT_QUERY } from "../http/route.ts";
 import { requestLinker } from "../jobs/generation.ts";
 import { submitTranslated, unsupported } from "../jobs/translate.ts";
-import { toMediaReference } from "./compatibility.ts";
+import { withMediaReferences } from "./media-fields.ts";
+import { toWarnings } from "./present.ts";
 import { awaitCompletion, START_WITHIN_SECONDS } from "./wait.ts";
 
 /** This is a multiple of three, so that the pieces join up with no padding between them. */
@@ -25,18 +27,26 @@ const ReplyOptions = z.object({
   stream: z.boolean().nullish(),
 });
 
-function toImageInput(fields: Fields, action: Action): Fields {
+/** Refuses the fields that cannot safely be ignored, because the image would look right and be wrong. */
+function refuseUnsupported(fields: Fields): void {
   if (fields.mask)
     throw unsupported("mask", "masks. An edit redraws the whole image, as far as `strength` says");
   if (fields.background === "transparent") throw unsupported("background", "transparent backgrounds");
   if (fields.svg || Number(fields.frame_count) > 1)
     throw unsupported(fields.svg ? "svg" : "frame_count", "vector or animated images");
-  const image = toMediaReference(fields.image ?? fields.images, "image");
-  if (action === "edit") parseInput(z.string(), image, "image");
-  return pick(
-    { ...fields, image, size: fields.size === "auto" ? undefined : fields.size },
-    Object.keys(ImageInput.shape),
-  );
+}
+
+function translateImages(
+  { model, response_format: _format, stream: _stream, ...fields }: Fields,
+  action: Action,
+): Translation {
+  refuseUnsupported(fields);
+  const translation = translateRequest(model ?? FLUX_SCHNELL_MODEL, withMediaReferences(fields), {
+    unhonoured: "warn",
+    serves: "image",
+  });
+  if (action === "edit") parseInput(z.string(), translation.request.input.image, "image");
+  return translation;
 }
 
 /** Yields an image in base64, a piece at a time, so that it is never whole in memory. */
@@ -75,17 +85,12 @@ async function* toEvents(
 async function makeImages(context: RequestContext, caller: KeyCaller, action: Action) {
   const { fields, uploads } = await readFields(context);
   const options = parseInput(ReplyOptions, fields);
+  const translation = translateImages(fields, action);
   const view = await submitTranslated(context, caller, {
-    kind: "image",
-    names: { input: "" },
+    ...translation,
     uploads,
     sent: fields,
-    request: {
-      model: FLUX_SCHNELL_MODEL,
-      start_within: START_WITHIN_SECONDS,
-      ...pick(fields, ["model", "n"]),
-      input: toImageInput(fields, action),
-    },
+    request: { start_within: START_WITHIN_SECONDS, ...translation.request },
   });
   return presentImages(context, awaitCompletion(context, caller, view), action, options);
 }
@@ -102,7 +107,13 @@ async function presentImages(
   const { size, output_format } = z
     .object({ size: z.string(), output_format: z.string() })
     .parse(job.order.work.input);
-  const envelope = { created: unixSeconds(job.createdMs), size, output_format };
+  const envelope = {
+    created: unixSeconds(job.createdMs),
+    model: job.order.model,
+    size,
+    output_format,
+    ...toWarnings(job),
+  };
 
   if (stream)
     return eventStream(

@@ -19,6 +19,10 @@ function toVideoError(job: Job): OpenaiVideo["error"] {
   return isIn(job, "cancelled") ? { code: "cancelled", message: "The video was cancelled." } : null;
 }
 
+/** OpenAI's replies have no such field, so it is added only when there is something to say. */
+export const toWarnings = ({ order: { warnings } }: Job): { warnings?: string[] } =>
+  warnings.length > 0 ? { warnings } : {};
+
 /** Builds OpenAI's view of a video job. Returns undefined for a job of another kind. */
 export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo | undefined {
   const { work, model, files } = job.order;
@@ -42,6 +46,7 @@ export function toOpenaiVideo(job: Job, progress: Progress | null): OpenaiVideo 
     created_at: unixSeconds(job.createdMs),
     completed_at: ending ? unixSeconds(ending.endedMs) : null,
     expires_at: expiresMs === undefined ? null : unixSeconds(expiresMs),
+    ...toWarnings(job),
   };
 }
 

@@ -5,34 +5,24 @@ import {
   OpenaiVideoList,
   OpenaiVideoListQuery,
   parseInput,
-  VideoInput,
 } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobView } from "../../account/jobs/buyer.ts";
 import { isIn, publicStatus } from "../../jobs/job.ts";
-import { type Fields, pick } from "../../platform/fields.ts";
+import { translateRequest } from "../../names/translate.ts";
+import type { Fields } from "../../platform/fields.ts";
 import { serveMedia } from "../../platform/r2/serve.ts";
 import { jobReader, jobSubmitter, type KeyCaller } from "../http/access.ts";
 import { FORM_TYPES, readFields } from "../http/form.ts";
 import { type RequestContext, route, TOLERANT_QUERY } from "../http/route.ts";
 import { submitTranslated, unsupported } from "../jobs/translate.ts";
 import { eraseGeneration } from "../native/generations.ts";
-import { toMediaReference } from "./compatibility.ts";
+import { toMediaReference, withMediaReferences } from "./media-fields.ts";
 import { toOpenaiVideo } from "./present.ts";
 
 const DEFAULT_MODEL = "lightricks/ltx-2.3-distilled";
 /** These are the defaults of OpenAI's own API. */
-const DEFAULTS = { seconds: 4, size: "720x1280" };
-/** If a request has none of these fields, it gets the default size. */
-const SHAPING_FIELDS = ["size", "aspect_ratio", "resolution", "image", "source_video"];
-
-const FIELD_NAMES = {
-  input: "",
-  "input.duration": "seconds",
-  "input.image": "input_reference",
-  "input.source_video": "video",
-  webhook_url: "callback_url",
-};
+const DEFAULTS = { duration: 4, size: "720x1280" };
 
 const VideoRequest = z.looseObject({
   prompt: z.string(),
@@ -51,26 +41,20 @@ function presentVideo({ job, progress }: JobView): OpenaiVideo {
 async function submitVideo(
   context: RequestContext,
   caller: KeyCaller,
-  fields: Fields,
+  { model, ...fields }: Fields,
   uploads: Map<string, Blob>,
 ): Promise<OpenaiVideo> {
-  const translated = {
-    ...fields,
-    duration: fields.seconds ?? fields.duration ?? (fields.segments ? undefined : DEFAULTS.seconds),
-    image: toMediaReference(fields.input_reference ?? fields.image, "input_reference"),
-  };
-  const input = pick(translated, Object.keys(VideoInput.shape));
+  const translation = translateRequest(model ?? DEFAULT_MODEL, withMediaReferences(fields), {
+    unhonoured: "warn",
+    serves: "video",
+    defaults: DEFAULTS,
+    requiredWebhooks: ["callback_url", "webhook_url"],
+  });
   const view = await submitTranslated(context, caller, {
-    kind: "video",
-    names: FIELD_NAMES,
+    ...translation,
     uploads,
     callback: { dialect: "openai", onStart: false, onEnd: true },
     sent: fields,
-    request: {
-      model: DEFAULT_MODEL,
-      ...pick({ webhook_url: fields.callback_url, ...fields }, ["model", "webhook_url"]),
-      input: SHAPING_FIELDS.some((name) => name in input) ? input : { ...input, size: DEFAULTS.size },
-    },
   });
   return presentVideo(view);
 }
@@ -112,12 +96,7 @@ export const videoRoutes = [
       const source = video.startsWith("gen_")
         ? await caller.account.getJob(caller.key, video.slice(0, 64))
         : undefined;
-      return submitVideo(
-        context,
-        caller,
-        { model: source?.job.order.model, ...fields, source_video: video },
-        uploads,
-      );
+      return submitVideo(context, caller, { model: source?.job.order.model, ...fields }, uploads);
     },
   }),
 

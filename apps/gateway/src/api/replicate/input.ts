@@ -1,4 +1,11 @@
-import type { ReplicateMapping } from "../../kinds/kind.ts";
+import type { PredictionRequest } from "@capstan/protocol";
+import { kindModule } from "../../kinds/index.ts";
+import {
+  findServedModel,
+  type Translation,
+  translateBesideInput,
+  translateRequest,
+} from "../../names/translate.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { REPLICATE_PATH } from "../http/errors.ts";
 
@@ -21,19 +28,27 @@ function withFileIds(value: unknown, depth = 0): unknown {
 }
 
 /**
- * Turns a prediction's input into fields of a generation request. `names` gives the client's name for each
- * field. Unknown fields are kept so that validation refuses them, because one client library can send its own
- * object as the input, including its API token.
+ * Turns a prediction's body into a generation request. An unknown field in `input` is refused, because one client
+ * library can send its own object as the input, including its API token. One beside `input` gets a warning.
  */
-export function translateInput(
-  mapping: ReplicateMapping,
-  input: Fields,
-): { fields: Fields; names: Record<string, string> } {
-  const names: Record<string, string> = { n: "input.num_outputs" };
-  const entries = Object.entries(pick(input, Object.keys(input))).map(([name, value]) => {
-    const capstanName = mapping.fieldName(name, value);
-    names[`input.${capstanName}`] = `input.${name}`;
-    return [capstanName, mapping.mayNameFile(name) ? withFileIds(value) : value];
-  });
-  return { names, fields: mapping.toRequest(Object.fromEntries(entries)) };
+export function translatePrediction(
+  model: string,
+  { input, version: _version, webhook_events_filter: _events, stream: _stream, ...others }: PredictionRequest,
+): Translation & { stream: "detached" | null } {
+  const mapping = kindModule(findServedModel(model).model).replicate;
+  const fields: Fields = Object.fromEntries(
+    Object.entries(pick(input, Object.keys(input))).map(([name, value]) => [
+      name,
+      mapping.mayNameFile(name) ? withFileIds(value) : value,
+    ]),
+  );
+  const inside = translateRequest(model, mapping.toFields(fields), { unhonoured: "refuse", isNested: true });
+  const beside = translateBesideInput(others, { unhonoured: "warn", requiredWebhooks: ["webhook"] });
+  return {
+    request: { ...beside.request, ...inside.request },
+    names: { ...beside.names, ...inside.names },
+    warnings: [...inside.warnings, ...beside.warnings],
+    isWebhookOptional: beside.isWebhookOptional,
+    stream: mapping.isStreamed(input) ? "detached" : null,
+  };
 }

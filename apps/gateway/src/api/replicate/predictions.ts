@@ -1,4 +1,3 @@
-import { modelNamed } from "@capstan/catalog";
 import {
   CapstanError,
   LIMITS,
@@ -9,8 +8,6 @@ import {
 } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobView } from "../../account/jobs/buyer.ts";
-import { kindModule } from "../../kinds/index.ts";
-import { pick } from "../../platform/fields.ts";
 import { webhookSenderStub } from "../../stubs.ts";
 import { jobReader, jobSubmitter, type KeyCaller, keyWithRole } from "../http/access.ts";
 import { REPLICATE_PATH } from "../http/errors.ts";
@@ -20,7 +17,7 @@ import { type RequestContext, requestOrigin, route, TOLERANT_QUERY } from "../ht
 import { presentJob, presentJobs, presentView } from "../jobs/generation.ts";
 import { submitTranslated } from "../jobs/translate.ts";
 import { presentAdmitted } from "../jobs/wait.ts";
-import { translateInput } from "./input.ts";
+import { translatePrediction } from "./input.ts";
 import { findModelByVersion, toModelId } from "./models.ts";
 import { CursorQuery, PAGE_SIZE, toPrediction, toReplicatePage } from "./present.ts";
 
@@ -70,20 +67,18 @@ async function createPrediction(
   model: string,
   body: PredictionRequest,
 ): Promise<Prediction> {
-  const mapping = kindModule(modelNamed(model)).replicate;
-  const { fields, names } = translateInput(mapping, body.input);
+  const translation = translatePrediction(model, body);
   const events = body.webhook_events_filter ?? ["start", "completed"];
-  const options = { ...body, webhook_url: body.webhook, start_within: parseCancelAfter(context.request) };
+  const cancelAfter = parseCancelAfter(context.request);
   const submitted = await submitTranslated(context, caller, {
-    names: { ...names, webhook_url: "webhook", start_within: "Cancel-After" },
-    stream: mapping.isStreamed(body.input) ? "detached" : null,
+    ...translation,
+    names: { ...translation.names, ...(cancelAfter !== undefined && { start_within: "Cancel-After" }) },
     callback: {
       dialect: "replicate",
       onStart: events.includes("start"),
       onEnd: events.some((event) => event !== "start"),
     },
-    sent: options,
-    request: { model, ...fields, ...pick(options, ["webhook_url"]) },
+    sent: { start_within: cancelAfter },
   });
 
   return presentCreated(context, caller, submitted);

@@ -1,18 +1,7 @@
 import { ImageInput, parseInput } from "@capstan/protocol";
 import type { ModuleFor } from "../kind.ts";
-import {
-  findMediaFields,
-  REPLICATE_PICTURE_NAMES,
-  toPictureRequest,
-  withoutMedia,
-} from "../picture-inputs.ts";
+import { findMediaFields, withoutMedia } from "../picture-inputs.ts";
 import { verifyImage } from "./verify.ts";
-
-const REPLICATE_NAMES = new Map<string, string>([
-  ...REPLICATE_PICTURE_NAMES,
-  ["prompt_strength", "strength"],
-  ["output_quality", "output_compression"],
-]);
 
 export const imageKind: ModuleFor<"image"> = {
   parse: (_model, request, { randomSeed }) => ({
@@ -66,9 +55,8 @@ export const imageKind: ModuleFor<"image"> = {
   redact: (work) => ({ ...work, input: { ...work.input, prompt: "" } }),
 
   replicate: {
-    fieldName: (name) => REPLICATE_NAMES.get(name) ?? name,
     mayNameFile: (name) => !name.endsWith("prompt"),
-    toRequest: toPictureRequest,
+    toFields: (input) => input,
     isStreamed: () => false,
     toOutput: (urls) => urls,
     outputSchema: { type: "array", items: { type: "string", format: "uri" } },

@@ -1,5 +1,5 @@
-import { byteLength, noSuchModel, planText, promptTexts } from "@capstan/catalog";
-import { parseInput, TEXT_INPUTS, type TextInput, VideoInput } from "@capstan/protocol";
+import { byteLength, planText, promptTexts } from "@capstan/catalog";
+import { parseInput, TEXT_INPUTS, type TextInput } from "@capstan/protocol";
 import type { Fields } from "../../platform/fields.ts";
 import { type ModuleFor, requireSingleOutput } from "../kind.ts";
 import { verifyReply } from "./verify.ts";
@@ -9,28 +9,28 @@ const INLINE_BYTES = 32 * 1024;
 /** An ended job keeps a request and a reply of up to this size in its row. R2 would cost more than it saves. */
 const KEPT_IN_ROW_BYTES = 4 * 1024;
 
-const REPLICATE_NAMES = new Map([
-  ["max_new_tokens", "max_tokens"],
-  ["stop_sequences", "stop"],
-]);
+const isStopList = (name: string, value: unknown): value is string =>
+  ["stop", "stop_sequences"].includes(name) && typeof value === "string";
 
-/** Turns a prompt into a chat with one turn, as Replicate's language models do. */
-function toChatInput({ prompt, system_prompt, stop, ...rest }: Fields): Fields {
-  const stops = stop === undefined ? {} : { stop: typeof stop === "string" ? stop.split(",") : stop };
-  if (prompt === undefined) return { ...rest, ...stops };
-  const system = system_prompt ? [{ role: "system", content: system_prompt }] : [];
-  return { ...rest, ...stops, messages: [...system, { role: "user", content: prompt }] };
+/** Replicate's language models take a prompt as a chat with one turn, and their stop sequences joined by commas. */
+function toChatInput({ prompt, ...rest }: Fields): Fields {
+  const fields = Object.entries(rest).map(([name, value]) => [
+    name,
+    isStopList(name, value) ? value.split(",") : value,
+  ]);
+  // Beside `messages`, a prompt stays as it is and is refused.
+  const asked =
+    "messages" in rest
+      ? { prompt }
+      : prompt !== undefined && { messages: [{ role: "user", content: prompt }] };
+  return { ...Object.fromEntries(fields), ...asked };
 }
 
 export const textKind: ModuleFor<"text"> = {
-  parse(model, request, { stream }) {
+  parse(_model, request, { stream }) {
     requireSingleOutput("text", request, "Use `input.n`.");
     const { input } = request;
     const schema = TEXT_INPUTS["messages" in input ? "chat" : "input" in input ? "embedding" : "completion"];
-    // Any unknown name could be a text model. With a video's fields, it is more likely a misspelt video model.
-    const isVideoField = (key: string) =>
-      key in VideoInput.shape && !(key in schema.shape) && key !== "prompt";
-    if (Object.keys(input).some(isVideoField)) throw noSuchModel(model.id, "model");
     return planText(parseInput(schema, input, "input"), stream);
   },
 
@@ -61,9 +61,8 @@ export const textKind: ModuleFor<"text"> = {
   redact: (work) => ({ ...work, input: {} }),
 
   replicate: {
-    fieldName: (name) => REPLICATE_NAMES.get(name) ?? name,
     mayNameFile: () => false,
-    toRequest: (input) => ({ input: toChatInput(input) }),
+    toFields: toChatInput,
     // An embedding, whose texts are in `input`, has nothing to stream.
     isStreamed: (input) => !("input" in input),
     toOutput: (urls) => urls[0] ?? null,

@@ -2,23 +2,8 @@ import { inferVideoMode, longestClipFrames, measureClipDemand } from "@capstan/c
 import { parseInput, VideoInput, type VideoWork } from "@capstan/protocol";
 import { STEPS } from "../../jobs/order.ts";
 import { type ModuleFor, requireSingleOutput } from "../kind.ts";
-import {
-  findMediaFields,
-  REPLICATE_PICTURE_NAMES,
-  toPictureRequest,
-  withoutMedia,
-} from "../picture-inputs.ts";
+import { findMediaFields, withoutMedia } from "../picture-inputs.ts";
 import { verifyVideo } from "./verify.ts";
-
-const REPLICATE_NAMES = new Map<string, string>([
-  ...REPLICATE_PICTURE_NAMES,
-  ["start_image", "image"],
-  ["first_frame_image", "image"],
-  ["end_image", "last_frame"],
-  ["last_frame_image", "last_frame"],
-  ["video", "source_video"],
-  ["generate_audio", "audio"],
-]);
 
 const clipCount = ({ plan }: VideoWork): number => plan.clips?.length ?? 1;
 
@@ -94,11 +79,8 @@ export const videoKind: ModuleFor<"video"> = {
   }),
 
   replicate: {
-    // Replicate's models use `audio` both for a sound file and for the switch that turns sound on.
-    fieldName: (name, value) =>
-      name === "audio" && typeof value === "string" ? "source_audio" : (REPLICATE_NAMES.get(name) ?? name),
     mayNameFile: (name) => !name.endsWith("prompt"),
-    toRequest: toPictureRequest,
+    toFields: (input) => input,
     isStreamed: () => false,
     // The AI SDK requires a video to be one URL, and not a list.
     toOutput: (urls) => urls[0] ?? null,

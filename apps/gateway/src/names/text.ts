@@ -1,0 +1,42 @@
+import { ChatInput } from "@capstan/protocol";
+import { z } from "zod";
+import type { Draft } from "./draft.ts";
+import { shownName } from "./rename.ts";
+
+/** Clients send a reply's message back whole, and add marks for other services' caches. Neither asks for anything. */
+const IDLE_IN_MESSAGES = [
+  "refusal",
+  "annotations",
+  "parsed",
+  "id",
+  "cache_control",
+  "provider_specific_fields",
+];
+const MESSAGE_FIELDS = new Set([...Object.keys(ChatInput.shape.messages.element.shape), ...IDLE_IN_MESSAGES]);
+const TEMPLATE_FIELDS = new Set(Object.keys(ChatInput.shape.chat_template_kwargs.unwrap().shape));
+
+const isSet = (value: unknown): boolean => value !== null && !(Array.isArray(value) && value.length === 0);
+
+/** Validation drops the unknown fields of these objects, such as a message's `images`, on every route. */
+function warnOfDropped(draft: Draft, field: string, known: Set<string>): void {
+  const dropped = new Set<string>();
+  for (const item of [draft.values.get(field)].flat()) {
+    if (typeof item !== "object" || item === null) continue;
+    for (const [name, value] of Object.entries(item))
+      if (!known.has(name) && isSet(value)) dropped.add(shownName(name));
+  }
+  for (const name of dropped)
+    draft.warn(`\`${name}\` in \`${field}\` is not a known field, and was ignored.`);
+}
+
+export function convertTextFields(draft: Draft): void {
+  warnOfDropped(draft, "messages", MESSAGE_FIELDS);
+  warnOfDropped(draft, "chat_template_kwargs", TEMPLATE_FIELDS);
+  const messages = draft.values.get("messages");
+  if (Array.isArray(messages) && draft.has("system_prompt")) {
+    const system = { role: "system", content: draft.take("system_prompt", z.string()) };
+    draft.values.set("messages", [system, ...messages]);
+  }
+  if (draft.values.delete("system_prompt"))
+    draft.decline(draft.nameOf("system_prompt"), "applies only to a chat", "A chat has `messages`.");
+}
