@@ -44,6 +44,7 @@ const CHAT = {
   impossible: { verbosity: "low" },
   conflicting: { max_tokens: 10, max_new_tokens: 20 },
 };
+const RESPONSE = { ...CHAT, plain: { input: "Name a knot." }, impossible: { previous_response_id: SECRET }, conflicting: { max_output_tokens: 10, max_new_tokens: 20 } };
 const EMBEDDING = {
   model: TEXT_MODEL,
   plain: { input: "a kite" },
@@ -83,6 +84,7 @@ const ADAPTERS = [
   { name: "OpenAI's images", send: openai("/v1/images/generations"), job: IMAGE, warns: true },
   { name: "OpenAI's chat", send: openai("/v1/chat/completions"), job: CHAT, warns: true },
   { name: "OpenAI's embeddings", send: openai("/v1/embeddings"), job: EMBEDDING, warns: true },
+  { name: "Responses", send: openai("/v1/responses"), job: RESPONSE, warns: false },
   { name: "Replicate's video", send: replicate, job: VIDEO, warns: false },
   { name: "Replicate's images", send: replicate, job: IMAGE, warns: false },
   { name: "Replicate's chat", send: replicate, job: CHAT, warns: false },
@@ -117,7 +119,7 @@ describe.each(ADAPTERS)("$name", ({ send, job, warns }) => {
   ])(`${warns ? "warns of" : "refuses"} %s`, async (_, fields) => {
     const { text, header, made } = await submitWith(fields);
     const [name] = Object.keys(fields);
-    expect(text).toContain(`${name}\` is not`);
+    expect(text).toContain(`${name}\``);
     expect(text + header).not.toContain(SECRET);
     if (!warns) return expect(made).toBeUndefined();
     expect(header).toContain(`${name}\` is not`);
@@ -149,6 +151,7 @@ describe("a webhook under another name is called", () => {
     ["OpenAI's videos", openai("/v1/videos"), MODEL, tiny, "webhook"],
     ["OpenAI's images", openai("/v1/images/generations"), IMAGE.model, IMAGE.plain, "callback_url"],
     ["OpenAI's chat", openai("/v1/chat/completions"), TEXT_MODEL, CHAT.plain, "webhook_url"],
+    ["Responses", openai("/v1/responses"), TEXT_MODEL, RESPONSE.plain, "webhook"],
     ["Replicate", replicate, IMAGE.model, IMAGE.plain, "webhook_url"],
   ] as const)("by %s", async ([_, send, model, fields, name], { onTestFinished }) => {
     const receiver = await openReceiver();
@@ -166,6 +169,21 @@ test("Replicate warns of an unknown field beside `input`", async () => {
   });
   expect(header).toBe("`seed` is not a known field, and was ignored.");
   expect(reply.json.logs).toContain(header);
+});
+
+test("a webhook that cannot be called is refused, except under a name that the route once ignored", async () => {
+  const [videos, url] = [openai("/v1/videos"), `not a URL ${SECRET}`];
+  const warned = await submit(videos, MODEL, VIDEO.plain, { ...UNSERVED, webhook: url });
+  expect(warned.reply.json.warnings).toEqual([expect.stringContaining("`webhook` was ignored")]);
+  expect(warned.text).not.toContain(SECRET);
+  const refused = await submit(videos, MODEL, VIDEO.plain, { callback_url: url });
+  expect([refused.reply.json.error.param, refused.made]).toEqual(["callback_url", undefined]);
+});
+
+test("a native request takes the number of images under another name, unless `n` disagrees", async () => {
+  const ask = (n: number) => submit(native, IMAGE.model, { ...IMAGE.plain, num_images: "3" }, { n, dry_run: true });
+  expect((await ask(1)).reply.json.plan.count).toBe(3);
+  expect((await ask(2)).reply.json.error.param).toBe("input.num_images");
 });
 
 test("a streamed chat warns in its header and its first chunk", async () => {

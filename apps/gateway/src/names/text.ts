@@ -2,6 +2,7 @@ import { ChatInput } from "@capstan/protocol";
 import { z } from "zod";
 import type { Draft } from "./draft.ts";
 import { shownName } from "./rename.ts";
+import { FIELD_TABLES, REQUEST_FIELDS } from "./table.ts";
 
 /** Clients send a reply's message back whole, and add marks for other services' caches. Neither asks for anything. */
 const IDLE_IN_MESSAGES = [
@@ -14,6 +15,15 @@ const IDLE_IN_MESSAGES = [
 ];
 const MESSAGE_FIELDS = new Set([...Object.keys(ChatInput.shape.messages.element.shape), ...IDLE_IN_MESSAGES]);
 const TEMPLATE_FIELDS = new Set(Object.keys(ChatInput.shape.chat_template_kwargs.unwrap().shape));
+
+const { aliases, converted } = FIELD_TABLES.text;
+
+/** The names that the table adds to those of a chat. */
+export const OTHER_CHAT_NAMES = [
+  ...[...Object.keys(ChatInput.shape), ...converted].flatMap((field) => aliases[field] ?? []),
+  ...converted,
+  ...Object.entries(REQUEST_FIELDS).flat(2),
+];
 
 const isSet = (value: unknown): boolean => value !== null && !(Array.isArray(value) && value.length === 0);
 

@@ -5,7 +5,8 @@ import type { JobView } from "../../account/jobs/buyer.ts";
 import type { JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
 import { readReply } from "../../kinds/text/verify.ts";
-import { type Fields, pick } from "../../platform/fields.ts";
+import { type TranslateOptions, translateRequest } from "../../names/translate.ts";
+import type { Fields } from "../../platform/fields.ts";
 import type { KeyCaller } from "../http/access.ts";
 import type { RequestContext } from "../http/route.ts";
 import { submitTranslated, withoutRetry } from "../jobs/translate.ts";
@@ -15,27 +16,30 @@ export const STREAMED_REPLY = {
   200: { description: "The reply, whole or streamed.", mediaType: "text/event-stream" },
 };
 
-interface TextSubmission {
+interface TextSubmission extends Pick<TranslateOptions, "textMode" | "unhonoured"> {
   /** The body as the client sent it. */
   sent: Fields;
-  input: Fields;
+  /** The fields for the table of names to translate. */
+  fields: Fields;
   isStreamed: boolean;
-  /** The client's names for those fields of `input` that it names differently. */
+  /** The client's names for those fields of `input` that the route itself has renamed. */
   names?: Record<string, string>;
 }
 
-export const submitText = (
+export function submitText(
   context: RequestContext,
   caller: KeyCaller,
-  { sent, input, isStreamed, names }: TextSubmission,
-): Promise<JobView> =>
-  submitTranslated(context, caller, {
-    kind: "text",
-    names: { input: "", ...names },
+  { sent, fields, isStreamed, names, ...options }: TextSubmission,
+): Promise<JobView> {
+  const translation = translateRequest(sent.model ?? undefined, fields, { ...options, serves: "text" });
+  return submitTranslated(context, caller, {
+    ...translation,
+    names: { ...translation.names, ...names },
     stream: isStreamed ? "attached" : null,
     sent,
-    request: { start_within: START_WITHIN_SECONDS, ...pick(sent, ["model"]), input },
+    request: { start_within: START_WITHIN_SECONDS, ...translation.request },
   });
+}
 
 /** Waits for a job that is not streamed, and presents it. The job is paid for by then, so no failure is retried. */
 export const awaitReply = <Reply>(

@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
 import { checkStillStored } from "../../media/use.ts";
-import { type Fields, pick } from "../../platform/fields.ts";
+import type { Fields } from "../../platform/fields.ts";
 import { readPieces } from "../../platform/r2/read.ts";
 import { unixSeconds } from "../../platform/time.ts";
 import { jobSubmitter } from "../http/access.ts";
@@ -12,7 +12,7 @@ import { formatEvent } from "../http/event-stream.ts";
 import { MEDIA_JSON_LIMIT } from "../http/json-body.ts";
 import { type RequestContext, type Route, route, TOLERANT_QUERY } from "../http/route.ts";
 import { unsupported } from "../jobs/translate.ts";
-import { toOpenaiUsage } from "./present.ts";
+import { toOpenaiUsage, toWarnings } from "./present.ts";
 import { awaitReply, readStoredReply, STREAMED_REPLY, submitText } from "./text-job.ts";
 import { type StreamFormat, streamText } from "./text-stream.ts";
 
@@ -35,7 +35,7 @@ async function readWholeReply(context: RequestContext, job: ShownJob<JobIn<"comp
   const { items, isNormalized } = job.state.output;
   const [stored] = items;
   const opening = { id: job.id, object, created: unixSeconds(job.createdMs), model: job.order.model };
-  const closing = { usage: toOpenaiUsage(job) };
+  const closing = { usage: toOpenaiUsage(job), ...toWarnings(job) };
   if (stored && isNormalized) {
     await checkStillStored(env.MEDIA, stored.key);
     const encoder = new TextEncoder();
@@ -53,10 +53,13 @@ async function readWholeReply(context: RequestContext, job: ShownJob<JobIn<"comp
 function chunkEvents(job: ShownJob, model: string, object: string, showsUsage: boolean): StreamFormat {
   const envelope = { id: job.id, object, created: unixSeconds(job.createdMs), model };
   // The choices are already JSON, so they are inserted without being parsed.
-  const opening = `data: ${JSON.stringify(envelope).slice(0, -1)},"choices":`;
+  const openingOf = (fields: object) => `data: ${JSON.stringify(fields).slice(0, -1)},"choices":`;
+  const opening = openingOf(envelope);
+  // Only the first chunk has the warnings.
+  const firstOpening = [openingOf({ ...envelope, ...toWarnings(job) })];
   return {
     showsUsage,
-    formatChunks: (chunks) => chunks.map((choices) => `${opening}${choices}}\n\n`).join(""),
+    formatChunks: (chunks) => chunks.map((choices) => `${firstOpening.pop() ?? opening}${choices}}\n\n`).join(""),
     formatEnd(completed) {
       const usage = formatEvent(
         JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(completed) }),
@@ -87,7 +90,7 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
     ...description,
     method: "POST",
     description:
-      "Takes `customer_id`, `routing`, `metadata` and `start_within` too. Other unknown fields are ignored.",
+      "Takes `customer_id`, `routing`, `metadata` and `start_within` too. Any other unknown field is ignored, with a warning.",
     access: jobSubmitter,
     idempotent: true,
     query: TOLERANT_QUERY,
@@ -109,8 +112,8 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
         });
       const chunkObject = body.stream ? objects.chunk : undefined;
       const showsUsage = body.stream_options?.include_usage === true;
-      const input = pick(body, Object.keys(TEXT_INPUTS[mode].shape));
-      const view = await submitText(context, caller, { sent: body, input, isStreamed: Boolean(chunkObject) });
+      const { model: _model, stream: _stream, stream_options: _options, ...fields } = body;
+      const view = await submitText(context, caller, { sent: body, fields, textMode: mode, unhonoured: "warn", isStreamed: Boolean(chunkObject) });
       // Nothing more is awaited here, so that the request's body is freed while the job runs.
       return chunkObject
         ? streamText(context, caller, view.job, (model) =>

@@ -9,6 +9,7 @@ import {
   parseInput,
 } from "@capstan/protocol";
 import { z } from "zod";
+import { OTHER_CHAT_NAMES } from "../../names/text.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { unsupported } from "../jobs/translate.ts";
 import { type InputItem, parseItems, type Resolve, toMessages } from "./input.ts";
@@ -164,9 +165,12 @@ const ADVICE = new Map([
   ["reasoning_effort", "Use `reasoning.effort`"],
 ]);
 
+/** The table of names translates these fields, so they are not part of the schema. */
+export const OTHER_NAMES = OTHER_CHAT_NAMES.filter((name) => !(name in ResponseRequest.shape) && !ADVICE.has(name));
+
 /** Validates a request. A field that is null counts as unset, whatever its name. */
 export function parseResponseRequest(body: Fields): ResponseRequest {
-  const fields = pick(body, Object.keys(body));
+  const fields = pick(body, Object.keys(body).filter((name) => !OTHER_NAMES.includes(name)));
   for (const [name, advice] of ADVICE)
     if (name in fields) throw unsupported(name, `\`${name}\` in the Responses API. ${advice}`);
   const request = parseInput(ResponseRequest, { input: undefined, ...fields });

@@ -1,7 +1,7 @@
 import { OpenaiResponse } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobView } from "../../account/jobs/buyer.ts";
-import type { Fields } from "../../platform/fields.ts";
+import { type Fields, pick } from "../../platform/fields.ts";
 import { jobSubmitter, type KeyCaller } from "../http/access.ts";
 import { MEDIA_JSON_LIMIT } from "../http/json-body.ts";
 import { type RequestContext, route, TOLERANT_QUERY } from "../http/route.ts";
@@ -10,10 +10,10 @@ import { streamText } from "../openai/text-stream.ts";
 import { ResponseOutput } from "./output.ts";
 import { toResponseUsage, toSettings, toStartedResponse } from "./present.ts";
 import { readReferences } from "./references.ts";
-import { parseResponseRequest, ResponseRequest, toChatInput } from "./request.ts";
+import { OTHER_NAMES, parseResponseRequest, ResponseRequest, toChatInput } from "./request.ts";
 import { responseEvents } from "./stream.ts";
 
-const FIELD_NAMES = { "input.messages": "input", "input.max_tokens": "max_output_tokens" };
+const FIELD_NAMES = { "input.messages": "input" };
 
 const streamResponse = (context: RequestContext, caller: KeyCaller, { job }: JobView, settings: Fields) =>
   streamText(context, caller, job, (model) => responseEvents(toStartedResponse(job, model, settings)));
@@ -48,9 +48,10 @@ export const responseRoute = route({
   otherReplies: STREAMED_REPLY,
   async handle({ caller, body, ...context }) {
     const request = parseResponseRequest(body);
-    const input = toChatInput(request, await readReferences(context, caller, request));
+    const { max_tokens, ...input } = toChatInput(request, await readReferences(context, caller, request));
+    const fields = { ...input, max_output_tokens: max_tokens, ...pick(body, OTHER_NAMES) };
     const isStreamed = request.stream === true;
-    const view = await submitText(context, caller, { sent: body, input, isStreamed, names: FIELD_NAMES });
+    const view = await submitText(context, caller, { sent: body, fields, textMode: "chat", unhonoured: "refuse", isStreamed, names: FIELD_NAMES });
     // Nothing more is awaited here, so that the request's body is freed while the job runs.
     return (isStreamed ? streamResponse : awaitResponse)(context, caller, view, toSettings(request));
   },
