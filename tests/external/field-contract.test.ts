@@ -44,7 +44,12 @@ const CHAT = {
   impossible: { verbosity: "low" },
   conflicting: { max_tokens: 10, max_new_tokens: 20 },
 };
-const RESPONSE = { ...CHAT, plain: { input: "Name a knot." }, impossible: { previous_response_id: SECRET }, conflicting: { max_output_tokens: 10, max_new_tokens: 20 } };
+const RESPONSE = {
+  ...CHAT,
+  plain: { input: "Name a knot." },
+  impossible: { previous_response_id: SECRET },
+  conflicting: { max_output_tokens: 10, max_new_tokens: 20 },
+};
 const EMBEDDING = {
   model: TEXT_MODEL,
   plain: { input: "a kite" },
@@ -96,6 +101,7 @@ async function submit(send, model: string, fields: object, beside: object = {}) 
   const reply = await send(buyer.secrets.inference, model, fields, beside);
   const { data } = await buyer.generations.list();
   expect(data.length).toBeLessThan(2);
+  if (data[0] && "routing" in beside) await buyer.generations.cancel(data[0].id);
   return { reply, text: String(reply.bytes), header: reply.headers.get("Capstan-Warning"), made: data[0] };
 }
 
@@ -181,7 +187,8 @@ test("a webhook that cannot be called is refused, except under a name that the r
 });
 
 test("a native request takes the number of images under another name, unless `n` disagrees", async () => {
-  const ask = (n: number) => submit(native, IMAGE.model, { ...IMAGE.plain, num_images: "3" }, { n, dry_run: true });
+  const ask = (n: number) =>
+    submit(native, IMAGE.model, { ...IMAGE.plain, num_images: "3" }, { n, dry_run: true });
   expect((await ask(1)).reply.json.plan.count).toBe(3);
   expect((await ask(2)).reply.json.error.param).toBe("input.num_images");
 });
@@ -227,7 +234,7 @@ describe("another service's name for a model", () => {
       { prompt: "a kite", size: "1280x720", fps: 24, duration: 2 },
       UNSERVED,
     );
-    expect((await priced.generations.get(json.id)).max_cost_usd).toBe(1);
+    expect((await priced.generations.cancel(json.id)).max_cost_usd).toBe(1);
   });
 
   test("can be looked up, and used as a fallback", async () => {

@@ -59,7 +59,8 @@ function chunkEvents(job: ShownJob, model: string, object: string, showsUsage: b
   const firstOpening = [openingOf({ ...envelope, ...toWarnings(job) })];
   return {
     showsUsage,
-    formatChunks: (chunks) => chunks.map((choices) => `${firstOpening.pop() ?? opening}${choices}}\n\n`).join(""),
+    formatChunks: (chunks) =>
+      chunks.map((choices) => `${firstOpening.pop() ?? opening}${choices}}\n\n`).join(""),
     formatEnd(completed) {
       const usage = formatEvent(
         JSON.stringify({ ...envelope, choices: [], usage: toOpenaiUsage(completed) }),
@@ -113,7 +114,13 @@ const textRoute = ({ mode, requiredField, objects, example, ...description }: Te
       const chunkObject = body.stream ? objects.chunk : undefined;
       const showsUsage = body.stream_options?.include_usage === true;
       const { model: _model, stream: _stream, stream_options: _options, ...fields } = body;
-      const view = await submitText(context, caller, { sent: body, fields, textMode: mode, unhonoured: "warn", isStreamed: Boolean(chunkObject) });
+      const view = await submitText(context, caller, {
+        sent: body,
+        fields,
+        textMode: mode,
+        unhonoured: "warn",
+        isStreamed: Boolean(chunkObject),
+      });
       // Nothing more is awaited here, so that the request's body is freed while the job runs.
       return chunkObject
         ? streamText(context, caller, view.job, (model) =>

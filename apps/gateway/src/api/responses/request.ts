@@ -166,11 +166,16 @@ const ADVICE = new Map([
 ]);
 
 /** The table of names translates these fields, so they are not part of the schema. */
-export const OTHER_NAMES = OTHER_CHAT_NAMES.filter((name) => !(name in ResponseRequest.shape) && !ADVICE.has(name));
+export const OTHER_NAMES = OTHER_CHAT_NAMES.filter(
+  (name) => !(name in ResponseRequest.shape) && !ADVICE.has(name),
+);
 
 /** Validates a request. A field that is null counts as unset, whatever its name. */
 export function parseResponseRequest(body: Fields): ResponseRequest {
-  const fields = pick(body, Object.keys(body).filter((name) => !OTHER_NAMES.includes(name)));
+  const fields = pick(
+    body,
+    Object.keys(body).filter((name) => !OTHER_NAMES.includes(name)),
+  );
   for (const [name, advice] of ADVICE)
     if (name in fields) throw unsupported(name, `\`${name}\` in the Responses API. ${advice}`);
   const request = parseInput(ResponseRequest, { input: undefined, ...fields });

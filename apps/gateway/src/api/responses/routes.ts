@@ -51,7 +51,14 @@ export const responseRoute = route({
     const { max_tokens, ...input } = toChatInput(request, await readReferences(context, caller, request));
     const fields = { ...input, max_output_tokens: max_tokens, ...pick(body, OTHER_NAMES) };
     const isStreamed = request.stream === true;
-    const view = await submitText(context, caller, { sent: body, fields, textMode: "chat", unhonoured: "refuse", isStreamed, names: FIELD_NAMES });
+    const view = await submitText(context, caller, {
+      sent: body,
+      fields,
+      textMode: "chat",
+      unhonoured: "refuse",
+      isStreamed,
+      names: FIELD_NAMES,
+    });
     // Nothing more is awaited here, so that the request's body is freed while the job runs.
     return (isStreamed ? streamResponse : awaitResponse)(context, caller, view, toSettings(request));
   },
