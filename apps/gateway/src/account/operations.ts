@@ -28,6 +28,7 @@ import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
+import { retryOperations } from "./jobs/retries.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
@@ -69,6 +70,7 @@ const ACCESS = [
 ] as const;
 const JOBS = [
   admissionOperations,
+  retryOperations,
   fallbackOperations,
   leaseOperations,
   streamingOperations,

@@ -10,6 +10,7 @@ import { requireHttps } from "./http/https.ts";
 import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./http/rate-limits.ts";
 import type { HonoEnv, Route } from "./http/route.ts";
 import { toWarningHeader, WARNING_HEADER } from "./http/warning-header.ts";
+import { mcpRoute, refuseOtherMethods } from "./mcp/route.ts";
 import { explainUnsupportedRoute } from "./openai/compatibility.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { serveAuth } from "./sign-in/better-auth.ts";
@@ -40,6 +41,7 @@ app.use(async (hono, next) => {
   const clientRequestId = hono.req.header("X-Request-Id") ?? "";
   const requestId = VALID_REQUEST_ID.test(clientRequestId) ? clientRequestId : newId("req");
   hono.set("requestId", requestId);
+  hono.set("arrivedMs", Date.now());
   await next();
   releaseMemory(hono.req.raw);
   if (hono.res.status >= 400) await drainUnreadBody(hono.req.raw);
@@ -60,6 +62,7 @@ app.use(requireHttps, awaitRestore);
 app.options("*", cors({ maxAge: 86_400 }));
 
 for (const route of ROUTES) app.on(route.method, toHonoPath(route), route.serve);
+app.all(mcpRoute.path, refuseOtherMethods);
 
 let document: object | undefined;
 app.get("/openapi.json", () => {

@@ -5,6 +5,7 @@ import { doctorRoutes } from "./doctor/routes.ts";
 import type { Route, Section } from "./http/route.ts";
 import { operatorInspectionRoutes, providerInspectionRoute } from "./inspection/results.ts";
 import { inspectionTaskRoutes } from "./inspection/tasks.ts";
+import { mcpRoute } from "./mcp/route.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
@@ -40,6 +41,7 @@ import { replicateFileRoutes } from "./replicate/files.ts";
 import { modelRoutes } from "./replicate/models.ts";
 import { predictionRoutes } from "./replicate/predictions.ts";
 import { streamRoute } from "./replicate/stream.ts";
+import { responseRoute } from "./responses/routes.ts";
 import { deviceRoutes } from "./sign-in/devices.ts";
 import { sessionRoutes } from "./sign-in/session.ts";
 
@@ -93,13 +95,14 @@ export const SECTIONS: Section[] = [
   {
     name: "OpenAI",
     description: "For OpenAI's clients, with `/v1` as their base URL.",
-    routes: [...textRoutes, ...imageRoutes, ...videoRoutes],
+    routes: [responseRoute, ...textRoutes, ...imageRoutes, ...videoRoutes],
   },
   {
     name: "Replicate",
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
     routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
   },
+  { name: "MCP", description: "Tools for Claude, ChatGPT and other assistants.", routes: [mcpRoute] },
   {
     name: "Provider protocol",
     description: "How an agent takes and delivers jobs.",
