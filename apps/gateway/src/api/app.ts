@@ -11,6 +11,7 @@ import { RATE_LIMIT_HEADERS, rateLimitHeaders } from "./http/rate-limits.ts";
 import type { HonoEnv, Route } from "./http/route.ts";
 import { toWarningHeader, WARNING_HEADER } from "./http/warning-header.ts";
 import { mcpRoute, refuseOtherMethods } from "./mcp/route.ts";
+import { addBearerChallenge } from "./oauth/resource.ts";
 import { explainUnsupportedRoute } from "./openai/compatibility.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { serveAuth } from "./sign-in/better-auth.ts";
@@ -61,6 +62,7 @@ app.use(requireHttps, awaitRestore);
 // The CORS middleware handles only preflights, because it copies every response that passes through it.
 app.options("*", cors({ maxAge: 86_400 }));
 
+app.use(mcpRoute.path, addBearerChallenge);
 for (const route of ROUTES) app.on(route.method, toHonoPath(route), route.serve);
 app.all(mcpRoute.path, refuseOtherMethods);
 

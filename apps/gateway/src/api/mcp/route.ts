@@ -2,14 +2,18 @@ import { z } from "zod";
 import type { Identity } from "../../account/organization.ts";
 import { type Access, anyKey, type TypedCaller } from "../http/access.ts";
 import { route, TOLERANT_QUERY } from "../http/route.ts";
+import { findOAuthCaller } from "../oauth/resource.ts";
 import { findOriginRefusal } from "./origin.ts";
 
-/** Admits any key. Only a browser token may come from another site's page, and its own `origins` say from which. */
+const identify: typeof anyKey.check = async (request, env) =>
+  (await findOAuthCaller(request, env)) ?? anyKey.check(request, env);
+
+/** Admits any key or OAuth token. Only a browser token may come from another site's page, and its own `origins` say from which. */
 const mcpAccess: Access<TypedCaller & Identity> = {
   ...anyKey,
   async check(request, env) {
     const originRefusal = findOriginRefusal(request);
-    const caller = await anyKey.check(request, env).catch((error) => {
+    const caller = await identify(request, env).catch((error) => {
       throw originRefusal ?? error;
     });
     if (originRefusal && caller.type !== "token") throw originRefusal;

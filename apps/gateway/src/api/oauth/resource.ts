@@ -4,7 +4,7 @@ import type { MiddlewareHandler } from "hono";
 import { accessToken } from "../../auth/oauth-tokens.ts";
 import { type Env, readSettings } from "../../platform/env.ts";
 import { accountStub } from "../../stubs.ts";
-import type { KeyCaller } from "../http/access.ts";
+import type { TypedCaller } from "../http/access.ts";
 import { forCustomer, readCustomerHeader } from "../http/customer.ts";
 import { type HonoEnv, requestOrigin } from "../http/route.ts";
 import { RESOURCE_METADATA_PATH } from "./metadata.ts";
@@ -16,10 +16,7 @@ const readBearer = ({ headers }: Request): string | undefined =>
  * Identifies the caller of a request that carries an access token, which acts as the inference key that its consent
  * made. Returns undefined for any other request.
  */
-export async function findOAuthCaller(
-  request: Request,
-  env: Env,
-): Promise<(KeyCaller & { type: "inference" }) | undefined> {
+export async function findOAuthCaller(request: Request, env: Env): Promise<TypedCaller | undefined> {
   const token = readBearer(request);
   if (!token?.startsWith(accessToken.prefix)) return undefined;
   const claims = await accessToken.read(readSettings(env), token, Date.now());
@@ -27,7 +24,8 @@ export async function findOAuthCaller(
     throw new CapstanError("unauthenticated", "This access token has expired, or is not this gateway's.");
   const { organizationId, hash } = claims;
   const account = accountStub(env, organizationId);
-  return forCustomer({ organizationId, account, key: hash, type: "inference" }, readCustomerHeader(request));
+  const caller: TypedCaller = { organizationId, account, key: hash, type: "inference" };
+  return forCustomer(caller, readCustomerHeader(request));
 }
 
 /** Makes a 401 say where a client can get a token. */
