@@ -86,18 +86,24 @@ test("an MCP client is allowed in the browser, pays for a job, reaches its cap, 
   const client = await app.connect();
   const { wait: _, ...job } = jobFor([provider], { routing: { max_price_usd: 0.32 } });
   const generate = (take: number) => client.callTool({ name: "generate", arguments: { ...job, take } });
-  const [first] = await Promise.all([generate(1), provider.take({ offer: { price_usd: 0.32 } }).then(deliver)]);
+  const [first] = await Promise.all([
+    generate(1),
+    provider.take({ offer: { price_usd: 0.32 } }).then(deliver),
+  ]);
   expect(first.structuredContent).toMatchObject({ status: "completed" });
 
   // The client replaces an access token that no longer works, without the user.
   app.saved.tokens = { ...(app.saved.tokens as object), access_token: "cap_access_old" };
   const second = await generate(2);
-  expect([second.isError, JSON.stringify(second)]).toEqual([true, expect.stringMatching(/usage_limit_exceeded/)]);
-  expect((await studio.account()).balance).toMatchObject({ available_usd: 9.98 });
+  expect([second.isError, JSON.stringify(second)]).toEqual([
+    true,
+    expect.stringMatching(/usage_limit_exceeded/),
+  ]);
+  expect(await studio.account()).toMatchObject({ available_usd: 9.98 });
 
   await page.goto("/keys");
-  await page.evaluate((id) => localStorage.setItem("organization", id), studio.id);
-  await page.reload();
+  await page.getByRole("button", { name: "Account:" }).click();
+  await page.locator(".menu").getByRole("button", { name: "Kite studio" }).click();
   await follow(page, "Kite notes");
   await see(fact(page, "Held by")).toHaveText("Test user");
   await press(page, "Revoke");
@@ -115,7 +121,11 @@ test("a new user signs up, comes back to the request, and denies it", async () =
   await press(page, "Create account");
   await press(page, "Deny");
   const answer = await readAnswer(page);
-  expect([answer.get("error"), answer.get("iss"), answer.get("code")]).toEqual(["access_denied", market.url, null]);
+  expect([answer.get("error"), answer.get("iss"), answer.get("code")]).toEqual([
+    "access_denied",
+    market.url,
+    null,
+  ]);
   await expect(app.finish(answer)).rejects.toThrow("denied");
   await page.goto("/keys");
   await see(page.getByText("No keys yet")).toBeVisible();
@@ -127,11 +137,17 @@ test("the page shows a name as text, has no axe finding, fits a phone, and canno
   const name = `<b>Kite</b> ${"notes".repeat(9)}`;
   const [app, page] = [await new OAuthApp(market).register(name), await open(user)];
 
-  for (const [state, changes] of Object.entries({ pending: {}, invalid: { code_challenge_method: "plain" } })) {
+  for (const [state, changes] of Object.entries({
+    pending: {},
+    invalid: { code_challenge_method: "plain" },
+  })) {
     await page.goto(app.authorizePath(changes));
     await see(fact(page, "Calls itself")).toHaveText(name);
     await see(page.getByRole("button", { name: "Allow" })).toHaveCount(state === "pending" ? 1 : 0);
-    for (const [width, colorScheme] of [[1280, "light"], [390, "dark"]] as const) {
+    for (const [width, colorScheme] of [
+      [1280, "light"],
+      [390, "dark"],
+    ] as const) {
       await page.setViewportSize({ width, height: 844 });
       await page.emulateMedia({ colorScheme, reducedMotion: "reduce" });
       expect((await new AxeBuilder({ page }).setLegacyMode().analyze()).violations).toEqual([]);

@@ -170,7 +170,9 @@ test("a refresh token is its client's, is replaced on use, and ends the access i
   const { id, member } = await team();
   const first = await app.connect(member, id);
   expect(await app.refresh(first, { client_id: "another" })).toEqual(refusal("invalid_grant", "client_id"));
-  expect(await app.refresh(first, { resource: "https://other.example/mcp" })).toEqual(refusal("invalid_target"));
+  expect(await app.refresh(first, { resource: "https://other.example/mcp" })).toEqual(
+    refusal("invalid_target"),
+  );
   const third = await app.refresh(await app.refresh(first));
   expect((await app.callMcp(third)).status).toBe(200);
   expect(await app.refresh(first)).toEqual(refusal("invalid_grant"));
@@ -210,12 +212,19 @@ test("an app stays connected through a restore with new secrets, and connects be
   const tokens = await app.refresh(await app.refresh(early));
 
   const old = JSON.parse(readFileSync(backup.secrets, "utf8"));
-  const rotated = { keySecret: "k".repeat(64), previousKeySecret: old.keySecret, tokenSecret: "t".repeat(64) };
+  const rotated = {
+    keySecret: "k".repeat(64),
+    previousKeySecret: old.keySecret,
+    tokenSecret: "t".repeat(64),
+  };
   await market.server.crash();
   await market.restore(backup);
   await market.server.crash();
   const credentials = join(market.folder, "credentials.json");
-  writeFileSync(credentials, JSON.stringify({ ...JSON.parse(readFileSync(credentials, "utf8")), ...rotated }));
+  writeFileSync(
+    credentials,
+    JSON.stringify({ ...JSON.parse(readFileSync(credentials, "utf8")), ...rotated }),
+  );
   const origin = "https://team.example";
   await market.start(["--public-url", origin]);
   market.operator = market.client(old.operatorKey).operator;
@@ -235,7 +244,9 @@ test("an app stays connected through a restore with new secrets, and connects be
     token_endpoint: `${origin}/oauth/token`,
   });
 
-  const visitor = new User(market, (url, init) => fetch(url, { ...init, headers: { ...init.headers, origin } }));
+  const visitor = new User(market, (url, init) =>
+    fetch(url, { ...init, headers: { ...init.headers, origin } }),
+  );
   await visitor.session.signIn({ email: member.email, password: PASSWORD });
   const { code, iss } = await moved.allow(visitor, id);
   expect([iss, (await moved.callMcp(await moved.exchange(code))).status]).toEqual([origin, 200]);

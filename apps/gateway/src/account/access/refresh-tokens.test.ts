@@ -34,7 +34,7 @@ test("a token that is newer than a restored key works", () => {
 });
 
 test("a paused key can refresh, and one that has expired cannot", async () => {
-  const expires_at = new Date(world.clock.nowMs + SECOND).toISOString();
+  const expires_at = new Date(world.clock.nowMs() + SECOND).toISOString();
   team.api().updateKey(team.key, keyId, { paused: true, expires_at });
   expect(use(0)).toBe(1);
   await world.clock.advance(SECOND);
