@@ -1,7 +1,8 @@
 import { parse } from "csv-parse/sync";
 import type { Columns } from "./columns.ts";
+import { isRule } from "./junk.ts";
 import { type Reading, skippedNote } from "./row.ts";
-import { chooseHeader, HEADER_LINES, NO_HEADER, readTable, type TableRow } from "./table.ts";
+import { chooseHeader, describeMissingHeader, HEADER_LINES, readTable, type TableRow } from "./table.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 /**
@@ -82,11 +83,13 @@ function readMarkdownTable(lines: string[], header: Header, above: TableRow[], c
 export function readCsv(text: string, columns: Columns): Reading {
   const lines = text.split("\n");
   const header = findHeader(lines, columns);
-  if (!header) throw new Error(`${NO_HEADER} For a plain list of prompts, add --format text.`);
+  if (!header)
+    throw new Error(`${describeMissingHeader(columns)} For a plain list of prompts, add --format text.`);
   const { line, delimiter } = header;
-  const above = lines
-    .slice(0, line - 1)
-    .map((each, index) => ({ line: index + 1, cells: [each.replace(/^sep=.$|^[\s,;|+=-]+$|[,;]+$/, "")] }));
+  const above = lines.slice(0, line - 1).map((each, index) => ({
+    line: index + 1,
+    cells: /^sep=.$/.test(each) || isRule(each) ? [] : parseCells(each, delimiter),
+  }));
   if (delimiter === "|" && /^\s*\|/.test(lines[line - 1] ?? ""))
     return readMarkdownTable(lines, header, above, columns);
   const advice = `If a cell holds "${delimiter}", put that cell in quotes.`;

@@ -27,6 +27,8 @@ export interface ReadFlags {
 interface Contents extends Reading {
   /** If a chat's reply was read as a list, this has a row for each line. A batch that began that way must go on so. */
   everyLine?: Reading;
+  /** The name of the sheet that was read, if the file is a workbook. */
+  sheet?: string;
 }
 
 export interface Batch extends Contents {
@@ -110,19 +112,19 @@ function reviewPrompts({ entries, notes }: Reading, fallback: string | undefined
 /** Reads a file, a workbook or a folder of stills. Throws if it cannot be read, or if it has no jobs. */
 export async function readBatch(typed: string, flags: ReadFlags): Promise<Batch> {
   const columns = new Columns(flags);
-  const batch = await whileReading(typed, async () => {
+  const batch = await whileReading(typed, async (): Promise<Batch> => {
     const path = findSource(typed);
     if (path === STDIN || !statSync(path).isDirectory())
       return { ...(await readFile(path, columns, flags)), folder: dirname(path) };
     if (/\.numbers\/?$/i.test(path)) throw new Error(NUMBERS_ADVICE);
-    return { ...(await readStills(path, columns, flags.encoding)), folder: path, everyLine: undefined };
+    return { ...(await readStills(path, columns, flags.encoding)), folder: path };
   });
   if (batch.entries.length === 0) throw new Error(`There are no jobs in ${describeSource(typed)}.`);
   const prompt = flags.prompt?.trim().normalize();
-  const { folder, everyLine } = batch;
+  const { everyLine } = batch;
   return {
+    ...batch,
     ...reviewPrompts(batch, prompt),
-    folder,
     everyLine: everyLine && reviewPrompts(everyLine, prompt),
   };
 }

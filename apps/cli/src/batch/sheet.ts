@@ -3,7 +3,7 @@ import { openWorkbook, type Tab } from "../workbook/open.ts";
 import type { Sheet, SheetRow } from "../workbook/sheet.ts";
 import type { Columns } from "./columns.ts";
 import { type Problem, quote, type Reading } from "./row.ts";
-import { chooseHeader, HEADER_LINES, NO_HEADER, readTable } from "./table.ts";
+import { chooseHeader, describeMissingHeader, HEADER_LINES, readTable } from "./table.ts";
 
 interface Table {
   name: string;
@@ -81,12 +81,13 @@ export async function readWorkbook(
   bytes: Buffer,
   wanted: string | undefined,
   columns: Columns,
-): Promise<Reading> {
+): Promise<Reading & { sheet: string }> {
   const all = await openWorkbook(bytes);
   const tabs = wanted === undefined ? all.filter(({ isHidden }) => !isHidden) : [findTab(all, wanted)];
   const tables = await findTables(tabs, columns);
   const [table] = tables;
-  if (!table) throw new Error(`${NO_HEADER} These sheets were searched: ${listNames(tabs)}.`);
+  if (!table)
+    throw new Error(`${describeMissingHeader(columns)} These sheets were searched: ${listNames(tabs)}.`);
   if (tables.length > 1)
     throw new Error(`Several sheets have jobs: ${listNames(tables)}. Choose one with --sheet.`);
   const { name, sheet, header } = table;
@@ -103,5 +104,5 @@ export async function readWorkbook(
     columns,
     "Give that column a heading, or clear the cell.",
   );
-  return { entries, notes: [...own, ...notes] };
+  return { entries, notes: [...own, ...notes], sheet: name };
 }

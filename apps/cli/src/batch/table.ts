@@ -7,8 +7,13 @@ import { type Entry, type Problem, parseEntry, quote, type Reading, skippedNote 
 /** The header is looked for in this many lines, because a title and notes may come before it. */
 export const HEADER_LINES = 30;
 
-export const NO_HEADER =
-  'It has no header with a `prompt` column. If the prompts are under another heading, add --column "HEADING=prompt".';
+export function describeMissingHeader({ mapped }: Columns): string {
+  const advice =
+    mapped.length > 0
+      ? `--column names ${mapped.map(quote).join(", ")}, so compare that with the file's headings.`
+      : 'If the prompts are under another heading, add --column "HEADING=prompt".';
+  return `It has no header with a \`prompt\` column. ${advice}`;
+}
 
 export interface TableRow {
   line: number;
