@@ -49,7 +49,7 @@ export const NAMED_SIZES = new Map([
   ["landscape_16_9", "1024x576"],
 ]);
 
-const IMAGE_NAMES = ["image_url", "image_uri", "input_image", "input_reference"];
+const IMAGE_NAMES = ["image_url", "image_uri", "input_image", "image_input", "input_reference"];
 const PICTURE_ALIASES = { steps: ["num_inference_steps"], guidance: ["guidance_scale", "cfg", "cfg_scale"] };
 
 const PICTURE_UNSET = {

@@ -66,6 +66,12 @@ export const textKind: ModuleFor<"text"> = {
     // An embedding, whose texts are in `input`, has nothing to stream.
     isStreamed: (input) => !("input" in input),
     toOutput: (urls) => urls[0] ?? null,
-    outputSchema: { type: "array", items: { type: "string" } },
+    // These marks make Replicate's clients join the pieces into one string.
+    outputSchema: {
+      type: "array",
+      items: { type: "string" },
+      "x-cog-array-type": "iterator",
+      "x-cog-array-display": "concatenate",
+    },
   },
 };
