@@ -55,6 +55,9 @@ export async function startFront(
     response.on("close", () => {
       if (response.writableFinished && request.complete) return;
       request.unpipe(upstream).resume();
+      // Before it has answered, workerd notices only a connection that is reset.
+      if (request.complete && !response.headersSent && !upstream.socket?.connecting)
+        upstream.socket?.resetAndDestroy();
       upstream.destroy();
       setTimeout(() => request.complete || request.destroy(), DISCARD_MS).unref();
     });
