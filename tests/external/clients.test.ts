@@ -410,9 +410,15 @@ describe("Replicate's client", () => {
       return (await Array.fromAsync(replicate.paginate(list))).flat().map(({ id }) => id);
     };
     const idsWhere = (isListed) => newestFirst.filter(isListed).map(({ id }) => id);
-    expect(await idsOf({ created_after: created_at })).toEqual(idsWhere((each) => each.created_at >= created_at));
-    expect(await idsOf({ created_before: created_at })).toEqual(idsWhere((each) => each.created_at < created_at));
-    expect(await idsOf({ created_after: "2020-01-01", created_before: "2100-01-01T00:00:00" })).toHaveLength(101);
+    expect(await idsOf({ created_after: created_at })).toEqual(
+      idsWhere((each) => each.created_at >= created_at),
+    );
+    expect(await idsOf({ created_before: created_at })).toEqual(
+      idsWhere((each) => each.created_at < created_at),
+    );
+    expect(await idsOf({ created_after: "2020-01-01", created_before: "2100-01-01T00:00:00" })).toHaveLength(
+      101,
+    );
     await expect(idsOf({ created_after: "yesterday" })).rejects.toThrow("created_after");
     await Promise.all(created.map(({ id }) => buyer.generations.cancel(id)));
   });

@@ -31,7 +31,9 @@ async function setUp() {
     key,
     jobs,
     posts: () =>
-      relay.requests.filter(({ method, headers }) => method === "POST" && headers.authorization?.endsWith(key)),
+      relay.requests.filter(
+        ({ method, headers }) => method === "POST" && headers.authorization?.endsWith(key),
+      ),
     openai: new OpenAI({ baseURL: `${relay.url}/v1`, apiKey: key }),
     replicate: new Replicate({ baseUrl: `${relay.url}/replicate/v1`, auth: key }),
   };
@@ -97,7 +99,7 @@ test("a chat that outlasts the client's timeout is refused before it, once and f
     message: expect.stringContaining("within 3 s"),
   });
   expect([posts().length, (await jobs()).length]).toEqual([1, 1]);
-  expect((await buyer.account()).balance).toMatchObject({ available_usd: 10, held_usd: 0 });
+  expect(await buyer.account()).toMatchObject({ available_usd: 10, held_usd: 0 });
 });
 
 test("a retry after a 429 does not get the job of an equal call", async () => {
@@ -155,7 +157,9 @@ test("Replicate's client, which marks no retry, gets its job back if the gateway
 
 test("with the `fetch` in its guide, Replicate's client pays once for a lost reply and twice for two calls", async () => {
   const { replicate, jobs, posts } = await setUp();
-  const snippet = readSnippets("docs/clients/replicate.md", "js").find((code) => code.includes("Idempotency"));
+  const snippet = readSnippets("docs/clients/replicate.md", "js").find((code) =>
+    code.includes("Idempotency"),
+  );
   new Function("replicate", snippet)(replicate);
   const create = () => replicate.predictions.create({ model: MODEL, input: SMALL, ...UNSERVED });
   relay.loseReply(/^POST /);

@@ -1,6 +1,7 @@
 import { CapstanError, RESTRICTION_HEADER, SKIPPED_HEADER } from "@capstan/protocol";
 import { Hono } from "hono";
 import { cors } from "hono/cors";
+import { getPath } from "hono/utils/url";
 import { AUTH_PATH } from "../auth/session.ts";
 import { newId } from "../platform/ids.ts";
 import { awaitRestore } from "./backup/await-restore.ts";
@@ -13,6 +14,7 @@ import { toWarningHeader, WARNING_HEADER } from "./http/warning-header.ts";
 import { mcpRoute, refuseOtherMethods } from "./mcp/route.ts";
 import { addBearerChallenge } from "./oauth/resource.ts";
 import { explainUnsupportedRoute } from "./openai/compatibility.ts";
+import { toReplicatePath } from "./replicate/base-url.ts";
 import { ROUTES, SECTIONS } from "./sections.ts";
 import { serveAuth } from "./sign-in/better-auth.ts";
 import { serveDashboard } from "./site/dashboard.ts";
@@ -36,7 +38,7 @@ const EXPOSED_HEADERS = [
 const toHonoPath = ({ path, rest }: Route): string =>
   path.replace(/\{(\w+)\}/g, (_, name) => (name === rest ? `:${name}{.+}` : `:${name}`));
 
-export const app = new Hono<HonoEnv>();
+export const app = new Hono<HonoEnv>({ getPath: (request) => toReplicatePath(getPath(request)) });
 
 app.use(async (hono, next) => {
   const clientRequestId = hono.req.header("X-Request-Id") ?? "";
@@ -48,9 +50,9 @@ app.use(async (hono, next) => {
   if (hono.res.status >= 400) await drainUnreadBody(hono.req.raw);
   const { headers } = hono.res;
   headers.set("X-Request-Id", requestId);
-  // Any origin may call with a key.
-  // CORS credentials are not allowed, so another site cannot use a session cookie.
-  headers.set("Access-Control-Allow-Origin", "*");
+  // Any origin may call with a key. CORS credentials are not allowed, so another site cannot use a session cookie.
+  // The one exception is a prediction's stream, which reads no cookie and sets these headers itself.
+  if (!headers.has("Access-Control-Allow-Credentials")) headers.set("Access-Control-Allow-Origin", "*");
   headers.set("Access-Control-Expose-Headers", EXPOSED_HEADERS);
   for (const [name, value] of rateLimitHeaders(hono.var.limits ?? [], Date.now())) headers.set(name, value);
   if (hono.var.warnings?.length) headers.set(WARNING_HEADER, toWarningHeader(hono.var.warnings));

@@ -37,6 +37,7 @@ import { userRoutes } from "./operator/users.ts";
 import { outputRoutes } from "./provider/outputs.ts";
 import { queueRoutes } from "./provider/polling.ts";
 import { operatorQueueRoutes } from "./queues/routes.ts";
+import { replicateAccountRoute } from "./replicate/account.ts";
 import { replicateFileRoutes } from "./replicate/files.ts";
 import { modelRoutes } from "./replicate/models.ts";
 import { predictionRoutes } from "./replicate/predictions.ts";
@@ -100,7 +101,7 @@ export const SECTIONS: Section[] = [
   {
     name: "Replicate",
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
-    routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
+    routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes, replicateAccountRoute],
   },
   { name: "MCP", description: "Tools for Claude, ChatGPT and other assistants.", routes: [mcpRoute] },
   {

@@ -42,6 +42,7 @@ export const ReplicateFile = z
     name: z.string(),
     content_type: z.string(),
     size: z.int(),
+    etag: z.string(),
     checksums: z.object({ sha256: z.string().optional() }),
     metadata: z.record(z.string(), z.unknown()),
     urls: z.object({ get: z.string() }),
@@ -66,11 +67,17 @@ export const ReplicateModel = z
     name: z.string(),
     description: z.string(),
     visibility: z.literal("public"),
+    run_count: z.int().describe("Always 0. Clients require it, and Capstan does not publish it."),
     license_url: z.string().nullable(),
     latest_version: ReplicateVersion,
   })
   .meta({ id: "ReplicateModel" });
 export type ReplicateModel = z.infer<typeof ReplicateModel>;
+
+export const ReplicateAccount = z
+  .object({ type: z.enum(["organization", "user"]), username: z.string(), name: z.string() })
+  .meta({ id: "ReplicateAccount" });
+export type ReplicateAccount = z.infer<typeof ReplicateAccount>;
 
 export const replicatePageSchema = <Item extends z.ZodType>(item: Item) =>
   z.object({ results: z.array(item), next: z.string().nullable(), previous: z.null() });

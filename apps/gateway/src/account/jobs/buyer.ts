@@ -16,7 +16,7 @@ import type { KeyHash } from "../access/key-store.ts";
 import { notifyDeleted, notifyMetadataErased } from "../notifications.ts";
 import type { Scope } from "../scope.ts";
 import { type Sending, wasRetried } from "./retries.ts";
-import { findJob, readJobPage, readVideoPage, saveJob } from "./store.ts";
+import { findJob, findSeqSince, readJobPage, readVideoPage, saveJob } from "./store.ts";
 
 export interface JobView {
   job: ShownJob;
@@ -78,6 +78,12 @@ export const generationOperations = {
     return mapPage(readJobPage(scope, query, customer, caller.token?.id), (job) =>
       toJobView(scope, job, viewerOf(caller)),
     );
+  },
+
+  /** Returns the cursor at which `listJobs` starts with the jobs that were created before `timeMs`. */
+  findSeqSince(scope: Scope, hash: KeyHash, timeMs: number): number {
+    authenticate(scope, hash);
+    return findSeqSince(scope, timeMs);
   },
 
   listVideos(scope: Scope, hash: KeyHash, query: OpenaiVideoListQuery): Page<JobView> {

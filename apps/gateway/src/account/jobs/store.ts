@@ -148,6 +148,21 @@ export function readJobPage(
   return mapPage(jobTable.page(db, ["job"], query, filters), toJob);
 }
 
+/**
+ * Returns a `seq` that is above those of the jobs created before `timeMs`, and no higher than any other job's.
+ * Jobs are numbered in order of creation, so a binary search finds it without an index.
+ */
+export function findSeqSince({ db }: Scope, timeMs: number): number {
+  const sql = "SELECT job ->> '$.createdMs' FROM jobs WHERE seq >= ? ORDER BY seq LIMIT 1";
+  let [low, high] = [1, (queryNumber(db, "SELECT max(seq) FROM jobs") ?? 0) + 1];
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    if ((queryNumber(db, sql, middle) ?? Infinity) < timeMs) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** Reads a page of video jobs as OpenAI's API lists them: in either direction, starting from the job `after`. */
 export function readVideoPage(
   { db }: Scope,

@@ -15,6 +15,8 @@ import { readLowestAsks } from "./lowest-asks.ts";
 export interface SubmitOptions {
   stream?: Order["stream"];
   callback?: Omit<Callback, "url">;
+  /** The timeout of a client that has one, and does not state it in a header. */
+  clientTimeoutMs?: number;
   /** The files of a multipart form, keyed by the references that replace them in `input`. */
   uploads?: Map<string, Blob>;
   /** Warnings about the request as the client wrote it. The job keeps them with its own. */

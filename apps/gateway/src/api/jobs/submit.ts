@@ -8,8 +8,10 @@ import { newId } from "../../platform/ids.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { releaseMemory } from "../http/buffering.ts";
 import { forCustomer } from "../http/customer.ts";
+import { readStatedTimeoutMs } from "../http/hold.ts";
 import { readIdempotency } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
+import { startInputDeadline } from "./input-deadline.ts";
 import { discardInputs, receiveInputs, storeInputs } from "./inputs.ts";
 import { completeRequest, joinPrompts, parseRequest, type SubmitOptions } from "./request.ts";
 import { readSending, trackSending } from "./retries.ts";
@@ -72,17 +74,21 @@ async function admitDraft(
   const earlier = await account.stageInputs(key, submission, draft.model);
   if (earlier) return requireAdmitted(context, earlier);
   const staging = { submission, model: draft.model };
+  const timeoutMs = Math.min(options.clientTimeoutMs ?? Infinity, readStatedTimeoutMs(context.request));
+  const deadline = startInputDeadline(timeoutMs);
   async function admitWithInputs(): Promise<JobView> {
     const received = await receiveInputs(context, caller, staging, fields, options.uploads);
     const complete = await completeRequest(context, caller, draft, received, isOversized);
     const files = await storeInputs(context.env.MEDIA, caller, staging, received, oversizedInput);
+    deadline.stop();
     return screenAndAdmit(context, caller, submission, { ...complete, files }, prompts);
   }
-  return withCleanUp(
+  const admission = withCleanUp(
     context,
     admitWithInputs(),
     (view) => view?.job.id !== submission.jobId && discardInputs(caller, staging),
   );
+  return deadline.race(admission);
 }
 
 async function submitRequest(

@@ -46,6 +46,7 @@ const presentFile = (request: Request, file: FileRecord): ReplicateFile => ({
   name: file.filename ?? file.id,
   content_type: file.contentType,
   size: file.sizeBytes,
+  etag: file.sha256 ?? file.id,
   checksums: { sha256: file.sha256 },
   metadata: file.metadata ?? {},
   urls: { get: `${requestOrigin(request)}${REPLICATE_PATH}/files/${file.id}` },

@@ -54,6 +54,7 @@ async function presentModel(request: Request, model: Model): Promise<ReplicateMo
     name,
     description: model.description,
     visibility: "public",
+    run_count: 0,
     license_url: model.license?.url ?? null,
     latest_version: await presentVersion(model),
   };

@@ -18,8 +18,9 @@ import { presentJob, presentJobs, presentView } from "../jobs/generation.ts";
 import { submitTranslated } from "../jobs/translate.ts";
 import { presentAdmitted } from "../jobs/wait.ts";
 import { translatePrediction } from "./input.ts";
+import { PredictionListQuery, readPredictionPage } from "./list.ts";
 import { findModelByVersion, toModelId } from "./models.ts";
-import { CursorQuery, PAGE_SIZE, toPrediction, toReplicatePage } from "./present.ts";
+import { toPrediction, toReplicatePage } from "./present.ts";
 
 const EXAMPLE = { input: { prompt: "a kite over dunes" } };
 const SECONDS_PER_UNIT: Record<string, number> = { h: 3600, m: 60, s: 1, "": 1 };
@@ -37,13 +38,17 @@ const presentPrediction = async (
 ): Promise<Prediction> =>
   toPrediction(await presentJob(context, caller.organizationId, view), linkSettings(context, caller));
 
-/**
- * Returns how many seconds to wait for the result. Python's client gives up half a second after the time that its
- * `Prefer: wait` header asks for, so that time is treated as a timeout.
- */
-function parsePreferWait({ headers }: Request): number {
+/** Returns how long the `Prefer: wait` header asks to wait for the result. */
+function parsePreferWaitMs({ headers }: Request): number {
   const wait = /\bwait\b(?:=(\d+))?/i.exec(headers.get("Prefer") ?? "");
-  return wait ? usableMs(Math.min(LIMITS.waitSeconds, Number(wait[1] ?? Infinity)) * 1000) / 1000 : 0;
+  return wait ? Math.min(LIMITS.waitSeconds, Number(wait[1] ?? Infinity)) * 1000 : 0;
+}
+
+/** Python's stable client states no timeout. It gives up half a second after the wait that it asks for. */
+function findClientTimeoutMs(request: Request): number | undefined {
+  const waitMs = parsePreferWaitMs(request);
+  const isStablePython = request.headers.get("User-Agent")?.startsWith("replicate-python/1.");
+  return isStablePython && waitMs > 0 ? waitMs + 500 : undefined;
 }
 
 /**
@@ -73,6 +78,7 @@ async function createPrediction(
   const submitted = await submitTranslated(context, caller, {
     ...translation,
     names: { ...translation.names, ...(cancelAfter !== undefined && { start_within: "Cancel-After" }) },
+    clientTimeoutMs: findClientTimeoutMs(context.request),
     callback: {
       dialect: "replicate",
       onStart: events.includes("start"),
@@ -90,7 +96,8 @@ async function presentCreated(
   caller: KeyCaller,
   submitted: JobView,
 ): Promise<Prediction> {
-  const wait = parsePreferWait(context.request);
+  // The wait is treated as a timeout, because Python's stable client allows hardly any longer.
+  const wait = usableMs(parsePreferWaitMs(context.request)) / 1000;
   // A new prediction needs no logs yet, so without a wait the queue is not asked for an estimate.
   const generation =
     wait === 0
@@ -142,10 +149,10 @@ export const predictionRoutes = [
     path: `${REPLICATE_PATH}/predictions`,
     summary: "List predictions, newest first",
     access: jobReader,
-    query: CursorQuery,
+    query: PredictionListQuery,
     reply: replicatePageSchema(Prediction),
     async handle({ caller, query, ...context }) {
-      const { items, nextCursor } = await caller.account.listJobs(caller.key, { ...query, limit: PAGE_SIZE });
+      const { items, nextCursor } = await readPredictionPage(caller, query);
       const generations = await presentJobs(context, caller.organizationId, items);
       const predictions = generations.map((generation) =>
         toPrediction(generation, linkSettings(context, caller)),

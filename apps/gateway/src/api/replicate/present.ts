@@ -12,8 +12,9 @@ export const PAGE_SIZE = 100;
 
 /** Builds a page in Replicate's format. `next` is a whole URL, because the client fetches it unchanged. */
 export function toReplicatePage<Item>(request: Request, results: Item[], nextCursor: string | null = null) {
-  const { origin, pathname } = new URL(request.url);
-  return { results, next: nextCursor && `${origin}${pathname}?cursor=${nextCursor}`, previous: null };
+  const next = new URL(request.url);
+  next.searchParams.set("cursor", nextCursor ?? "");
+  return { results, next: nextCursor && next.href, previous: null };
 }
 
 const STATUSES = {

@@ -5,10 +5,35 @@ import { equalSecrets } from "../../platform/hmac.ts";
 import { type AccountStub, accountStub } from "../../stubs.ts";
 import { anyone } from "../http/access.ts";
 import { asRefusal, REPLICATE_PATH } from "../http/errors.ts";
-import { eventStream, formatEvent, KEEP_ALIVE, KEEP_ALIVE_MS } from "../http/event-stream.ts";
+import { eventStream, formatEvent, KEEP_ALIVE_MS } from "../http/event-stream.ts";
 import { type RequestContext, route } from "../http/route.ts";
 import { presentView } from "../jobs/generation.ts";
 import { signStreamLink, toPredictionOutput } from "./present.ts";
+
+/** This has no blank line after it, because once an `id` has been sent some clients take that for an empty event. */
+const KEEP_ALIVE = ": waiting\n";
+
+/**
+ * Formats the id that the events after it have. Python's stable client drops every event until it has seen one, and a
+ * browser that reconnects sends the last one back.
+ */
+const formatId = ({ position, round }: StreamCursor): string => `id: ${position}.${round ?? 0}\n`;
+
+function readCursor({ headers }: Request): StreamCursor {
+  const [, position = 0, round = 0] = /^(\d{1,9})\.(\d{1,6})$/.exec(headers.get("Last-Event-ID") ?? "") ?? [];
+  return { position: Number(position), round: Number(round) || null };
+}
+
+/**
+ * Replicate's own example opens the stream `withCredentials`, and a browser then refuses the origin `*`. Allowing that
+ * is safe only because the link alone gives access, and no cookie is read.
+ */
+function allowCredentials({ headers }: Response, origin: string | null): void {
+  headers.set("Vary", "Origin");
+  if (origin === null) return;
+  headers.set("Access-Control-Allow-Origin", origin);
+  headers.set("Access-Control-Allow-Credentials", "true");
+}
 
 const formatFailure = (detail: string): string =>
   formatEvent(JSON.stringify({ detail }), "error") + formatEvent(JSON.stringify({ reason: "error" }), "done");
@@ -32,19 +57,21 @@ async function* streamOutput(
   account: AccountStub,
   id: string,
 ): AsyncGenerator<string> {
-  let cursor: StreamCursor = { position: 0, round: null };
+  let cursor = readCursor(context.request);
   try {
     yield KEEP_ALIVE;
     for (;;) {
       const batch = await account.followStream(id, cursor, KEEP_ALIVE_MS);
-      yield batch.pieces.map((text) => formatEvent(text, "output")).join("") || KEEP_ALIVE;
-      if (batch.ending === "broken")
-        return yield formatFailure("The provider was replaced. Read the stream again.");
-      if (batch.ending) return yield await formatFinalEvents(context, batch.ending, batch.cursor.position);
       cursor = batch.cursor;
+      const outputs = batch.pieces.map((text) => formatEvent(text, "output")).join("");
+      yield outputs ? formatId(cursor) + outputs : KEEP_ALIVE;
+      if (batch.ending === "broken")
+        return yield formatId(cursor) + formatFailure("The provider was replaced. Read the stream again.");
+      if (batch.ending)
+        return yield formatId(cursor) + (await formatFinalEvents(context, batch.ending, cursor.position));
     }
   } catch (error) {
-    yield formatFailure(asRefusal(error, context.hono.var.requestId).message);
+    yield formatId(cursor) + formatFailure(asRefusal(error, context.hono.var.requestId).message);
   }
 }
 
@@ -63,6 +90,8 @@ export const streamRoute = route({
         "forbidden",
         "This link's signature is not valid. Use the whole URL, exactly as given.",
       );
-    return eventStream(streamOutput(context, accountStub(context.env, organizationId), id));
+    const response = eventStream(streamOutput(context, accountStub(context.env, organizationId), id));
+    allowCredentials(response, context.request.headers.get("Origin"));
+    return response;
   },
 });
