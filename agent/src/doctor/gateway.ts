@@ -69,7 +69,7 @@ async function* checkKey(
   const key = network.keyFor(url);
   const failed = { check: "key", status: "failed" } as const;
   const fix =
-    "Set CAPSTAN_PROVIDER_KEY to a key with the role provider. A master key makes one with POST /v1/keys.";
+    "Set CAPSTAN_PROVIDER_KEY to a key with the role provider. `capstan keys create --role provider` makes one.";
   const later = "Run this again once the gateway answers.";
   if (!key) yield { ...failed, message: "There is no key.", fix };
   else if (!isReachable) yield { check: "key", status: "warning", message: "Not checked.", fix: later };

@@ -1,8 +1,9 @@
 import { Command, CommanderError } from "commander";
 import manifest from "../package.json" with { type: "json" };
-import { EXIT, UsageError } from "./terminal/exit.ts";
+import { EXIT } from "./terminal/exit.ts";
+import { explainError } from "./terminal/explain.ts";
 import { formatExamples } from "./terminal/options.ts";
-import { errorMessage, printNote } from "./terminal/print.ts";
+import { printNote } from "./terminal/print.ts";
 
 /** Each command's loader, by its name and under its heading in `--help`. */
 const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
@@ -35,6 +36,9 @@ const COMMANDS: Record<string, Record<string, () => Promise<Command>>> = {
   },
 };
 
+/** People guess these words for a list of their jobs. */
+const LIST_WORDS = ["list", "ls", "history", "generations"];
+
 const EXAMPLES = [
   "capstan login --url https://gateway.example",
   'capstan run lightricks/ltx-2.3-distilled "a kite over dunes"',
@@ -62,13 +66,6 @@ function throwOnUsageErrors(command: Command): void {
     .commands.forEach(throwOnUsageErrors);
 }
 
-/** An error from the gateway is followed by its code. */
-async function describeError(error: unknown): Promise<string> {
-  const { CapstanError, ProxyError } = await import("@capstan/sdk");
-  const isFromGateway = error instanceof CapstanError && !(error instanceof ProxyError);
-  return `${errorMessage(error)}${isFromGateway ? ` (${error.code})` : ""}`;
-}
-
 const program = new Command("capstan")
   .description("An inference marketplace: buy generations, sell GPU time, or run the whole market.")
   .version(manifest.version)
@@ -80,6 +77,11 @@ const program = new Command("capstan")
 for (const command of await loadCommands(process.argv[2])) program.addCommand(command);
 throwOnUsageErrors(program);
 
+let running = program;
+program.hook("preAction", (_, command) => {
+  running = command;
+});
+
 // A reader such as `head` may close the pipe before the output ends, which is not an error.
 process.stdout.on("error", (error) => {
   if (Reflect.get(error, "code") !== "EPIPE") throw error;
@@ -87,12 +89,17 @@ process.stdout.on("error", (error) => {
 });
 
 try {
+  if (LIST_WORDS.includes(process.argv[2] ?? ""))
+    program.error(
+      `error: unknown command '${process.argv[2]}'\n\`capstan status\` lists your jobs, and \`capstan models\` lists the models.`,
+    );
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
   } else {
-    printNote(`error: ${await describeError(error)}`);
-    process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failure;
+    const { message, exitCode } = await explainError(error, running);
+    printNote(`error: ${message}`);
+    process.exitCode = exitCode;
   }
 }

@@ -53,7 +53,10 @@ export function addAgentOptions(command: Command): Command {
     )
       .argParser(unlessEmpty(parseSwitch))
       .preset("on"),
-    envOption("--url <url>", "the gateway (default: a running `capstan serve`)"),
+    envOption(
+      "--url <url>",
+      "the gateway (default: a running `capstan serve`, or else http://127.0.0.1:8787)",
+    ),
     envOption("--health-file <path>", "keep a file there for `agent health` to read"),
     new Option("--json", "print JSON lines on stdout, even in a terminal"),
   ];

@@ -1,5 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
-import { basename, extname, join } from "node:path";
+import { join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { formatUsd, sumUsd } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
@@ -9,15 +8,23 @@ import { type RoutingFlags, readInputFlags, readRoutingFlags } from "../input/fl
 import { createUploader, resolveMediaPaths } from "../input/media.ts";
 import { describeSource, STDIN } from "../input/read.ts";
 import { createStopSignal, EXIT } from "../terminal/exit.ts";
+import { nameFlags } from "../terminal/explain.ts";
 import { canRedraw, openRedrawArea, plural, printJson, printNote } from "../terminal/print.ts";
+import { clearCancellation, isCancelled } from "./cancel.ts";
 import { checkJobs } from "./check.ts";
+import { chooseOutputFolder, toOriginalName } from "./folder/choose.ts";
+import { Journal } from "./folder/journal.ts";
+import { MANIFEST, writeManifest } from "./folder/manifest.ts";
+import { listMetadataColumns, nameJobs } from "./folder/names.ts";
+import { isSaved, type Moves, OutputFolder, planMoves, SUPERSEDED } from "./folder/outputs.ts";
 import { expandRows, type Job } from "./jobs.ts";
-import { JOURNAL, Journal } from "./journal.ts";
-import { MANIFEST, writeManifest } from "./manifest.ts";
+import { markLostJobs, recoverLostReplies } from "./lost.ts";
+import { printPrompts, ROWS_BEFORE_QUESTION } from "./preview.ts";
 import { BatchProgress, printProblems } from "./progress.ts";
 import { type ReadFlags, readBatch } from "./read.ts";
+import { planRerolls } from "./reroll.ts";
 import { isProblem, type Problem, type Reading, type Row } from "./row.ts";
-import { isSaved, markLostJobs, Runner, recoverLostReplies } from "./runner.ts";
+import { Runner } from "./runner.ts";
 
 export interface BatchFlags extends GatewayFlags, RoutingFlags, ReadFlags {
   model?: string[];
@@ -27,6 +34,8 @@ export interface BatchFlags extends GatewayFlags, RoutingFlags, ReadFlags {
   maxCost?: number;
   skipInvalid?: boolean;
   redoLost?: boolean;
+  nameFrom?: string;
+  reroll?: string[];
   dryRun?: boolean;
   yes?: boolean;
 }
@@ -35,9 +44,8 @@ async function readJobs(
   file: string,
   flags: BatchFlags,
   command: Command,
-  journal: Journal,
-): Promise<{ jobs: Job[]; problems: Problem[]; notes: Problem[] }> {
-  const batch = await readBatch(file, flags);
+): Promise<{ folder: string; journal: Journal; jobs: Job[]; problems: Problem[]; notes: Problem[] }> {
+  const batch = await readBatch(file, { ...flags, metadata: listMetadataColumns(flags) });
   const sweep = {
     models: flags.model ?? [],
     seeds: flags.seeds ?? [],
@@ -53,23 +61,16 @@ async function readJobs(
     return { jobs, problems: [...entries.filter(isProblem), ...problems], notes };
   };
   const read = await expand(batch);
-  if (!batch.everyLine) return read;
-  const earlier = await expand(batch.everyLine);
+  const earlier = batch.everyLine ? await expand(batch.everyLine) : read;
+  const folder = chooseOutputFolder(
+    file,
+    flags.output,
+    earlier === read ? read.jobs : [...read.jobs, ...earlier.jobs],
+  );
+  const journal = new Journal(folder);
   const keys = new Set(read.jobs.map(({ key }) => key));
-  return earlier.jobs.some(({ key }) => !keys.has(key) && journal.get(key)) ? earlier : read;
-}
-
-function chooseOutputFolder(file: string, { output }: BatchFlags): string {
-  const folder = output ?? `${file === STDIN ? "batch" : basename(file, extname(file))}-output`;
-  if (existsSync(join(folder, MANIFEST)) && !existsSync(join(folder, JOURNAL)))
-    throw new Error(`${folder} has a ${MANIFEST} that this batch did not write. Choose another --output.`);
-  return folder;
-}
-
-/** Creates the folder, and deletes the partial files that an interrupted download left. */
-function prepareOutputFolder(folder: string): void {
-  mkdirSync(folder, { recursive: true });
-  for (const name of readdirSync(folder)) if (/^\d{4,}-.*\.\d+\.part$/.test(name)) rmSync(join(folder, name));
+  const beganEarlier = earlier.jobs.some(({ key }) => !keys.has(key) && journal.get(key));
+  return { folder, journal, ...(beganEarlier ? earlier : read) };
 }
 
 async function isConfirmed(signal: AbortSignal): Promise<boolean> {
@@ -82,21 +83,36 @@ async function warnIfCreditIsShort(client: Capstan, estimateUsd: number): Promis
   const available = (await client.account().catch(() => undefined))?.available_usd ?? Infinity;
   if (available < estimateUsd)
     printNote(
-      `warning: ${formatUsd(available)} is available, so the batch will stop short. Add credit and run it again.`,
+      `warning: ${formatUsd(available)} is available, so the batch will stop short. ${client.url}/billing says how to add credit.`,
     );
+}
+
+function printMoves({ superseded, renamed }: Moves, folder: string): void {
+  if (renamed.length > 0) printNote(`${plural(renamed.length, "saved job")} to rename, at no cost.`);
+  if (superseded.length > 0)
+    printNote(`${plural(superseded.length, "earlier take")} to move to ${join(folder, SUPERSEDED)}.`);
+}
+
+function describeNextStep(folder: string, unfinished: number): string {
+  if (isCancelled(folder)) return "The batch was cancelled. Run the same command to start the rest again.";
+  const goOn = "Run the same command to go on. Jobs under way continue, and none is paid for twice.";
+  return unfinished > 0 ? `${goOn}\nTo stop them: capstan cancel --batch "${folder}"` : goOn;
 }
 
 export async function runBatch(file: string, flags: BatchFlags, command: Command): Promise<void> {
   const client = connectWithRole(flags.url);
-  const folder = chooseOutputFolder(file, flags);
-  const journal = new Journal(folder);
-  const read = await readJobs(file, flags, command, journal);
+  const { folder, journal, ...read } = await readJobs(file, flags, command);
+  const rerolls = planRerolls(journal, read.jobs, flags.reroll ?? []);
+  const { jobs: all, warnings: nameWarnings } = nameJobs(rerolls.jobs, flags.nameFrom);
+  // What arrives on stdin has no name by which to know it again.
+  const source = file === STDIN ? `${STDIN}${read.jobs[0]?.key}` : toOriginalName(file);
   const signal = createStopSignal();
   const upload = createUploader(client, signal);
 
-  const left = read.jobs.filter(({ key }) => !isSaved(folder, journal.get(key)));
-  await recoverLostReplies(client, journal, left);
-  if (flags.redoLost) await markLostJobs(client, journal, left);
+  const left = all.filter(({ key }) => !isSaved(folder, journal.get(key)));
+  const leftKeys = left.map(({ key }) => key);
+  await recoverLostReplies(client, journal, leftKeys);
+  if (flags.redoLost) await markLostJobs(client, journal, leftKeys);
   const isSubmitted = ({ key }: Job) => journal.get(key)?.id !== undefined && !journal.get(key)?.error;
   const quote = await checkJobs(
     client,
@@ -104,7 +120,12 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     upload,
     signal,
   );
-  const problems = [...read.problems, ...quote.problems].sort((a, b) => a.line - b.line);
+  // An error about a cell already names its heading, so a field that is still named came from a flag.
+  const blameFlags = ({ line, message }: Problem) => ({
+    line,
+    message: nameFlags(message, command, /`((?:input|routing)\.[\w.]+)`/g),
+  });
+  const problems = [...read.problems, ...quote.problems].map(blameFlags).sort((a, b) => a.line - b.line);
   const pending = left.filter((job) => isSubmitted(job) || quote.prices.has(job));
   const prices = [...quote.prices.values()];
   const [estimateUsd, maxUsd] = [
@@ -112,12 +133,13 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     sumUsd(prices.map((each) => each.maxUsd)),
   ];
 
-  printProblems("warning", [...read.notes, ...quote.warnings]);
+  printProblems("warning", [...read.notes, ...nameWarnings, ...quote.warnings]);
   printProblems(flags.skipInvalid ? "skipped" : "error", problems);
   const isRefused = problems.length > 0 && !flags.skipInvalid;
   if (flags.json && (flags.dryRun || isRefused)) {
-    const jobs = pending.map(({ line, model, fields, metadata }) => ({
+    const jobs = pending.map(({ line, name, model, fields, metadata }) => ({
       line,
+      name,
       model,
       input: fields,
       metadata,
@@ -129,8 +151,18 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
       `Nothing was submitted. Correct ${describeSource(file)}, or add --skip-invalid to run the rest.`,
     );
 
-  const [saved, resumed] = [read.jobs.length - left.length, pending.length - prices.length];
+  const [saved, resumed] = [all.length - left.length, pending.length - prices.length];
   if (saved + resumed > 0) printNote(`Resuming: ${saved} saved, and ${resumed} submitted before.`);
+  if (rerolls.continued.length > 0)
+    printNote(
+      "An earlier --reroll did not finish. This run finishes it, and starts no further take of those jobs.",
+    );
+  const moves = planMoves(journal, all, source);
+  printMoves(moves, folder);
+  const asks = prices.length > 0 && !flags.yes && process.stdin.isTTY && process.stderr.isTTY;
+  const toSubmit = pending.filter((job) => quote.prices.has(job));
+  if (flags.dryRun ? !flags.json : asks)
+    printPrompts(toSubmit, flags.dryRun ? Infinity : ROWS_BEFORE_QUESTION);
   const price = `${plural(prices.length, "job")} to submit: about ${formatUsd(estimateUsd)}, and at most ${formatUsd(maxUsd)}.`;
   if (flags.dryRun && !flags.json) console.log(price);
   else printNote(price);
@@ -138,10 +170,14 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     throw new Error("That is over --max-cost, so nothing was submitted.");
   await warnIfCreditIsShort(client, estimateUsd);
   if (flags.dryRun) return;
-  const asks = prices.length > 0 && !flags.yes && process.stdin.isTTY && process.stderr.isTTY;
   if (asks && !(await isConfirmed(signal))) throw new Error("Nothing was submitted.");
 
-  prepareOutputFolder(folder);
+  const outputs = new OutputFolder(folder, journal);
+  clearCancellation(folder);
+  journal.recordTakes(rerolls.started);
+  outputs.applyMoves(moves);
+  for (const { key } of all)
+    if (journal.get(key) && journal.get(key)?.source !== source) journal.record(key, { source });
   const errors = new Map<Job, string>();
   try {
     const screen = canRedraw() ? await openRedrawArea(process.stderr, { showCursor: true }) : undefined;
@@ -153,7 +189,8 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     await new Runner({
       client,
       journal,
-      folder,
+      folder: outputs,
+      source,
       upload,
       signal,
       onEnd,
@@ -161,14 +198,14 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
     }).run(pending, flags.concurrency);
   } finally {
     const valid = new Set(pending);
-    const listed = read.jobs.filter((job) => valid.has(job) || isSaved(folder, journal.get(job.key)));
-    const manifest = writeManifest(folder, journal, listed, errors, problems);
+    const listed = all.filter((job) => valid.has(job) || isSaved(folder, journal.get(job.key)));
+    const manifest = writeManifest(outputs, journal, listed, errors, problems);
     const { completed, failed, unfinished, cost_usd } = manifest;
     printNote(
       `${completed} completed, ${failed} failed, ${unfinished} unfinished. ${formatUsd(cost_usd)} in all.`,
     );
-    if (failed + unfinished > 0)
-      printNote("Run the same command to go on. Jobs under way continue, and none is paid for twice.");
+    if (failed + unfinished > 0) printNote(describeNextStep(folder, unfinished));
+    rerolls.finish((key) => isSaved(folder, journal.get(key)));
     if (flags.json) printJson({ ...manifest, folder });
     else console.log(join(folder, MANIFEST));
     if (failed + unfinished > 0) process.exitCode = signal.aborted ? EXIT.interrupted : EXIT.failure;

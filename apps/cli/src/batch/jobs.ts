@@ -17,6 +17,9 @@ export interface Job {
    * another format.
    */
   key: string;
+  /** These are set on a re-rolled job: the key of its first take, and the number of this one. */
+  firstKey?: string;
+  take?: number;
   /** The name of the job's output files, without an extension. */
   name: string;
   line: number;

@@ -1,57 +1,31 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { hasEnded, LIMITS } from "@capstan/protocol";
-import { type Capstan, CapstanError, type Generation, isTransient, paginate, sleep } from "@capstan/sdk";
+import { type Capstan, CapstanError, type Generation, isTransient, sleep } from "@capstan/sdk";
 import pLimit from "p-limit";
-import { buildOutputPath, sanitizeForFileName, saveMedia } from "../outputs/save.ts";
+import { sanitizeForFileName, saveMedia } from "../outputs/save.ts";
 import { errorMessage } from "../terminal/print.ts";
+import { nameCommands } from "../terminal/routes.ts";
+import { isCancelled } from "./cancel.ts";
 import { affectsEveryJob } from "./check.ts";
+import type { Journal, JournalEntry } from "./folder/journal.ts";
+import type { OutputFolder } from "./folder/outputs.ts";
 import { buildJobRequest, type Job, type Upload } from "./jobs.ts";
-import type { Journal, JournalEntry } from "./journal.ts";
 
 /** If a rate limit resets later than this, the batch stops so that the user can run it again later. */
 const LONGEST_PAUSE_SECONDS = 300;
 /** These retries take about two minutes, which is long enough for the gateway to restart. */
 const RETRIES = 30;
-/** How far this machine's clock may be ahead of the gateway's. */
-const CLOCK_SKEW_MS = 3600_000;
 
 export interface RunnerOptions {
   client: Capstan;
   journal: Journal;
-  folder: string;
+  folder: OutputFolder;
+  source: string;
   upload: Upload;
   signal: AbortSignal;
   onEnd(job: Job, error?: string): void;
   onPause(reason: string, seconds: number): void;
-}
-
-export const isSaved = (folder: string, entry: JournalEntry | undefined): boolean =>
-  entry?.files?.every((file) => existsSync(join(folder, file))) ?? false;
-
-/**
- * Finds the submitted jobs whose reply was lost, by the token in their metadata. Resending the idempotency
- * key would also find them, but only for a day. A job that is not found is sent again under the same key, in
- * case the first request is still in transit.
- */
-export async function recoverLostReplies(client: Capstan, journal: Journal, jobs: Job[]): Promise<void> {
-  const unsure = new Map<unknown, Job>();
-  let sinceMs = Infinity;
-  for (const job of jobs) {
-    const entry = journal.get(job.key);
-    if (!entry || entry.id || entry.error) continue;
-    unsure.set(entry.token, job);
-    sinceMs = Math.min(sinceMs, entry.sentMs - CLOCK_SKEW_MS);
-  }
-  if (unsure.size === 0) return;
-  for await (const { id, metadata, created_at } of paginate((page) =>
-    client.generations.list({ ...page, limit: LIMITS.pageSize }),
-  )) {
-    const job = unsure.get(metadata.batch_job);
-    if (job) journal.record(job.key, { id });
-    unsure.delete(metadata.batch_job);
-    if (unsure.size === 0 || Date.parse(created_at) < sinceMs) return;
-  }
 }
 
 /**
@@ -83,12 +57,14 @@ export class Runner {
   }
 
   async #submit(job: Job): Promise<JournalEntry | undefined> {
-    const { client, journal, upload, signal, onPause } = this.#options;
+    const { client, journal, folder, source, upload, signal, onPause } = this.#options;
     const known = journal.get(job.key);
     if (known?.id && !known.error) return known;
-    if (this.#stoppedBy || signal.aborted) return undefined;
+    if (this.#stoppedBy || signal.aborted || isCancelled(folder.path)) return undefined;
     const { token, request } =
-      known && !known.error ? known : journal.begin(job.key, job.name, await buildJobRequest(job, upload));
+      known && !known.error
+        ? known
+        : journal.begin(job.key, { name: job.name, source }, await buildJobRequest(job, upload));
     for (let failures = 0; ; ) {
       try {
         const { id } = await client.generations.create(request, {
@@ -96,7 +72,10 @@ export class Runner {
           signal,
           retries: 0,
         });
-        return journal.record(job.key, { id });
+        const entry = journal.record(job.key, { id });
+        // `capstan cancel` may have read the journal before this id was in it.
+        if (isCancelled(folder.path)) await client.generations.cancel(id);
+        return entry;
       } catch (error) {
         if (signal.aborted) throw error;
         if (!affectsEveryJob(error)) return journal.record(job.key, { error: errorMessage(error) });
@@ -107,6 +86,7 @@ export class Runner {
         }
         onPause(errorMessage(error), seconds);
         await sleep(seconds * 1000, signal);
+        if (isCancelled(folder.path)) return undefined;
       }
     }
   }
@@ -133,7 +113,10 @@ export class Runner {
   }
 
   /** Waits for the job and saves its outputs. If it has none, this returns the reason. */
-  async #saveOutputs({ key }: Job, { id = "", name }: JournalEntry): Promise<string | undefined> {
+  async #saveOutputs(
+    { key, name }: Job,
+    { id = "", files: known }: JournalEntry,
+  ): Promise<string | undefined> {
     const { client, journal, folder } = this.#options;
     const generation = await this.#waitForEnd(id).catch((error) => {
       if (affectsEveryJob(error) || !(error instanceof CapstanError)) throw error;
@@ -142,27 +125,18 @@ export class Runner {
     if (!generation)
       return `${id} has expired or was deleted, or is another key's. Add --redo-lost to pay for it again.`;
     const { output, usage, error, input, status } = generation;
-    if (!output) return journal.record(key, { error: error?.message ?? `It was ${status}.` }).error;
+    if (!output)
+      return journal.record(key, { error: nameCommands(error?.message ?? `It was ${status}.`) }).error;
 
-    const files: string[] = [];
-    for (const [index, { url, format }] of output.media.entries()) {
-      const file = buildOutputPath(`${name}.${sanitizeForFileName(format)}`, index, output.media.length);
-      if (!existsSync(join(folder, file))) await saveMedia(client, url, join(folder, file));
-      files.push(file);
+    const extensions = output.media.map(({ format }) => `.${sanitizeForFileName(format)}`);
+    const files = known ?? folder.reserveOutputs(name, extensions);
+    // The names are recorded first, so that a file which a crash leaves is known to be this job's.
+    const seed = "seed" in input ? input.seed : undefined;
+    journal.record(key, { name, files, costUsd: usage?.cost_usd, seed });
+    for (const [index, { url }] of output.media.entries()) {
+      const path = join(folder.path, files[index] ?? "");
+      if (!existsSync(path)) await saveMedia(client, url, path);
     }
-    journal.record(key, { files, costUsd: usage?.cost_usd, seed: "seed" in input ? input.seed : undefined });
     return undefined;
-  }
-}
-
-/** Marks for resubmission each job that the gateway no longer has and whose files were not saved. */
-export async function markLostJobs(client: Capstan, journal: Journal, jobs: Job[]): Promise<void> {
-  for (const { key } of jobs) {
-    const { id, error } = journal.get(key) ?? {};
-    if (!id || error) continue;
-    await client.generations.get(id).catch((refusal) => {
-      if (affectsEveryJob(refusal)) throw refusal;
-      journal.record(key, { error: errorMessage(refusal), files: undefined });
-    });
   }
 }

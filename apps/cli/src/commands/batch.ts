@@ -20,17 +20,24 @@ function parseSeeds(text: string, earlier: number[] = []): number[] {
   return seeds;
 }
 
+/** A file's name may have a comma in it, so only a list of numbers is split. */
+const parseRerolls = (text: string, earlier: string[] = []): string[] =>
+  /^[\d,\s]*\d$/.test(text) ? parseList(text, earlier) : [...earlier, text];
+
 export const batchCommand = addJobOptions(
   createClientCommand("batch", "Run a file of jobs, and save the outputs. Run it again to resume.", [
     "capstan batch prompts.txt --model lightricks/ltx-2.3-distilled --duration 4",
     "capstan batch shots.csv --dry-run",
+    "capstan batch shots.csv --name-from Shot --reroll 3",
     "capstan batch prompts.txt --model lightricks/ltx-2.3,lightricks/ltx-2.5 --seeds 1-4",
   ])
     .argument("<file>", "CSV, .xlsx, JSON, JSON Lines, a list of prompts or a folder of stills; - for stdin")
     .option("-m, --model <ids>", "for rows that name none; several make a sweep", parseList)
     .option("--seeds <list>", "run each row that has no seed with each of these, such as 1-4", parseSeeds)
     .option("-o, --output <folder>", "where outputs and the manifest go (default: NAME-output)")
-    .option("--dry-run", "check every row and print the price, and submit nothing")
+    .option("--name-from <column>", "the column that names the outputs (default: filename or output)")
+    .option("--reroll <rows>", "pay for another take of these lines or output files", parseRerolls)
+    .option("--dry-run", "check every row, print the prompts and the price, and submit nothing")
     .option("-y, --yes", "do not ask before spending; only a terminal is asked")
     .option("--max-cost <usd>", "submit nothing if the batch could cost more", parseNumber)
     .option("--skip-invalid", "run the good rows although others are bad")

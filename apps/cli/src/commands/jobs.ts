@@ -1,39 +1,21 @@
-import { formatUsd, LIMITS } from "@capstan/protocol";
+import { formatUsd, GenerationStatus, Kind, LIMITS } from "@capstan/protocol";
 import type { Capstan, Generation } from "@capstan/sdk";
+import { Option } from "commander";
 import { connectWithAnyKey, createClientCommand, type GatewayFlags } from "../config/gateway.ts";
 import { findKind } from "../kinds/index.ts";
 import { saveAndReport, waitWithProgress } from "../outputs/report.ts";
 import { checkDestination } from "../outputs/save.ts";
 import { createStopSignal, EXIT, UsageError } from "../terminal/exit.ts";
 import { parseCount } from "../terminal/options.ts";
-import { errorMessage, printFacts, printJson, printNote, printTable } from "../terminal/print.ts";
+import { errorMessage, printFacts, printJson, printNote } from "../terminal/print.ts";
+import { nameCommands } from "../terminal/routes.ts";
+import { formatLocalTime, parseTimeMs } from "../terminal/times.ts";
+import { type ListFlags, listFilters, listJobs } from "./jobs-list.ts";
 
-const PROMPT_COLUMNS = 40;
-
-interface Flags extends GatewayFlags {
+interface Flags extends GatewayFlags, ListFlags {
   wait?: boolean;
   output?: string;
   force?: boolean;
-  kept?: true;
-  limit: number;
-}
-
-async function list(client: Capstan, { limit, kept, json }: Flags): Promise<void> {
-  const page = await client.generations.list({ limit, keep: kept });
-  if (json) return printJson(page);
-  printTable(
-    page.data,
-    {
-      ID: ({ id }) => id,
-      STATUS: ({ status }) => status,
-      MODEL: ({ model }) => model,
-      COST: ({ usage }) => usage && formatUsd(usage.cost_usd),
-      PROMPT: (generation) => findKind(generation.kind).readPrompt(generation)?.slice(0, PROMPT_COLUMNS),
-    },
-    kept
-      ? "No generation is kept. Keep one with `capstan keep`."
-      : "There are no generations yet. Make one with `capstan run`.",
-  );
 }
 
 function printGeneration(generation: Generation): void {
@@ -42,13 +24,14 @@ function printGeneration(generation: Generation): void {
   printFacts({
     id,
     status,
+    created: formatLocalTime(generation.created_at),
     model,
     prompt: kind.readPrompt(generation),
     queue: queue && `position ${queue.position}. ${queue.reason ?? `Ready in about ${queue.eta_seconds} s.`}`,
     progress: progress && `${Math.round(progress.fraction * 100)}% ${progress.stage}`,
     cost: usage && formatUsd(usage.cost_usd),
     expires: generation.keep ? "never, because it is kept" : generation.expires_at,
-    error: error?.message,
+    error: error && nameCommands(error.message),
     output: kind.readInlineResult(generation) ?? output?.media.map(({ url }) => url).join(" "),
   });
 }
@@ -58,7 +41,9 @@ async function status(id: string | undefined, flags: Flags): Promise<void> {
   const { wait, output, json } = flags;
   if (id === undefined && (wait || output))
     throw new UsageError("--wait and --output need a generation's id.");
-  if (id === undefined) return list(client, flags);
+  if (id === undefined) return listJobs(client, flags);
+  const [filter] = listFilters(flags);
+  if (filter) throw new UsageError(`--${filter} filters the list, so it cannot go with an id.`);
   if (output) checkDestination({ ...flags, output }, 1);
   const signal = createStopSignal();
   try {
@@ -96,13 +81,17 @@ async function changeEach(
   }
 }
 
-const cancel = (ids: string[], flags: GatewayFlags): Promise<void> =>
-  changeEach(
+async function cancel(ids: string[], flags: GatewayFlags & { batch?: string }): Promise<void> {
+  if ((ids.length === 0) === (flags.batch === undefined))
+    throw new UsageError("Give either generations' ids, or --batch with a batch's output folder.");
+  if (flags.batch !== undefined) return (await import("../batch/cancel.ts")).cancelBatch(flags.batch, flags);
+  await changeEach(
     ids,
     flags,
     ({ generations }, id) => generations.cancel(id),
     (generation) => (generation.status === "cancelled" ? "is cancelled" : `had already ${generation.status}`),
   );
+}
 
 function describeKeeping(generation: Generation): string {
   if (generation.keep) return generation.status === "completed" ? "is kept" : "will be kept if it completes";
@@ -119,20 +108,32 @@ const keep = (ids: string[], flags: GatewayFlags & { off?: boolean }): Promise<v
 
 export const statusCommand = createClientCommand("status", "Show a generation, or list the latest.", [
   "capstan status",
+  "capstan jobs --status failed --since yesterday",
   "capstan status gen_… --output kite.mp4",
 ])
+  .alias("jobs")
   .argument("[id]", "a generation's id")
   .option("--wait", "wait for it to end, and fail if it did")
   .option("-o, --output <path>", "wait for it, and save it to this file or folder")
   .option("--force", "overwrite the output file")
   .option("--kept", "list only those that are kept")
+  .addOption(
+    new Option("--status <status>", "list only those with this status").choices(GenerationStatus.options),
+  )
+  .addOption(new Option("--kind <kind>", "list only this kind").choices(Kind.options))
+  .option("--model <id>", "list only this model's")
+  .option("--customer <id>", "list only this customer's")
+  .option("--since <when>", "from this day or time, or this long ago, such as 2h", parseTimeMs("start"))
+  .option("--until <when>", "up to this time, or to the end of this day", parseTimeMs("end"))
   .option("--limit <count>", "how many to list", parseCount(LIMITS.pageSize), 20)
   .action(status);
 
 export const cancelCommand = createClientCommand("cancel", "Cancel jobs, at no cost.", [
   "capstan cancel gen_…",
+  "capstan cancel --batch shots-output",
 ])
-  .argument("<id...>", "generations' ids")
+  .argument("[id...]", "generations' ids")
+  .option("--batch <folder>", "stop the batch with this output folder or file, and cancel all its jobs")
   .action(cancel);
 
 export const keepCommand = createClientCommand(

@@ -57,7 +57,9 @@ async function gatherFields(
   const isPiped = given === STDIN || (needsPrompt && !process.stdin.isTTY && flags.input !== STDIN);
   const prompt = isPiped ? (await readText(STDIN, flags.encoding)).trim() : given;
   if (needsPrompt && !prompt)
-    throw new UsageError("Give a prompt: after the model, on stdin, or in --input.");
+    throw new UsageError(
+      `Give a prompt: after the model, on stdin, or in --input. "${model}" was taken as the model.`,
+    );
   return { ...fields, ...(prompt !== undefined && { prompt }) };
 }
 
@@ -74,6 +76,11 @@ async function printQuote(
 }
 
 async function run(model: string, prompt: string | undefined, flags: Flags, command: Command): Promise<void> {
+  // No model's id has a space in it.
+  if (/\S\s+\S/.test(model))
+    throw new UsageError(
+      'The model is missing. It comes first, as in: capstan run MODEL "a kite". `capstan models` lists them.',
+    );
   if (flags.customer === "")
     throw new UsageError("--customer is empty. Give a customer's id, or leave it out.");
   const own = connectWithRole(flags.url);

@@ -4,6 +4,7 @@ import { Command, Option } from "commander";
 import { createGatewayFetch } from "../proxy/fetch.ts";
 import { UsageError } from "../terminal/exit.ts";
 import { formatExamples } from "../terminal/options.ts";
+import { errorMessage } from "../terminal/print.ts";
 import { listLocalGateways } from "./local-gateways.ts";
 import { type Keyring, readLogins } from "./logins.ts";
 
@@ -21,10 +22,16 @@ export const KEY_VARIABLES: Record<Role, string> = {
   provider: "CAPSTAN_PROVIDER_KEY",
 };
 
+const KEY_NAMES: Record<Role, string> = {
+  inference: "an inference key",
+  master: "a master key",
+  provider: "a provider key",
+};
+
 const MISSING_KEY_HINTS: Record<Role, string> = {
   inference: "or run `capstan login`",
   master: "or run `capstan login` and let it manage keys",
-  provider: "to a provider key from the dashboard",
+  provider: "to one from the dashboard, or from `capstan keys create --role provider`",
 };
 
 /** Creates a command that calls a gateway, with the flags in `GatewayFlags`. */
@@ -46,7 +53,12 @@ const listKeyrings = (role: Role): Keyring[] =>
 
 /** Returns the gateway's URL in the normalized form under which its keys are saved. */
 export function resolveGatewayUrl(given: string | undefined, role: Role = "inference"): string {
-  return new Capstan({ url: given || listKeyrings(role)[0]?.url || DEFAULT_URL }).url;
+  const url = given || listKeyrings(role)[0]?.url || DEFAULT_URL;
+  try {
+    return new Capstan({ url }).url;
+  } catch (error) {
+    throw new UsageError(`${errorMessage(error)} Check --url and CAPSTAN_URL.`);
+  }
 }
 
 /** A saved key is only ever sent to the gateway that it was saved for. */
@@ -62,13 +74,18 @@ export function findKey(url: string, role: Role): string | undefined {
 export const connect = (url: string, key?: string): Capstan =>
   new Capstan({ url, key, fetch: createGatewayFetch(url) });
 
+function describeMissingKey(url: string, role: Role): string {
+  const other = role === "master" ? "inference" : "master";
+  const problem = findKey(url, other)
+    ? `This command needs ${KEY_NAMES[role]}, and your key for ${url} is ${KEY_NAMES[other]}.`
+    : `There is no ${role === "inference" ? "" : `${role} `}key for ${url}.`;
+  return `${problem} Set ${KEY_VARIABLES[role]} ${MISSING_KEY_HINTS[role]}.`;
+}
+
 export function connectWithRole(given: string | undefined, role: Role = "inference"): Capstan {
   const url = resolveGatewayUrl(given, role);
   const key = findKey(url, role);
-  if (!key)
-    throw new UsageError(
-      `There is no key for ${url}. Set ${KEY_VARIABLES[role]} ${MISSING_KEY_HINTS[role]}.`,
-    );
+  if (!key) throw new UsageError(describeMissingKey(url, role));
   return connect(url, key);
 }
 

@@ -1,4 +1,4 @@
-import { CapstanError, CustomerChanges, type Pricing, parseInput, type UnitPrice } from "@capstan/protocol";
+import { CustomerChanges, type Pricing, parseInput, type UnitPrice } from "@capstan/protocol";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../terminal/exit.ts";
 import { parseNumber, parsePrice } from "../terminal/options.ts";
@@ -83,9 +83,5 @@ export function toChanges(flags: CustomerFlags, pricing: Pricing | null): Custom
     paused: flags.resume ? false : flags.pause,
     pricing: changesPrices(flags) ? applyPriceFlags(pricing, flags) : undefined,
   };
-  try {
-    return parseInput(CustomerChanges, { ...changes, merge: true });
-  } catch (error) {
-    throw error instanceof CapstanError ? new UsageError(error.message) : error;
-  }
+  return parseInput(CustomerChanges, { ...changes, merge: true });
 }

@@ -1,8 +1,15 @@
 import { styleText } from "node:util";
 import type { createLogUpdate } from "log-update";
+import { nameCommands } from "./routes.ts";
 
 /** Replaces the control characters with which a provider's or a gateway's text could drive the terminal. */
 export const stripControlCharacters = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, " ");
+
+/** Makes a user's text one line of at most `length` characters, without the marks that reorder what is shown. */
+export function toOneLine(text: string, length: number): string {
+  const line = text.replace(/[\s\p{Cc}\p{Bidi_Control}]+/gu, " ").trim();
+  return line.length > length ? `${line.slice(0, length - 1).toWellFormed()}…` : line;
+}
 
 /** Results go to stdout, one JSON value a line. */
 export const printJson = (value: unknown): void => console.log(JSON.stringify(value));
@@ -25,7 +32,7 @@ export async function openRedrawArea(...options: Parameters<typeof createLogUpda
 }
 
 export const errorMessage = (error: unknown): string =>
-  error instanceof Error ? error.message : String(error);
+  nameCommands(error instanceof Error ? error.message : String(error));
 
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 

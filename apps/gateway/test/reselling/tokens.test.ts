@@ -117,7 +117,7 @@ describe("a token", () => {
     const token = createToken({ hash, policy: { models: ["*"], ...spend(5) } });
     shop.submit({ as: token });
     expect(used(token)).toEqual({ token: 0.15 });
-    expect(() => shop.submit({ as: token })).toThrow("The key's limit on usd in all is reached. ");
+    expect(() => shop.submit({ as: token })).toThrow("The key's limit on total spending is reached. ");
     api().updateKey(shop.key, id, { policy: { deny_models: [MODEL.id] } });
     expect(() => shop.submit({ as: token })).toThrow(refusal("model_not_allowed", "key's policy"));
   });

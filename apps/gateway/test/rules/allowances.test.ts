@@ -54,7 +54,9 @@ test("an organization with no money has a daily allowance of jobs and files, onl
   broke.submit(OWN);
   expect(() => broke.submit(OWN)).toThrow("Add credit");
 
-  expect(() => new World({ unfundedJobsPerDay: 0 }).organization(0).submit(OWN)).toThrow(/Add credit\.$/);
+  expect(() => new World({ unfundedJobsPerDay: 0 }).organization(0).submit(OWN)).toThrow(
+    /Add credit on the dashboard's Billing page\.$/,
+  );
 });
 
 test("a provider with no money has few slots, until it earns some or the operator trusts it", async () => {

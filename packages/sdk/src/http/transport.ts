@@ -58,7 +58,12 @@ export class ConnectionError extends Error {
 
   constructor(origin: string, cause: unknown, sentBytes = 0) {
     const root = cause instanceof Error && cause.cause instanceof Error ? cause.cause : cause;
-    const reason = (root instanceof Error && root.message) || "the connection failed";
+    const reported =
+      (root instanceof Error && (root.message || Object(root).code)) || "the connection failed";
+    // This is how OpenSSL reports a server that answered without TLS.
+    const reason = /wrong version number|packet length too long/.test(reported)
+      ? `it does not speak HTTPS. Try ${origin.replace(/^https:/, "http:")}.`
+      : reported;
     // A proxy that hangs up straight after its 413 often loses the reply with the connection.
     const hint =
       sentBytes > LARGE_BODY_BYTES && /EPIPE|ECONNRESET|other side closed/.test(reason)
@@ -107,7 +112,19 @@ function parseError(body: string): ErrorReply["error"] | undefined {
   }
 }
 
-async function readError(response: Response): Promise<CapstanError> {
+/**
+ * A gateway that does not know a route quotes its path. If that path includes the path of the client's address, no
+ * proxy took it off, so the address is most likely that of a dashboard page.
+ */
+function explainUnknownRoute(message: string, gatewayUrl: string): string {
+  const { origin, pathname } = new URL(gatewayUrl);
+  const [, path] = /^There is no route \w+ (\S+)/.exec(message) ?? [];
+  return pathname !== "/" && path?.startsWith(pathname)
+    ? `There is no API under ${pathname}, which may be a page of the dashboard. Give the gateway's address as ${origin}.`
+    : message;
+}
+
+async function readError(response: Response, gatewayUrl: string): Promise<CapstanError> {
   const body = await readBodyStart(response);
   const error = parseError(body);
   const options = {
@@ -118,7 +135,7 @@ async function readError(response: Response): Promise<CapstanError> {
     requestId: response.headers.get("X-Request-Id") ?? undefined,
   };
   return error
-    ? new CapstanError(error.code, error.message, options)
+    ? new CapstanError(error.code, explainUnknownRoute(error.message, gatewayUrl), options)
     : new ProxyError(response, body, options);
 }
 
@@ -197,7 +214,7 @@ export class Transport {
     const send = this.#options.fetch ?? fetch;
     try {
       const response = await send(url, { method: request.method, headers, body, signal });
-      if (!response.ok) throw await readError(response);
+      if (!response.ok) throw await readError(response, this.url);
       await refuseWebPage(response);
       return await read(response);
     } catch (error) {

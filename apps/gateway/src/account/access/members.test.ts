@@ -170,7 +170,7 @@ describe("a member's policy", () => {
     const later = create(bea, { role: "inference" });
     for (const as of [given, later]) team.submit({ as });
     for (const as of [bea, given, later])
-      expect(() => team.submit({ as })).toThrow("The member's limit on usd");
+      expect(() => team.submit({ as })).toThrow("The member's limit on spending per");
     team.submit({ as: adam });
     for (const id of early) api().cancelJob(olga, id);
     expect(api().allowance(bea)).toMatchObject([{ used: 0.2 }]);

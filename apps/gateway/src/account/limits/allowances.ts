@@ -46,7 +46,7 @@ export function checkUnfundedJobs(scope: Scope, customer: CustomerRef | null): v
   const wait = waitSeconds === Infinity ? "" : `, or try again in ${waitSeconds} s`;
   const message = customer
     ? "The organization that issued this key has too little credit for this. Ask it to add some."
-    : `An organization with no credit and no earnings may send ${allowance.count} jobs and files a day, even for its own GPUs. Add credit${wait}.`;
+    : `An organization with no credit and no earnings may send ${allowance.count} jobs and files a day, even for its own GPUs. Add credit on the dashboard's Billing page${wait}.`;
   throw new CapstanError("insufficient_quota", message);
 }
 

@@ -114,7 +114,8 @@ export function buildLimitRefusal(
   const amount = (value: number) => (metric === "usd" ? formatUsd(value) : String(value));
 
   const period = window === "lifetime" ? " in all" : window ? ` per ${window}` : " jobs";
-  const name = `${metric}${period}${model ? ` on ${model}` : ""}`;
+  const spending = window === "lifetime" ? "total spending" : `spending${period}`;
+  const name = `${metric === "usd" ? spending : metric + period}${model ? ` on ${model}` : ""}`;
   const figures = `: ${amount(used)} of ${amount(max)} is used, and this job needs ${amount(need / STEPS[metric])}`;
   return {
     code: isRateLimit(usage.limit) ? "rate_limited" : "usage_limit_exceeded",

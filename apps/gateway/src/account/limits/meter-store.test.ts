@@ -104,7 +104,7 @@ test("what a job gives back after its window has ended frees nothing in the next
   submit();
   buyer.api().cancelJob(buyer.key, first);
   expect(used()).toEqual([0.1, 0.1]);
-  expect(submit).toThrow("usd per minute");
+  expect(submit).toThrow("spending per minute");
 });
 
 test("a new limit counts what was used before it was set", () => {

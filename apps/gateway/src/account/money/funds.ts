@@ -32,19 +32,23 @@ export function isFunded(scope: Scope): boolean {
   );
 }
 
+/** A marketplace may take no cards, so both ways are named. */
+const describeAddingCredit = ({ organizationId }: Scope): string =>
+  `Add credit on the dashboard's Billing page, or ask the operator to credit ${organizationId}.`;
+
 /** A job that costs nothing is stopped only by a debt that no open dispute can give back. */
 function describeShortfall(scope: Scope, holdMicros: number): string | undefined {
-  const { available } = readBalances(scope);
+  const { available, held } = readBalances(scope);
   const { disputeHeldMicros, disputeTakenMicros } = billing.read(scope);
   if (available + disputeTakenMicros < 0)
-    return `A payment was taken back, which leaves ${formatMicros(-available)} owing. Add credit.`;
+    return `A payment was taken back, which leaves ${formatMicros(-available)} owing. ${describeAddingCredit(scope)}`;
   const spendableMicros = Math.max(0, available - disputeHeldMicros);
   if (holdMicros <= spendableMicros) return undefined;
   const shortfall = `This job can cost up to ${formatMicros(holdMicros)}, and ${formatMicros(spendableMicros)} is available.`;
   const disputedMicros = disputeHeldMicros + disputeTakenMicros;
   return disputedMicros > 0
-    ? `${shortfall} ${formatMicros(disputedMicros)} is disputed, and cannot be spent until that is settled. Add credit.`
-    : `${shortfall} Add credit, or wait for jobs under way to end.`;
+    ? `${shortfall} ${formatMicros(disputedMicros)} is disputed, and cannot be spent until that is settled. ${describeAddingCredit(scope)}`
+    : `${shortfall} ${describeAddingCredit(scope)}${held > 0 ? " Jobs under way may also leave some when they end." : ""}`;
 }
 
 /**

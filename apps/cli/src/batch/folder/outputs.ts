@@ -1,0 +1,110 @@
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { basename, dirname, extname, join } from "node:path";
+import { buildOutputPath } from "../../outputs/save.ts";
+import type { Job } from "../jobs.ts";
+import { findFreeFile, foldName } from "./file-names.ts";
+import type { Journal, JournalEntry } from "./journal.ts";
+
+export const SUPERSEDED = "superseded";
+
+export const isSaved = (folder: string, entry: JournalEntry | undefined): boolean =>
+  entry?.files?.every((file) => existsSync(join(folder, file))) ?? false;
+
+export const isSuperseded = ({ files }: JournalEntry): boolean =>
+  files?.some((file) => dirname(file) === SUPERSEDED) ?? false;
+
+/** The saved jobs, by their keys, whose files are not where the batch now wants them. */
+export interface Moves {
+  superseded: string[];
+  renamed: Job[];
+}
+
+/**
+ * Several files may share an output folder, so only this batch's own outputs are superseded. They are those of the
+ * same `source`, or of a source that has a job in common with this one.
+ */
+export function planMoves(journal: Journal, jobs: Job[], source: string): Moves {
+  const current = new Set(jobs.map(({ key }) => key));
+  const known = jobs.flatMap(({ key, firstKey = key }) => journal.get(key) ?? journal.get(firstKey) ?? []);
+  const sources = new Set([source, ...known.map((entry) => entry.source)]);
+  return {
+    superseded: journal
+      .list()
+      .filter(([key, entry]) => !current.has(key) && sources.has(entry.source))
+      .filter(([, entry]) => entry.files?.length && !isSuperseded(entry))
+      .map(([key]) => key),
+    renamed: jobs.filter(({ key, name }) => {
+      const entry = journal.get(key);
+      return entry?.files?.length && (entry.name !== name || isSuperseded(entry));
+    }),
+  };
+}
+
+/** Names and moves the files of a batch. It never deletes an output, and never writes over any file. */
+export class OutputFolder {
+  readonly path: string;
+  readonly #journal: Journal;
+  /** The folded names that are in use. A job keeps its names even while its files are missing. */
+  readonly #taken: Set<string>;
+
+  /** Creates the folder, and deletes the partial files that an interrupted download left. */
+  constructor(path: string, journal: Journal) {
+    this.path = path;
+    this.#journal = journal;
+    mkdirSync(path, { recursive: true });
+    const own = new Set(journal.list().flatMap(([, { files = [] }]) => files));
+    const present = readdirSync(path);
+    for (const name of present) {
+      const [, whole] = /^(.*)\.\d+\.part$/.exec(name) ?? [];
+      if (whole && (own.has(whole) || /^\d{4,}-/.test(whole))) rmSync(join(path, name));
+    }
+    this.#taken = new Set([...present, ...own, "manifest.json"].map(foldName));
+  }
+
+  /** Reserves `file`, or a numbered form of it if that name is in use. */
+  reserve(file: string): string {
+    const free = findFreeFile(
+      file,
+      (each) => this.#taken.has(foldName(each)) || existsSync(join(this.path, each)),
+    );
+    this.#taken.add(foldName(free));
+    return free;
+  }
+
+  /** Reserves a file for each of a job's outputs. An extension starts with its dot. */
+  reserveOutputs(name: string, extensions: string[]): string[] {
+    return extensions.map((extension, index) =>
+      this.reserve(buildOutputPath(name + extension, index, extensions.length)),
+    );
+  }
+
+  applyMoves({ superseded, renamed }: Moves): void {
+    const filesOf = (key: string) => this.#journal.get(key)?.files ?? [];
+    const rename = (key: string, name: string) =>
+      this.#move(key, this.reserveOutputs(name, filesOf(key).map(extname)), { name });
+    for (const key of superseded)
+      this.#move(
+        key,
+        filesOf(key).map((file) => this.reserve(`${SUPERSEDED}/${basename(file)}`)),
+      );
+    // Rows can swap names, so a job whose name another one wants first steps aside.
+    const wanted = new Set(renamed.map(({ name }) => foldName(name)));
+    for (const { key } of renamed)
+      if (wanted.has(foldName(this.#journal.get(key)?.name ?? ""))) rename(key, key);
+    for (const { key, name } of renamed) rename(key, name);
+  }
+
+  /** The move is recorded first, so that the journal finds the files wherever a crash leaves them. */
+  #move(key: string, targets: string[], changes: Partial<JournalEntry> = {}): void {
+    const { files = [] } = this.#journal.record(key, { movingTo: targets });
+    for (const [index, file] of files.entries()) {
+      const [from, to] = [join(this.path, file), join(this.path, targets[index] ?? file)];
+      if (existsSync(from)) {
+        mkdirSync(dirname(to), { recursive: true });
+        renameSync(from, to);
+      }
+      this.#taken.delete(foldName(file));
+    }
+    this.#journal.record(key, { ...changes, files: targets, movingTo: null });
+  }
+}
