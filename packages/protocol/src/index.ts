@@ -10,6 +10,7 @@ export * from "./accounts/device.ts";
 export * from "./accounts/key.ts";
 export * from "./accounts/member.ts";
 export * from "./accounts/member-roles.ts";
+export * from "./accounts/oauth.ts";
 export * from "./accounts/personal-data.ts";
 export * from "./accounts/pricing.ts";
 export * from "./accounts/token.ts";
@@ -26,6 +27,7 @@ export * from "./billing/usage-fields.ts";
 export * from "./billing/wallet.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
+export * from "./compatibility/responses.ts";
 export * from "./doctor.ts";
 export * from "./errors/capstan-error.ts";
 export * from "./errors/codes.ts";
@@ -54,6 +56,8 @@ export {
   ChatInput,
   CompletionInput,
   EmbeddingInput,
+  InlineImage,
+  JsonSchema,
   TEXT_INPUTS,
   type TextInput,
   TextMode,

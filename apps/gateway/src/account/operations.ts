@@ -5,6 +5,7 @@ import { invitationOperations } from "./access/invitations.ts";
 import { keyOperations } from "./access/keys.ts";
 import { memberOperations } from "./access/members.ts";
 import { policyOperations } from "./access/policies.ts";
+import { refreshTokenOperations } from "./access/refresh-tokens.ts";
 import { tokenOperations } from "./access/tokens.ts";
 import { keyTracingOperations } from "./access/trace-keys.ts";
 import { pauseOperations } from "./backup/pause.ts";
@@ -27,6 +28,7 @@ import { keepingOperations } from "./jobs/keeping.ts";
 import { leaseOperations } from "./jobs/lease.ts";
 import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
+import { retryOperations } from "./jobs/retries.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
 import { fundsOperations } from "./money/funds.ts";
@@ -57,6 +59,7 @@ const ACCESS = [
   keyOperations,
   keyTracingOperations,
   tokenOperations,
+  refreshTokenOperations,
   customerOperations,
   walletOperations,
   memberOperations,
@@ -67,6 +70,7 @@ const ACCESS = [
 ] as const;
 const JOBS = [
   admissionOperations,
+  retryOperations,
   fallbackOperations,
   leaseOperations,
   streamingOperations,

@@ -5,6 +5,7 @@ import { doctorRoutes } from "./doctor/routes.ts";
 import type { Route, Section } from "./http/route.ts";
 import { operatorInspectionRoutes, providerInspectionRoute } from "./inspection/results.ts";
 import { inspectionTaskRoutes } from "./inspection/tasks.ts";
+import { mcpRoute } from "./mcp/route.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
@@ -20,6 +21,7 @@ import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
 import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
+import { oauthRoutes } from "./oauth/routes.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
@@ -39,6 +41,7 @@ import { replicateFileRoutes } from "./replicate/files.ts";
 import { modelRoutes } from "./replicate/models.ts";
 import { predictionRoutes } from "./replicate/predictions.ts";
 import { streamRoute } from "./replicate/stream.ts";
+import { responseRoute } from "./responses/routes.ts";
 import { deviceRoutes } from "./sign-in/devices.ts";
 import { sessionRoutes } from "./sign-in/session.ts";
 
@@ -83,17 +86,23 @@ export const SECTIONS: Section[] = [
     description: "For the dashboard, and for `capstan login`.",
     routes: [...sessionRoutes, ...deviceRoutes],
   },
+  {
+    name: "OAuth",
+    description: "How an app gets access to `/mcp` with a user's consent.",
+    routes: oauthRoutes,
+  },
   { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
   {
     name: "OpenAI",
     description: "For OpenAI's clients, with `/v1` as their base URL.",
-    routes: [...textRoutes, ...imageRoutes, ...videoRoutes],
+    routes: [responseRoute, ...textRoutes, ...imageRoutes, ...videoRoutes],
   },
   {
     name: "Replicate",
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
     routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
   },
+  { name: "MCP", description: "Tools for Claude, ChatGPT and other assistants.", routes: [mcpRoute] },
   {
     name: "Provider protocol",
     description: "How an agent takes and delivers jobs.",

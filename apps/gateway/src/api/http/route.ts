@@ -1,12 +1,23 @@
 import { CapstanError, type ErrorCode, type LimitStatus, type List, parseInput } from "@capstan/protocol";
 import type { Context } from "hono";
 import { z } from "zod";
+import type { Sending } from "../../account/jobs/retries.ts";
 import { type Env, readSettings, type Settings } from "../../platform/env.ts";
 import type { Page } from "../../platform/page.ts";
 import type { Access } from "./access.ts";
 import { JSON_LIMIT, type JsonLimit, readJson } from "./json-body.ts";
 
-export type HonoEnv = { Bindings: Env; Variables: { requestId: string; limits?: LimitStatus[] } };
+export type HonoEnv = {
+  Bindings: Env;
+  Variables: {
+    requestId: string;
+    arrivedMs: number;
+    limits?: LimitStatus[];
+    warnings?: string[];
+    /** This is set once the request has submitted a job. */
+    sending?: Sending;
+  };
+};
 
 type ParamNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamNames<Rest>
@@ -45,6 +56,8 @@ export interface RouteDescription {
   reply?: z.ZodType;
   /** The HTTP status of that reply. It defaults to 200. */
   status?: number;
+  /** The schema of a 400 reply, for a route whose standard sets its own. */
+  badRequestReply?: z.ZodType;
   /** The route's other successful replies, by HTTP status. */
   otherReplies?: Record<number, { description: string; mediaType?: string }>;
 }
