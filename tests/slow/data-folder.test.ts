@@ -53,6 +53,13 @@ test("a copy that has lost its empty folders opens, and a demo key that was revo
   expect(second.stdout).not.toContain(api_key);
 });
 
+test("a damaged database is named, with what to do about it", async () => {
+  const folder = copyOfSeededFolder();
+  rmSync(join(folder, "postgres/global/pg_control"));
+  const [line] = await serve(folder).prints(/^(error: |\{"url").*/m);
+  expect(line).toMatch(/The database in .* does not open, .* Restore the data folder from a backup\./);
+});
+
 test("a copy that has lost its secrets is refused, and gets no new ones", async () => {
   const folder = copyOfSeededFolder();
   rmSync(join(folder, "credentials.json"));

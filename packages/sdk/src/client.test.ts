@@ -116,3 +116,18 @@ test("a full disk is not taken for a lost connection", async () => {
   await expect(client.download(`${client.url}/media/a.mp4`, () => Promise.reject(full))).rejects.toBe(full);
   expect(requests).toHaveLength(1);
 });
+
+test("https to a gateway that speaks http suggests http", async () => {
+  const { origin } = new URL((await gateway()).client.url);
+  const client = new Capstan({ url: origin.replace("http:", "https:"), retries: 0 });
+  await expect(client.models()).rejects.toThrow(`it does not speak HTTPS. Try ${origin}.`);
+});
+
+test("a missing route blames the address's path only if the gateway saw that path", async () => {
+  const missing = (path) =>
+    json(404, { error: { code: "not_found", message: `There is no route GET ${path}.` } });
+  const { url } = (await gateway(missing("/keys/v1/models"), missing("/v1/models"))).client;
+  const client = new Capstan({ url: `${url}/keys` });
+  await expect(client.models()).rejects.toThrow(`Give the gateway's address as ${url}.`);
+  await expect(client.models()).rejects.toThrow("There is no route GET /v1/models.");
+});

@@ -87,7 +87,7 @@ test("`run` saves several images in the format that their name promises, and str
 });
 
 test("`status` saves a job that was left running without overwriting, `cancel` ends one, and `usage` counts them", async () => {
-  const { cli, write, read } = await openShell(market);
+  const { cli, write, read, buyer } = await openShell(market);
   const id = (await cli(["run", MODEL, "a kite", ...SMALL, "--no-wait"])).stdout.trim();
   write(`${id}.mp4`, "mine");
   expect(await cli(["status", id, "--output", "."])).toMatchObject({ code: 0, stdout: `${id}-2.mp4\n` });
@@ -101,7 +101,7 @@ test("`status` saves a job that was left running without overwriting, `cancel` e
     stdout: `${waiting} is cancelled.\n`,
   });
   expect((await cli(["status", "--limit", "1"])).stdout).toBe(
-    `${waiting}\tcancelled\tlightricks/ltx-2\t$0.00\ta [31mred boat\n`,
+    `${waiting}\tcancelled\tlightricks/ltx-2\t$0.00\ta [31mred boat\t${(await buyer.generations.get(waiting)).created_at}\n`,
   );
   await eventually(async () =>
     expect((await cli(["usage", "--by", "model"])).stdout).toContain(`${MODEL}\t1\t1\t$0.0001`),

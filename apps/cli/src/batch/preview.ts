@@ -18,7 +18,11 @@ export function printPrompts(jobs: Job[], maxRows = Infinity): void {
   for (const [line, own] of rows.slice(0, maxRows)) {
     const [first] = own;
     if (!first) continue;
-    const facts = [own.length > 1 && plural(own.length, "job"), first.take && `take ${first.take}`];
+    const facts = [
+      own.length > 1 && plural(own.length, "job"),
+      first.take && `take ${first.take}`,
+      first.take && first.fields.seed !== undefined && `new seed ${first.fields.seed}`,
+    ];
     const note = facts.some(Boolean) ? ` (${facts.filter(Boolean).join(", ")})` : "";
     printNote(`  line ${String(line).padStart(width)}${note}: ${describePrompt(first)}`);
   }

@@ -51,7 +51,9 @@ async function gatherFields(
   const fields = {
     ...findModelKind(model).inferInputs(flags.output ?? ""),
     ...(await readJsonInput(flags)),
-    ...(await resolveMediaPaths(readInputFlags(command), ".")),
+    ...(await resolveMediaPaths(readInputFlags(command), ".").catch((error) => {
+      throw new UsageError(errorMessage(error));
+    })),
   };
   const needsPrompt = given === undefined && !MAIN_INPUTS.some((name) => name in fields);
   const isPiped = given === STDIN || (needsPrompt && !process.stdin.isTTY && flags.input !== STDIN);

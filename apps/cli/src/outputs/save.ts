@@ -3,6 +3,7 @@ import { rename, rm } from "node:fs/promises";
 import { dirname, extname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { Capstan, Generation } from "@capstan/sdk";
+import { UsageError } from "../terminal/exit.ts";
 import { printNote } from "../terminal/print.ts";
 
 const STDOUT = "-";
@@ -34,20 +35,20 @@ const findOutputFolder = (output: string): string =>
 export function checkDestination({ output, force }: Destination, count: number): void {
   if (output === STDOUT) {
     if (count > 1 || process.stdout.isTTY)
-      throw new Error("`--output -` takes one output, and a pipe or a file to send it to.");
+      throw new UsageError("`--output -` takes one output, and a pipe or a file to send it to.");
     return;
   }
   const folder = findOutputFolder(output);
   try {
     accessSync(`${folder}/`, constants.W_OK);
   } catch {
-    throw new Error(`Cannot save into ${folder}: the folder is missing or not writable.`);
+    throw new UsageError(`Cannot save into ${folder}: the folder is missing or not writable.`);
   }
   const taken = Array.from({ length: count }, (_, index) => buildOutputPath(output, index, count)).find(
     existsSync,
   );
   if (folder !== output && taken && !force)
-    throw new Error(`${taken} already exists. Choose another name, or add --force.`);
+    throw new UsageError(`${taken} already exists. Choose another name, or add --force.`);
 }
 
 /**

@@ -1,10 +1,10 @@
-import type { Command, Option } from "commander";
+import type { Command } from "commander";
 import { EXIT, UsageError } from "./exit.ts";
 import { errorMessage, toOneLine } from "./print.ts";
 
 const MAX_QUOTED_CHARACTERS = 60;
 
-/** The API's fields whose flag is not simply the same words with hyphens. */
+/** The API's fields whose flag or argument is not simply the same words with hyphens. */
 const FLAGS: Record<string, string> = {
   group_by: "by",
   max_price_usd: "max-price",
@@ -17,33 +17,37 @@ const FLAGS: Record<string, string> = {
   markup_percent: "markup",
   models: "model",
   origins: "origin",
-  customer_id: "customer",
-  // `--url` is the gateway, so an endpoint's address has another flag.
+  // `--url` is the gateway, so an endpoint's URL has another name.
   url: "address",
+  customer_id: "customer",
 };
 
-/** Finds the flag that set a field such as `input.duration`, and the part of the field's path that is inside it. */
-function findFlag(command: Command, field: string): { option: Option; inside: string } | undefined {
-  const [name = "", ...rest] = field
-    .replace(/^pricing\.models\b.*/, "price")
-    .replace(/^(input|routing|pricing)\./, "")
-    .split(".");
-  const long = `--${FLAGS[name] ?? name.replaceAll("_", "-")}`;
-  const option = command.options.find((each) => each.long === long);
+/** Says what the user typed to set a field such as `input.duration`. It is undefined if they typed nothing for it. */
+function describeTyped(command: Command, field: string): string | undefined {
+  const path = field.replace(/^pricing\.models\b.*/, "price").replace(/^(input|routing|pricing)\./, "");
+  const [first = "", ...rest] = path.split(".");
+  const name = FLAGS[first] ?? first.replaceAll("_", "-");
+  const position = command.registeredArguments.findIndex((argument) => argument.name() === name);
+  if (command.args[position] !== undefined) return `the ${name}`;
+  const option = command.options.find(({ long }) => long === `--${name}`);
   if (!option || command.getOptionValueSource(option.attributeName()) !== "cli") return undefined;
-  return { option, inside: rest.filter((part) => !/^\d+$/.test(part)).join(".") };
+
+  const flag = name.length === 1 ? `-${name}` : `--${name}`;
+  const inside = rest.filter((part) => !/^\d+$/.test(part)).join(".");
+  const value = command.getOptionValue(option.attributeName());
+  if (inside) return `\`${inside}\` in ${flag}`;
+  const isText = typeof value === "string" || typeof value === "number";
+  return isText ? `${flag} "${toOneLine(String(value), MAX_QUOTED_CHARACTERS)}"` : flag;
 }
 
 /** Replaces each field that matches `pattern` with its flag and value, if the user typed that flag. */
 export function nameFlags(message: string, command: Command, pattern = /`([a-z][\w./-]*)`/g): string {
-  return message.replace(pattern, (whole, field: string) => {
-    const { option, inside } = findFlag(command, field) ?? {};
-    if (!option) return whole;
-    if (inside) return `\`${inside}\` in ${option.long}`;
-    const value = command.getOptionValue(option.attributeName());
-    const isText = typeof value === "string" || typeof value === "number";
-    return isText ? `${option.long} "${toOneLine(String(value), MAX_QUOTED_CHARACTERS)}"` : `${option.long}`;
-  });
+  return message
+    .replace(pattern, (whole, field: string) => describeTyped(command, field) ?? whole)
+    .replace(
+      /^(-.*) is not a known field\..*/,
+      "$1 is not for this model. `capstan models MODEL` lists its inputs.",
+    );
 }
 
 /** Node's `fetch` says only "fetch failed", and keeps the reason in `cause`. */
@@ -69,7 +73,8 @@ export async function explainError(
   if (error instanceof ProxyError || !(error instanceof Error)) return { message, exitCode: EXIT.failure };
   const isRefusal = error instanceof CapstanError;
   const param = "param" in error && typeof error.param === "string" ? error.param : undefined;
-  const isAboutFlag = (!isRefusal || error.code === "invalid_input") && param && findFlag(command, param);
+  const isAboutFlag =
+    (!isRefusal || error.code === "invalid_input") && param && describeTyped(command, param);
   if (isAboutFlag) return { message: nameFlags(message, command), exitCode: EXIT.usage };
   if (isRefusal) return { message: `${nameFlags(message, command)} (${error.code})`, exitCode: EXIT.failure };
   return { message, exitCode: error instanceof UsageError ? EXIT.usage : EXIT.failure };

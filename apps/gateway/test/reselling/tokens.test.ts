@@ -112,6 +112,15 @@ describe("a token", () => {
     expect(times(2, () => tryToSubmit(token)).filter(Boolean)).toHaveLength(1);
   });
 
+  test("is refused in plain words, at the customer's price", () => {
+    addCustomer("capped", { policy: spend(0.2) });
+    const token = createToken({ customer: "capped" });
+    shop.submit({ as: token });
+    expect(() => shop.submit({ as: token })).toThrow(
+      "The customer's limit on total spending is reached: $0.15 of $0.20 is used, and this job needs $0.15.",
+    );
+  });
+
   test("has no more than its key's policy allows now, and is not shown that key's figures", () => {
     const { id, hash } = createKey({ policy: spend(0.1) });
     const token = createToken({ hash, policy: { models: ["*"], ...spend(5) } });

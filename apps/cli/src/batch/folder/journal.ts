@@ -76,7 +76,7 @@ export class Journal {
       const found = files.map((file, index) =>
         existsSync(join(folder, file)) ? file : (movingTo[index] ?? file),
       );
-      this.record(job, { name: "", files: found, movingTo: null });
+      this.#apply(job, { name: "", files: found });
     }
   }
 

@@ -31,7 +31,7 @@ export function planMoves(journal: Journal, jobs: Job[], source: string): Moves 
     superseded: journal
       .list()
       .filter(([key, entry]) => !current.has(key) && sources.has(entry.source))
-      .filter(([, entry]) => entry.files?.length && !isSuperseded(entry))
+      .filter(([, entry]) => entry.files?.some((file) => dirname(file) !== SUPERSEDED))
       .map(([key]) => key),
     renamed: jobs.filter(({ key, name }) => {
       const entry = journal.get(key);
@@ -52,6 +52,9 @@ export class OutputFolder {
     this.path = path;
     this.#journal = journal;
     mkdirSync(path, { recursive: true });
+    // The journal has worked out where an interrupted move left the files. That is recorded before a name is reused.
+    for (const [key, { name, files, movingTo }] of journal.list())
+      if (movingTo) journal.record(key, { name, files, movingTo: null });
     const own = new Set(journal.list().flatMap(([, { files = [] }]) => files));
     const present = readdirSync(path);
     for (const name of present) {
