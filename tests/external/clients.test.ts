@@ -213,6 +213,18 @@ describe("OpenAI's client", () => {
     },
   );
 
+  test("gets an image's link and its bytes by default, where other callers get only the link", async () => {
+    const { buyer, openai } = await setUp();
+    const json = { model: IMAGE_MODEL, prompt: "a kite", size: "64x64", n: 2 };
+    const { data } = await openai.images.generate(json);
+    expect(data).toHaveLength(2);
+    for (const { url, b64_json } of data)
+      expect(Buffer.from(await fetched(url)).toString("base64")).toBe(b64_json);
+    const plain = await market.http("POST", "/v1/images/generations", { key: buyer.secrets.inference, json });
+    const asked = await openai.images.generate({ ...json, response_format: "url" });
+    expect([...plain.json.data, ...asked.data].flatMap(Object.keys)).toEqual(Array(4).fill("url"));
+  });
+
   test("edits an image as far as `strength` says, compresses as asked, and streams", async () => {
     const { openai } = await setUp();
     const edit = async (extra) =>
@@ -429,7 +441,7 @@ test("the AI SDK makes a video from an image, and images, through the Replicate 
 test.each([
   ["openai", /A bowline.*\.png\?.*completed/s],
   ["replicate", /\.mp4\?.*A bowline/s],
-  ["ai-sdk", /video\/mp4.*A bowline/s],
+  ["ai-sdk", /A bowline.*video\/mp4/s],
 ])("the snippets in docs/clients/%s.md run", async (page, printed) => {
   const env = { CAPSTAN_URL: market.url, CAPSTAN_API_KEY: market.ready.api_key };
   const source = readSnippets(`docs/clients/${page}.md`, "js").join("\n");

@@ -9,6 +9,7 @@ import { unixSeconds } from "../../platform/time.ts";
 import { jobSubmitter, type KeyCaller } from "../http/access.ts";
 import { eventStream, toByteStream } from "../http/event-stream.ts";
 import { FORM_TYPES, readFields } from "../http/form.ts";
+import { isOpenaiClient } from "../http/openai-client.ts";
 import { type RequestContext, type Route, route, TOLERANT_QUERY } from "../http/route.ts";
 import { requestLinker } from "../jobs/generation.ts";
 import { submitTranslated, unsupported } from "../jobs/translate.ts";
@@ -50,10 +51,15 @@ async function* readBase64({ env }: RequestContext, key: string): AsyncGenerator
 /** Returns an object's JSON without its closing brace, so that more fields can follow. */
 const openJson = (fields: object): string => JSON.stringify(fields).slice(0, -1);
 
-async function* toJsonChunks(envelope: object, images: AsyncGenerator<string>[]): AsyncGenerator<string> {
+async function* toJsonChunks(
+  envelope: object,
+  images: AsyncGenerator<string>[],
+  links: { url: string }[] = [],
+): AsyncGenerator<string> {
   yield `${openJson(envelope)},"data":[`;
   for (const [index, image] of images.entries()) {
-    yield `${index > 0 ? "," : ""}{"b64_json":"`;
+    const link = links[index];
+    yield `${index > 0 ? "," : ""}${link ? `${openJson(link)},` : "{"}"b64_json":"`;
     yield* image;
     yield '"}';
   }
@@ -108,15 +114,18 @@ async function presentImages(
     return eventStream(
       toEvents(`image_${action}.completed`, { ...envelope, created_at: envelope.created }, images),
     );
-  if (response_format === "b64_json")
-    return new Response(toByteStream(toJsonChunks(envelope, images)), {
+  const withBytes = (links?: { url: string }[]) =>
+    new Response(toByteStream(toJsonChunks(envelope, images, links)), {
       headers: { "Content-Type": "application/json" },
     });
+  if (response_format === "b64_json") return withBytes();
   const link = requestLinker(context);
   const urls = job.state.output.items.map(async (item) => ({
     url: await link(item, job.id, findExpiryMs(job)),
   }));
-  return { ...envelope, data: await Promise.all(urls) };
+  const data = await Promise.all(urls);
+  // OpenAI's current models always send the bytes, so programs read `b64_json` without asking for it.
+  return !response_format && isOpenaiClient(context.request) ? withBytes(data) : { ...envelope, data };
 }
 
 const imageRoute = (action: Action, id: string, summary: string): Route =>
@@ -126,7 +135,7 @@ const imageRoute = (action: Action, id: string, summary: string): Route =>
     path: `/v1/images/${action}s`,
     summary,
     description:
-      "Takes any field of an image `input`, `customer_id` and `routing`. The reply has links, unless `response_format` is `b64_json`.",
+      "Takes any field of an image `input`, `customer_id` and `routing`. The reply has links, unless `response_format` is `b64_json`. With no `response_format`, OpenAI's clients get both.",
     access: jobSubmitter,
     idempotent: true,
     query: TOLERANT_QUERY,
