@@ -62,8 +62,20 @@ export class TextServer {
     this.#server.close().closeAllConnections();
   }
 
-  #usage({ n = 1 }) {
-    return this.usage ?? { prompt_tokens: 12, completion_tokens: this.words.length * n };
+  /** The reply to a prompt that starts with "endless" is cut short by `max_tokens`. */
+  #answer({ messages, tools, response_format, max_tokens }) {
+    const last = messages?.at(-1);
+    if (tools && last.role !== "tool") return { words: undefined, finish_reason: "tool_calls" };
+    if (response_format) return { words: ['{"knot":', '"bowline"}'], finish_reason: "stop" };
+    if (String(last?.content).startsWith("endless"))
+      return { words: this.words.slice(0, max_tokens), finish_reason: "length" };
+    return { words: this.words, finish_reason: "stop" };
+  }
+
+  #usage(body) {
+    const { words, finish_reason } = this.#answer(body);
+    const { length } = finish_reason === "length" ? words : this.words;
+    return this.usage ?? { prompt_tokens: 12, completion_tokens: length * (body.n ?? 1) };
   }
 
   #embed({ input, dimensions = 3 }) {
@@ -77,15 +89,16 @@ export class TextServer {
   }
 
   #whole(body) {
-    const content = body.response_format ? '{"knot":"bowline"}' : this.words.join("");
-    const message = body.tools
-      ? { content: null, tool_calls: [TOOL_CALL] }
-      : { content, reasoning_content: "Hm." };
+    const { words, finish_reason } = this.#answer(body);
+    const content = words?.join("");
+    const message = words
+      ? { content, reasoning_content: "Hm." }
+      : { content: null, tool_calls: [TOOL_CALL] };
     const said = body.messages ? { message: { role: "assistant", ...message } } : { text: content };
     const choices = Array.from({ length: body.n ?? 1 }, (_, index) => ({
       index,
       ...said,
-      finish_reason: body.tools ? "tool_calls" : "stop",
+      finish_reason,
     }));
     return { model: body.model, choices, usage: this.#usage(body), timings: {} };
   }
@@ -100,14 +113,16 @@ export class TextServer {
       });
     response.writeHead(200, { "Content-Type": "text/event-stream" }).write(": ping\n\n");
     say({ role: "assistant", content: null });
-    const deltas = body.tools
-      ? [{ reasoning_content: "Hm." }, { tool_calls: [{ index: 0, ...TOOL_CALL }] }]
-      : this.words.map((content) => ({ content }));
+    const { words, finish_reason } = this.#answer(body);
+    const deltas = words?.map((content) => ({ content })) ?? [
+      { reasoning_content: "Hm." },
+      { tool_calls: [{ index: 0, ...TOOL_CALL }] },
+    ];
     for (const [index, delta] of deltas.entries()) {
       if ((await script?.(index, response)) === false || response.destroyed) return response.destroy();
       say(delta);
     }
-    say({}, body.tools ? "tool_calls" : "stop");
+    say({}, finish_reason);
     if (body.stream_options?.include_usage) send({ choices: [], usage: this.#usage(body) });
     response.end("data: [DONE]\n\n");
   }
