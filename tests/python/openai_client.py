@@ -5,9 +5,9 @@ import json
 import os
 import sys
 import time
+from unittest import TestCase
 
 import openai
-import pytest
 
 client = openai.OpenAI()
 TEXT = "smollm2"
@@ -68,18 +68,18 @@ def videos() -> None:
 
 
 def errors() -> None:
-    with pytest.raises(openai.NotFoundError, match="no provider is serving"):
+    with TestCase().assertRaisesRegex(openai.NotFoundError, "no provider is serving"):
         client.chat.completions.create(model="gpt-5", messages=HELLO)
-    with pytest.raises(openai.BadRequestError, match="`size` must be"):
+    with TestCase().assertRaisesRegex(openai.BadRequestError, "`size` must be"):
         client.images.generate(model="capstan/test-image", prompt="a", size="large")
-    with pytest.raises(openai.AuthenticationError):
+    with TestCase().assertRaises(openai.AuthenticationError):
         client.with_options(api_key="nonsense").models.list()
 
 
 def webhook() -> None:
     body, headers, secret = json.loads(os.environ["DELIVERY"])
     assert client.webhooks.unwrap(body, headers, secret=secret).type == "video.completed"
-    with pytest.raises(openai.InvalidWebhookSignatureError):
+    with TestCase().assertRaises(openai.InvalidWebhookSignatureError):
         client.webhooks.unwrap(body + " ", headers, secret=secret)
 
 
