@@ -85,7 +85,7 @@ export class Relay {
     upstream.on("response", async (reply) => {
       const late = pipeline(reply, delayed(this.#delayMs), () => {});
       await sleep(this.#delayMs);
-      if (loss >= 0) return response.destroy();
+      if (loss >= 0 || response.destroyed) return response.destroy();
       const { connection: _, ...replyHeaders } = reply.headers;
       response.writeHead(reply.statusCode, replyHeaders).flushHeaders();
       pipeline(late, response, () => {});
