@@ -24,7 +24,9 @@ assert guide["content"][4:8] == b"ftyp"
 # The README's first example ends with a call to another company's API, which is left out.
 example = re.findall(r"```python\n(.*?)```", metadata("litellm").json["description"], re.S)[0]
 example = example[: example.index("# Anthropic")].replace("your-openai-key", CAPSTAN["api_key"])
-example, changes = re.subn(r'model=".*?"', f'model="{MODEL}", api_base="{CAPSTAN["api_base"]}"', example)
+example, changes = re.subn(
+    r'model=".*?"', f'model="{MODEL}", api_base="{CAPSTAN["api_base"]}"', example
+)
 assert changes == 1
 readme = {}
 exec(example, readme)
@@ -45,7 +47,11 @@ vectors = litellm.embedding(model=MODEL, input=["a", "b"], **CAPSTAN).data
 assert vectors[1]["embedding"] == [1, 1 + 1 / 1024, 1 + 2 / 1024]
 
 edited = litellm.image_edit(
-    model="openai/capstan/test-image", prompt="a kite", image=io.BytesIO(PNG), size="64x64", **CAPSTAN
+    model="openai/capstan/test-image",
+    prompt="a kite",
+    image=io.BytesIO(PNG),
+    size="64x64",
+    **CAPSTAN,
 )
 assert base64.b64decode(edited.data[0].b64_json)[1:4] == b"PNG"
 
