@@ -5,9 +5,9 @@ import io
 import os
 import re
 from importlib.metadata import metadata
-from unittest import TestCase
 
 import litellm
+from expected_errors import raises
 
 MODEL = "openai/smollm2"
 REPLY = "A bowline holds\n ⚓."
@@ -18,6 +18,7 @@ CAPSTAN = {"api_base": os.environ["OPENAI_BASE_URL"], "api_key": os.environ["OPE
 guide = {}
 exec(os.environ["GUIDE"], guide)
 assert guide["reply"].choices[0].message.content == REPLY
+assert guide["reply"].usage.cost_usd == 0.000084
 assert base64.b64decode(guide["images"].data[0].b64_json)[1:4] == b"PNG"
 assert guide["content"][4:8] == b"ftyp"
 
@@ -55,6 +56,6 @@ edited = litellm.image_edit(
 )
 assert base64.b64decode(edited.data[0].b64_json)[1:4] == b"PNG"
 
-with TestCase().assertRaisesRegex(Exception, "nothing was charged"):
+with raises(Exception, match="nothing was charged"):
     hang = [{"role": "user", "content": "hang"}]
     litellm.completion(model=MODEL, messages=hang, timeout=12, **CAPSTAN)

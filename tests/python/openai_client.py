@@ -5,9 +5,9 @@ import json
 import os
 import sys
 import time
-from unittest import TestCase
 
 import openai
+from expected_errors import raises
 
 client = openai.OpenAI()
 TEXT = "smollm2"
@@ -68,18 +68,18 @@ def videos() -> None:
 
 
 def errors() -> None:
-    with TestCase().assertRaisesRegex(openai.NotFoundError, "no provider is serving"):
+    with raises(openai.NotFoundError, match="no provider is serving"):
         client.chat.completions.create(model="gpt-5", messages=HELLO)
-    with TestCase().assertRaisesRegex(openai.BadRequestError, "`size` must be"):
+    with raises(openai.BadRequestError, match="`size` must be"):
         client.images.generate(model="capstan/test-image", prompt="a", size="large")
-    with TestCase().assertRaises(openai.AuthenticationError):
+    with raises(openai.AuthenticationError):
         client.with_options(api_key="nonsense").models.list()
 
 
 def webhook() -> None:
     body, headers, secret = json.loads(os.environ["DELIVERY"])
     assert client.webhooks.unwrap(body, headers, secret=secret).type == "video.completed"
-    with TestCase().assertRaises(openai.InvalidWebhookSignatureError):
+    with raises(openai.InvalidWebhookSignatureError):
         client.webhooks.unwrap(body + " ", headers, secret=secret)
 
 

@@ -6,10 +6,10 @@ import io
 import os
 import re
 from importlib.metadata import metadata
-from unittest import TestCase
 
 import openai
 import pydantic
+from expected_errors import raises
 
 MODEL = "smollm2"
 REPLY = "A bowline holds\n ⚓."
@@ -51,9 +51,8 @@ assert client.files.content(file.id).read() == PNG
 shown = [{"role": "user", "content": [{"type": "input_image", "file_id": file.id}]}]
 assert client.responses.create(model=MODEL, input=shown).output_text == REPLY
 
-with TestCase().assertRaises(openai.APIError) as broken:
+with raises(openai.APIError, match="provider_unavailable"):
     list(client.responses.create(model=MODEL, input="break", stream=True))
-assert broken.exception.code == "provider_unavailable"
 
-with TestCase().assertRaisesRegex(openai.APIStatusError, "nothing was charged"):
+with raises(openai.APIStatusError, match="nothing was charged"):
     client.responses.create(model=MODEL, input="hang", timeout=12)
