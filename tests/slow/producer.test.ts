@@ -101,7 +101,7 @@ test("cancelling a batch ends its jobs and no others, and stops the command that
 
 test("`jobs` filters by status, model, customer and time", async () => {
   const { cli, buyer } = await openShell(market, 10);
-  await buyer.master.customers.create({ customer_id: "acme" });
+  await buyer.master.customers.upsert({ customer_id: "acme" });
   const made = [];
   for (const [client, model] of [
     [buyer.forCustomer("acme"), "lightricks/ltx-2"],

@@ -76,7 +76,7 @@ test.each([
   [["--output", "kept.mp4"], 2, "kept.mp4 already exists"],
   [["--output", "missing/out.mp4"], 2, "Cannot save into missing"],
   [["--image", "missing.png"], 2, "There is no file missing.png"],
-  [["--image", "kept.mp4"], 2, "is not a JPEG, PNG, WebP, GIF, AVIF, HEIC or TIFF image"],
+  [["--image", "kept.mp4"], 1, "kept.mp4 is not a JPEG, PNG, WebP, GIF, AVIF, HEIC or TIFF image"],
   [["--size", "big"], 2, '--size "big" must be WIDTHxHEIGHT'],
   [["--size", "3840x2160", "--duration", "20"], 1, "can cost up to $3.60, and $1.00 is available"],
 ])("with %j it fails before anything is spent", async (flags, code, message) => {

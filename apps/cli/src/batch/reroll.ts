@@ -15,6 +15,10 @@ function applyTake(job: Job, take: Take | undefined): Job {
 
 /** Finds the jobs that `--reroll` means: by their line, or by the name or the number of a saved output. */
 function selectJobs(journal: Journal, jobs: Job[], typed: string): Job[] {
+  // The run that is being repeated may have moved or renumbered the file that was named.
+  const unfinished = jobs.filter(({ key }) => journal.getTake(key)?.askedAs === typed);
+  if (unfinished.length > 0) return unfinished;
+
   const [, prefix, line] = /^(line ?)?([1-9]\d*)$/i.exec(typed) ?? [];
   const byLine = jobs.filter((job) => job.line === Number(line));
   const wanted = foldName(basename(typed));
@@ -44,17 +48,19 @@ export interface Rerolls {
 }
 
 export function planRerolls(journal: Journal, jobs: Job[], asked: string[]): Rerolls {
-  const selected = new Set(asked.flatMap((typed) => selectJobs(journal, jobs, typed)));
+  const selected = new Map(
+    asked.flatMap((typed) => selectJobs(journal, jobs, typed).map((job) => [job, typed])),
+  );
   const started = new Map<string, Take>();
   const continued: Job[] = [];
-  for (const job of selected) {
+  for (const [job, askedAs] of selected) {
     const take = journal.getTake(job.key) ?? { number: 1 };
     const entry = journal.get(applyTake(job, take).key);
     // The same seed would make the same output again.
     const seed = job.fields.seed === undefined ? undefined : randomInt(MAX_SEED);
-    if (take.isOpen) continued.push(job);
-    else if (entry?.files) started.set(job.key, { number: take.number + 1, seed, isOpen: true });
-    else started.set(job.key, { ...take, isOpen: true });
+    if (take.askedAs !== undefined) continued.push(job);
+    else if (entry?.files) started.set(job.key, { number: take.number + 1, seed, askedAs });
+    else started.set(job.key, { ...take, askedAs });
   }
   const latest = (job: Job) => applyTake(job, started.get(job.key) ?? journal.getTake(job.key));
   return {
@@ -62,12 +68,12 @@ export function planRerolls(journal: Journal, jobs: Job[], asked: string[]): Rer
     started,
     continued,
     finish(isSaved) {
-      const open = (asked.length > 0 ? [...selected] : jobs).flatMap((job) => {
+      const open = (asked.length > 0 ? [...selected.keys()] : jobs).flatMap((job) => {
         const take = journal.getTake(job.key);
-        return take?.isOpen ? { job, take } : [];
+        return take?.askedAs !== undefined ? { job, take } : [];
       });
       if (open.every(({ job }) => isSaved(latest(job).key)))
-        journal.recordTakes(new Map(open.map(({ job, take }) => [job.key, { ...take, isOpen: false }])));
+        journal.recordTakes(new Map(open.map(({ job, take }) => [job.key, { ...take, askedAs: undefined }])));
     },
   };
 }

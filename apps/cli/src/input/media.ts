@@ -1,6 +1,6 @@
 import { openAsBlob } from "node:fs";
 import { basename } from "node:path";
-import { LIMITS } from "@capstan/protocol";
+import { CapstanError, LIMITS } from "@capstan/protocol";
 import type { Capstan } from "@capstan/sdk";
 import type { Fields } from "../kinds/kind.ts";
 import { FIELDS, isFields, ValueError } from "./fields.ts";
@@ -59,5 +59,10 @@ export const createUploader = (client: Capstan, signal: AbortSignal): ((input: F
     const bytes = await openAsBlob(path);
     if (bytes.size > LIMITS.uploadBytes)
       throw new Error(`${path} is over the limit of ${LIMITS.uploadBytes / 2 ** 20} MiB.`);
-    return (await client.files.upload(bytes, { signal, filename: basename(path) })).id;
+    const uploaded = await client.files.upload(bytes, { signal, filename: basename(path) }).catch((error) => {
+      // The gateway knows the file only as the request's field.
+      if (error instanceof CapstanError) error.message = error.message.replace(/^`file`/, () => path);
+      throw error;
+    });
+    return uploaded.id;
   });

@@ -31,8 +31,8 @@ export interface Take {
   number: number;
   /** Replaces the seed of a row that has one. */
   seed?: number;
-  /** Whether the command that asked for the take has yet to finish. */
-  isOpen?: boolean;
+  /** What was typed after `--reroll`. It is set until the command that asked for the take has finished. */
+  askedAs?: string;
 }
 
 interface Line extends Partial<JournalEntry> {

@@ -40,6 +40,9 @@ export function planMoves(journal: Journal, jobs: Job[], source: string): Moves 
   };
 }
 
+const listOutputFiles = (name: string, extensions: string[]): string[] =>
+  extensions.map((extension, index) => buildOutputPath(name + extension, index, extensions.length));
+
 /** Names and moves the files of a batch. It never deletes an output, and never writes over any file. */
 export class OutputFolder {
   readonly path: string;
@@ -76,24 +79,28 @@ export class OutputFolder {
 
   /** Reserves a file for each of a job's outputs. An extension starts with its dot. */
   reserveOutputs(name: string, extensions: string[]): string[] {
-    return extensions.map((extension, index) =>
-      this.reserve(buildOutputPath(name + extension, index, extensions.length)),
-    );
+    return listOutputFiles(name, extensions).map((file) => this.reserve(file));
   }
 
   applyMoves({ superseded, renamed }: Moves): void {
     const filesOf = (key: string) => this.#journal.get(key)?.files ?? [];
-    const rename = (key: string, name: string) =>
-      this.#move(key, this.reserveOutputs(name, filesOf(key).map(extname)), { name });
     for (const key of superseded)
       this.#move(
         key,
         filesOf(key).map((file) => this.reserve(`${SUPERSEDED}/${basename(file)}`)),
       );
-    // Rows can swap names, so a job whose name another one wants first steps aside.
-    const wanted = new Set(renamed.map(({ name }) => foldName(name)));
+
+    const wantedBy = (key: string, name: string) => listOutputFiles(name, filesOf(key).map(extname));
+    const rename = (key: string, name: string) => {
+      const targets = wantedBy(key, name).map((file, index) =>
+        file === filesOf(key)[index] ? file : this.reserve(file),
+      );
+      this.#move(key, targets, { name });
+    };
+    // Rows can swap names, so a job whose file is in the way first steps aside.
+    const wanted = new Set(renamed.flatMap(({ key, name }) => wantedBy(key, name)).map(foldName));
     for (const { key } of renamed)
-      if (wanted.has(foldName(this.#journal.get(key)?.name ?? ""))) rename(key, key);
+      if (filesOf(key).some((file) => wanted.has(foldName(file)))) rename(key, key);
     for (const { key, name } of renamed) rename(key, name);
   }
 
@@ -101,6 +108,7 @@ export class OutputFolder {
   #move(key: string, targets: string[], changes: Partial<JournalEntry> = {}): void {
     const { files = [] } = this.#journal.record(key, { movingTo: targets });
     for (const [index, file] of files.entries()) {
+      if (file === targets[index]) continue;
       const [from, to] = [join(this.path, file), join(this.path, targets[index] ?? file)];
       if (existsSync(from)) {
         mkdirSync(dirname(to), { recursive: true });
