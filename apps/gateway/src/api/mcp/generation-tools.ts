@@ -1,19 +1,16 @@
-import { CapstanError, DryRun, GenerationRequest, parseInput } from "@capstan/protocol";
+import { CapstanError, DryRun, GenerationRequest } from "@capstan/protocol";
 import { z } from "zod";
 import type { JobView } from "../../account/jobs/buyer.ts";
+import { translateRequest } from "../../names/translate.ts";
 import { logFailure } from "../../platform/log.ts";
 import { jobReader, jobSubmitter } from "../http/access.ts";
 import { hashIdempotency } from "../http/idempotency.ts";
-import { dryRun } from "../jobs/dry-run.ts";
-import { submitTranslated } from "../jobs/translate.ts";
+import { dryRunTranslated, submitTranslated, type TranslatedRequest } from "../jobs/translate.ts";
 import { GenerationResult, presentResult } from "./present.ts";
 import { READ_ONLY, type ToolCall, tool } from "./tool.ts";
-import { followJob } from "./wait.ts";
+import { followJob, MAX_WAIT_SECONDS } from "./wait.ts";
 
-/** The SDK's client gives up after 60 s. */
-const MAX_WAIT_SECONDS = 45;
-
-const { model, n, routing, start_within, customer_id, metadata } = GenerationRequest.shape;
+const { model, routing, start_within, customer_id, metadata } = GenerationRequest.shape;
 
 const JobArguments = z.strictObject({
   model: model.describe("An id from `find_models`."),
@@ -22,12 +19,11 @@ const JobArguments = z.strictObject({
     .describe(
       [
         'For a video: {"prompt": "…", "duration": 5, "resolution": "720p", "aspect_ratio": "16:9"}, and `image` for a first frame.',
-        'For an image: {"prompt": "…", "aspect_ratio": "1:1"}.',
+        'For an image: {"prompt": "…", "aspect_ratio": "1:1"}, and `n` for more than one.',
         'For text: {"messages": [{"role": "user", "content": "…"}]}.',
         "Media is an https URL, a `file_` id, or the `gen_` id of an earlier result. `get_model` gives every field.",
       ].join(" "),
     ),
-  n,
   routing: routing.describe("Which providers may run the job, and at what price. It is rarely needed."),
   start_within,
   customer_id,
@@ -44,7 +40,10 @@ const WaitSeconds = z
     `How long to wait for the job to end. 0 answers at once, and more than ${MAX_WAIT_SECONDS} is cut to that.`,
   );
 
-const waitEndsMs = (seconds: number): number => Date.now() + Math.min(seconds, MAX_WAIT_SECONDS) * 1000;
+const translateJob = ({ model, input, ...sent }: z.output<typeof JobArguments>): TranslatedRequest => ({
+  ...translateRequest(model, input, { unhonoured: "refuse", isNested: true }),
+  sent,
+});
 
 const priceGeneration = tool({
   name: "price_generation",
@@ -56,7 +55,7 @@ const priceGeneration = tool({
   input: JobArguments,
   output: DryRun.omit({ object: true, input: true, plan: true }),
   async run({ context, caller }, job) {
-    const data = await dryRun(context, caller, parseInput(GenerationRequest, job));
+    const data = await dryRunTranslated(context, caller, translateJob(job));
     const likely =
       data.estimate.cost_usd === null
         ? "No provider can take it now, and `estimate.reason` says why."
@@ -71,13 +70,14 @@ const priceGeneration = tool({
  */
 async function submitOnce(
   { context, caller }: ToolCall,
-  job: z.output<typeof JobArguments>,
+  translated: TranslatedRequest,
   take: number,
 ): Promise<JobView> {
-  const { fingerprint } = await hashIdempotency(context.request, "", [caller.keyId, job, take]);
+  const content = [caller.keyId, translated.request, translated.sent, take];
+  const { fingerprint } = await hashIdempotency(context.request, "", content);
   const request = new Request(context.request.url, { headers: { "Idempotency-Key": fingerprint } });
   try {
-    return await submitTranslated({ ...context, request }, caller, { request: job, sent: job, names: {} });
+    return await submitTranslated({ ...context, request }, caller, translated);
   } catch (error) {
     const isEarlierJobGone =
       error instanceof CapstanError && ["gone", "not_found"].includes(error.code) && error.param === null;
@@ -112,11 +112,10 @@ const generate = tool({
     repeated: z.boolean().describe("Whether an earlier call made this job, so that this call cost nothing."),
   }),
   async run(call, { take, wait_seconds, ...job }) {
-    const untilMs = waitEndsMs(wait_seconds);
-    const admitted = await submitOnce(call, job, take);
+    const admitted = await submitOnce(call, translateJob(job), take);
     const { requestId } = call.context.hono.var;
     // The job exists, so the caller must get its id even if the wait fails.
-    const view = await followJob(call, admitted, untilMs).catch((error) => {
+    const view = await followJob(call, admitted, wait_seconds).catch((error) => {
       logFailure("wait_failed", error, { job: admitted.job.id, request: requestId });
       return admitted;
     });
@@ -141,9 +140,8 @@ const waitForGeneration = tool({
   input: z.strictObject({ id: Id, wait_seconds: WaitSeconds }),
   output: GenerationResult,
   async run(call, { id, wait_seconds }) {
-    const untilMs = waitEndsMs(wait_seconds);
     const view = await call.caller.account.getJob(call.caller.key, id);
-    return presentResult(call, await followJob(call, view, untilMs));
+    return presentResult(call, await followJob(call, view, wait_seconds));
   },
 });
 

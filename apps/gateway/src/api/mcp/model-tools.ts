@@ -1,3 +1,4 @@
+import { findAlias } from "@capstan/catalog";
 import { Kind, Model, UnitPrice } from "@capstan/protocol";
 import { z } from "zod";
 import { listModels, readModel } from "../catalog/markets.ts";
@@ -80,7 +81,8 @@ const getModel = tool({
     }),
   }),
   async run({ context, caller }, input) {
-    const model = await readModel(context.env, caller, input.model);
+    const id = findAlias(input.model, { mayBeText: true })?.model ?? input.model;
+    const model = await readModel(context.env, caller, id);
     const loras = [...new Set(model.offers.flatMap((offer) => offer.loras))].slice(0, MAX_LORAS);
     return {
       summary: "`input_schema` describes the `input` of `price_generation` and `generate`.",
