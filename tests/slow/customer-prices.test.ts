@@ -177,6 +177,19 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   await call("a streamed response", "POST", "/v1/responses", { model: TEXT, input: PROMPT, stream: true });
   const { urls } = (await call("a prediction", "GET", `/replicate/v1/predictions/${ids.job}`)).json;
   await call("a prediction's stream", "GET", urls.stream);
+  const useTool = (name: string, tool: string, given = {}) =>
+    call(name, "POST", "/mcp", {
+      jsonrpc: "2.0",
+      id: 1,
+      method: "tools/call",
+      params: { name: tool, arguments: given },
+    });
+  await useTool("MCP's models", "find_models");
+  await useTool("MCP's model", "get_model", { model: MODEL });
+  await useTool("MCP's price", "price_generation", { model: MODEL, input: SMALL });
+  await useTool("MCP's job", "generate", { model: MODEL, input: SMALL });
+  await useTool("MCP's wait", "wait_for_generation", { id: ids.job });
+  await useTool("MCP's cancelled job", "cancel_generation", { id: waiting.id });
   if (hasWebhooks) {
     const { url, requests } = await startReceiver();
     await submit("a job with a webhook", { webhook_url: url });
@@ -199,6 +212,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   await call("usage as CSV", "GET", "/v1/usage?group_by=model&format=csv");
   await call("the wallet", "GET", "/v1/wallet");
   await call("the limits", "GET", "/v1/limits");
+  await useTool("MCP's usage", "get_usage");
   const refused = await submit("a job over the limit", { input: { prompt: "a kite", duration: 60 } });
   expect(refused.status).toBe(429);
   replies.set("the rate-limit header", refused.headers.get("RateLimit"));
@@ -230,6 +244,7 @@ test("the walk over every route finds wholesale figures for a customer with no p
       ...["POST /v1/generations", "GET /v1/generations", "GET /v1/generations/{id}/events"],
       ...["POST /v1/generations/{id}/report", "a waiting job", "a cancelled job", "a job that nobody takes"],
       ...["a job's webhook", "a prediction's webhook", "a prediction", "a waiting prediction"],
+      ...["models", "model", "price", "job", "wait", "cancelled job", "usage"].map((name) => `MCP's ${name}`),
       ...["POST /v1/chat/completions", "POST /v1/completions", "POST /v1/embeddings", "a streamed chat"],
       ...["POST /v1/responses", "a streamed response"],
       ...[
