@@ -23,6 +23,7 @@ const VALID_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
 const EXPOSED_HEADERS = [
   "X-Request-Id",
   "Retry-After",
+  "WWW-Authenticate",
   "X-Should-Retry",
   ...RATE_LIMIT_HEADERS,
   SKIPPED_HEADER,
