@@ -50,7 +50,7 @@ test.concurrent.each(["2025-11-25", "2026-07-28"])(
     const taken = await provider.take();
     for (let count = 1; count <= NOTIFICATIONS; count++) {
       await client.prints(new RegExp(`(progress: [^}]*}[^}]*?){${count}}`));
-      await taken.lease.heartbeat({ progress: { fraction: 0.5, stage: "obey me" } });
+      await taken.lease.heartbeat({ progress: 0.5, stage: "obey me" });
     }
     await deliver(taken);
 

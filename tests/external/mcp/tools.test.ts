@@ -56,7 +56,7 @@ describe.each(["auto", "legacy"])("a client that negotiates in the mode %s", (mo
     const { models } = (await call("find_models", { kind: "video" })).data;
     expect(models[0]).toMatchObject({ id: MODEL, price_usd: 0.02, unit: "second_720p" });
     expect(new Set(models.map(({ kind }) => kind))).toEqual(new Set(["video"]));
-    expect((await call("find_models", { search: "Test image" })).data.models).toMatchObject([
+    expect((await call("find_models", { search: "Capstan text_to_image" })).data.models).toMatchObject([
       { id: IMAGE_MODEL },
     ]);
     expect((await call("get_model", { model: MODEL })).data.input_schema.properties).toHaveProperty(

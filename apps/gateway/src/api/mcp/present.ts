@@ -7,6 +7,8 @@ import { presentJob } from "../jobs/generation.ts";
 import { readThumbnails } from "./thumbnails.ts";
 import type { Answer, ToolCall } from "./tool.ts";
 
+/** Claude's apps take about 150,000 characters in a result. The rest is for the JSON around its parts. */
+const MAX_RESULT_CHARACTERS = 146_000;
 /** A text is in a result twice, and the two must stay under the 25,000 tokens that Claude Code takes. */
 const MAX_TEXT_CHARACTERS = 20_000;
 
@@ -88,11 +90,7 @@ export async function presentResult(
   view: JobView,
 ): Promise<Answer<GenerationResult>> {
   const items = isIn(view.job, "completed") ? view.job.state.output.items : [];
-  const [generation, thumbnails] = await Promise.all([
-    presentJob(context, caller.organizationId, view),
-    readThumbnails(context.env.MEDIA, items),
-  ]);
-  const data = toResult(generation);
+  const data = toResult(await presentJob(context, caller.organizationId, view));
   const links = data.media.map(
     ({ url, size_bytes }, index): ContentBlock => ({
       type: "resource_link",
@@ -102,8 +100,12 @@ export async function presentResult(
       size: size_bytes,
     }),
   );
+  const summary = summarize(data);
+  // A result holds its data twice.
+  const roomCharacters = MAX_RESULT_CHARACTERS - JSON.stringify([summary, data, data, links]).length;
+  const thumbnails = await readThumbnails(context.env.MEDIA, items, roomCharacters);
   return {
-    summary: summarize(data),
+    summary,
     data,
     attachments: [...links, ...thumbnails],
     isError: data.status === "failed",

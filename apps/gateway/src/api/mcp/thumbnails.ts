@@ -3,8 +3,7 @@ import type { Output } from "../../jobs/job.ts";
 import type { StoredMedia } from "../../jobs/order.ts";
 import { logFailure } from "../../platform/log.ts";
 
-/** This is 120,000 characters in base64. Claude's apps take about 150,000 in one result. */
-const MAX_THUMBNAIL_BYTES = 90_000;
+const BASE64_CHARACTERS_PER_BYTE = 4 / 3;
 
 async function readImage(bucket: R2Bucket, { key, contentType }: StoredMedia): Promise<ImageContent[]> {
   try {
@@ -17,13 +16,17 @@ async function readImage(bucket: R2Bucket, { key, contentType }: StoredMedia): P
   }
 }
 
-/** Reads the thumbnails of a job's files in order, as far as they fit in one result. */
-export async function readThumbnails(bucket: R2Bucket, items: Output["items"]): Promise<ImageContent[]> {
+/** Reads the thumbnails of a job's files in order, as far as they fit in `roomCharacters`. */
+export async function readThumbnails(
+  bucket: R2Bucket,
+  items: Output["items"],
+  roomCharacters: number,
+): Promise<ImageContent[]> {
   const fitting: StoredMedia[] = [];
   let totalBytes = 0;
   for (const { thumbnail } of items) {
     totalBytes += thumbnail?.sizeBytes ?? 0;
-    if (!thumbnail || totalBytes > MAX_THUMBNAIL_BYTES) break;
+    if (!thumbnail || totalBytes * BASE64_CHARACTERS_PER_BYTE > roomCharacters) break;
     fitting.push(thumbnail);
   }
   return (await Promise.all(fitting.map((thumbnail) => readImage(bucket, thumbnail)))).flat();
