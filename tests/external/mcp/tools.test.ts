@@ -265,7 +265,7 @@ test("ten images have ten links, and only the thumbnails that fit", async () => 
   }));
   for (const { name, thumbnail } of outputs) {
     await lease.upload(name, new Blob([image]));
-    await lease.upload(thumbnail, new Blob([image, Buffer.alloc(45_000 - image.length)]));
+    await lease.upload(thumbnail, new Blob([image, Buffer.alloc(35_000 - image.length)]));
   }
   await lease.result({ status: "completed", outputs });
   const { attachments, data } = await generating;
