@@ -66,6 +66,7 @@ export const IMPORT_RULES: ImportRules = {
       ["backup", "catalog", "doctor", "jobs", "provider", "site"],
       ["inspection", "native"],
       ["openai", "operator", "replicate", "sign-in"],
+      ["fal"],
       ["outgoing-webhooks", "sections.ts"],
       ["app.ts"],
     ],

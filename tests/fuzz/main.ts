@@ -36,7 +36,7 @@ try {
   const bearer = (key: string) => [`Authorization: Bearer ${key}`];
   const [agents, operators, people] = ["^/queue/", "^/(v1/operator|metrics)", "^/v1/(session|device)"];
   const buying =
-    "^/(replicate|media|v1/(generations|files|videos|images|chat|completions|embeddings|models))";
+    "^/(replicate|fal|media|v1/(generations|files|videos|images|chat|completions|embeddings|models))";
   const callers = [
     [bearer(buyer.secrets.inference), "--include-path-regex", buying],
     [bearer(buyer.secrets.master), "--exclude-path-regex", [agents, operators, people, buying].join("|")],

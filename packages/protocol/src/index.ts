@@ -24,6 +24,7 @@ export * from "./billing/statement.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
 export * from "./billing/wallet.ts";
+export * from "./compatibility/fal.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
 export * from "./doctor.ts";

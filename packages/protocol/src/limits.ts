@@ -68,6 +68,8 @@ export const LIMITS = {
   generationBytes: 16 * MIB,
   /** The body of one upload. Cloudflare refuses a body at 100 MB, so this stays well under that. */
   uploadBytes: 64 * MIB,
+  /** An upload through fal's client must begin within this time of its link being made. */
+  uploadLinkSeconds: 15 * 60,
   /** A form has a lower limit than a raw upload, because it is parsed in memory. */
   formBytes: 24 * MIB,
   imageBytes: 32 * MIB,

@@ -29,6 +29,7 @@ import { movedTextOperations } from "./jobs/moved-text.ts";
 import { reportOperations } from "./jobs/reports.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
+import { unmarkedRetryOperations } from "./jobs/unmarked-retries.ts";
 import { fundsOperations } from "./money/funds.ts";
 import { grantOperations } from "./money/grants.ts";
 import { memberErasureOperations } from "./operator/erase-member.ts";
@@ -67,6 +68,7 @@ const ACCESS = [
 ] as const;
 const JOBS = [
   admissionOperations,
+  unmarkedRetryOperations,
   fallbackOperations,
   leaseOperations,
   streamingOperations,

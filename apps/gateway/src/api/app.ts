@@ -19,6 +19,7 @@ import { openApiDocument } from "./site/openapi.ts";
 const VALID_REQUEST_ID = /^[\w.:=+/-]{1,128}$/;
 const EXPOSED_HEADERS = [
   "X-Request-Id",
+  "X-Fal-Request-Id",
   "Retry-After",
   "X-Should-Retry",
   ...RATE_LIMIT_HEADERS,

@@ -2,6 +2,7 @@ import { backupRoutes } from "./backup/backup-routes.ts";
 import { restoreRoutes } from "./backup/restore-routes.ts";
 import { catalogRoutes } from "./catalog/routes.ts";
 import { doctorRoutes } from "./doctor/routes.ts";
+import { falRoutes } from "./fal/routes.ts";
 import type { Route, Section } from "./http/route.ts";
 import { operatorInspectionRoutes, providerInspectionRoute } from "./inspection/results.ts";
 import { inspectionTaskRoutes } from "./inspection/tasks.ts";
@@ -93,6 +94,11 @@ export const SECTIONS: Section[] = [
     name: "Replicate",
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
     routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
+  },
+  {
+    name: "fal",
+    description: "For fal's JavaScript and Python clients, which send `Authorization: Key …`.",
+    routes: falRoutes,
   },
   {
     name: "Provider protocol",

@@ -68,7 +68,7 @@ export interface Quote extends PlannedWork {
  */
 export interface Callback {
   url: string;
-  dialect: "capstan" | "openai" | "replicate";
+  dialect: "capstan" | "openai" | "replicate" | "fal";
   onStart: boolean;
   onEnd: boolean;
 }

@@ -20,10 +20,12 @@ export async function hmac(secret: string, purpose: string, message: string): Pr
   return new Uint8Array(await crypto.subtle.sign("HMAC", key, encoder.encode(`${purpose}\n${message}`)));
 }
 
+export const toHex = (bytes: ArrayBuffer): string =>
+  Array.from(new Uint8Array(bytes), (byte) => byte.toString(16).padStart(2, "0")).join("");
+
 export async function sha256(data: string | Blob): Promise<string> {
   const bytes = typeof data === "string" ? encoder.encode(data) : await data.arrayBuffer();
-  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
-  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  return toHex(await crypto.subtle.digest("SHA-256", bytes));
 }
 
 /** Compares two secrets in a time that does not depend on where they differ. */

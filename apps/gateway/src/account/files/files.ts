@@ -11,6 +11,7 @@ import {
 } from "../../platform/durable/columns.ts";
 import { DUE_BATCH } from "../../platform/durable/deadlines.ts";
 import {
+  createOnce,
   findEarlierResource,
   type Idempotency,
   saveIdempotencyKey,
@@ -112,16 +113,31 @@ function checkMayUpload(scope: Scope, caller: Caller): void {
   if (refusal) throw new CapstanError(refusal.code, refusal.message);
 }
 
+function stageFile(scope: Scope, hash: KeyHash, id: string, need?: StorageNeed): void {
+  const caller = authenticate(scope, hash);
+  checkMayUpload(scope, caller);
+  checkUnfundedJobs(scope, caller.key.customer);
+  countUnfundedJob(scope);
+  stageMedia(scope, caller.key.customer, fileKey(scope.organizationId, id), need);
+}
+
 export const fileOperations = {
   getFile: (scope: Scope, hash: KeyHash, id: string): FileRecord =>
     requireVisibleFile(scope, authenticate(scope, hash), id),
 
-  stageFile(scope: Scope, hash: KeyHash, id: string, need?: StorageNeed): void {
-    const caller = authenticate(scope, hash);
-    checkMayUpload(scope, caller);
-    checkUnfundedJobs(scope, caller.key.customer);
-    countUnfundedJob(scope);
-    stageMedia(scope, caller.key.customer, fileKey(scope.organizationId, id), need);
+  stageFile,
+
+  /**
+   * Stages a file whose id was given out beforehand. Only the first request may write it, for a day, so that bytes
+   * that were checked cannot be overwritten. `requestId` lets that request's own call be repeated.
+   */
+  stageFileOnce(scope: Scope, hash: KeyHash, id: string, need: StorageNeed, requestId: string): void {
+    const firstId = createOnce(scope, { key: `upload/${id}`, fingerprint: "" }, () => {
+      stageFile(scope, hash, id, need);
+      return requestId;
+    });
+    if (firstId !== requestId)
+      throw new CapstanError("gone", "This upload link has been used. Start the upload again.");
   },
 
   /**

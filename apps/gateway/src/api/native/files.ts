@@ -71,17 +71,21 @@ export type FileUpload = { incoming: Incoming; customerId?: string } & Pick<
 /**
  * Stores an uploaded file.
  * `readUpload` reads the body, and is called only after the `Account` has accepted the key.
+ * `givenId` is an id that the client was given before the upload. It works once.
  */
 export async function storeUpload(
   context: RequestContext,
   caller: KeyCaller,
   readUpload: () => Promise<FileUpload>,
+  givenId?: string,
 ): Promise<FileRecord> {
   const { account, organizationId } = caller;
   const { env, request } = context;
-  const id = newId("file");
+  const id = givenId ?? newId("file");
   const objectKey = fileKey(organizationId, id);
-  await account.stageFile(caller.key, id, storageNeed(incomingBody(request).sizeBytes));
+  const need = storageNeed(incomingBody(request).sizeBytes);
+  if (givenId) await account.stageFileOnce(caller.key, id, need, newId("req"));
+  else await account.stageFile(caller.key, id, need);
   async function store(): Promise<FileRecord> {
     const { incoming, customerId, ...details } = await readUpload();
     const { key } = forCustomer(caller, customerId);

@@ -1,6 +1,7 @@
 import type { Settings } from "../../platform/env.ts";
 import { unixSeconds } from "../../platform/time.ts";
 import type { OutgoingWebhook } from "../../webhooks/attempts.ts";
+import { toFalWebhook } from "../fal/webhooks.ts";
 import { presentEvent, presentWithFreshLinks } from "../jobs/generation.ts";
 import { toVideoStatus } from "../openai/present.ts";
 import { toPrediction } from "../replicate/present.ts";
@@ -31,6 +32,8 @@ export async function buildWebhookBody(
         origin: job.order.origin,
         organizationId: callbackOwner,
       });
+    case "fal":
+      return toFalWebhook(await presentWithFreshLinks(job, "customer", settings));
     default:
       return presentEvent(event, "customer", settings);
   }

@@ -3,6 +3,7 @@ import type { Settings } from "../../platform/env.ts";
 import { findUrlProblem } from "../../platform/url-guard.ts";
 import type { OutgoingWebhook } from "../../webhooks/attempts.ts";
 import type { ReceiverReply } from "../../webhooks/retries.ts";
+import { signFalWebhook } from "../fal/webhooks.ts";
 import { buildWebhookBody } from "./body.ts";
 
 const TIMEOUT_SECONDS = 15;
@@ -33,6 +34,7 @@ export async function postWebhook(webhook: OutgoingWebhook, settings: Settings):
     "webhook-id": event.id,
     "webhook-timestamp": String(Math.floor(now.getTime() / 1000)),
     "webhook-signature": secrets.map((secret) => new Webhook(secret).sign(event.id, now, body)).join(" "),
+    ...(await signFalWebhook(webhook, body, now.getTime(), settings)),
   };
   const signal = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
   const response = await fetch(url, { method: "POST", headers, body, redirect: "manual", signal }).catch(

@@ -14,7 +14,7 @@ const CONTENT_SECURITY_POLICY = [
   "require-trusted-types-for 'script'",
 ].join("; ");
 
-const API_PATH = /^\/(v1|queue|replicate|media|api)(\/|$)/;
+const API_PATH = /^\/(v1|queue|replicate|fal|media|api)(\/|$)/;
 
 async function dashboardPage(request: Request, env: Env): Promise<Response> {
   // This throws if the gateway is misconfigured, so that a browser is shown the reason too.

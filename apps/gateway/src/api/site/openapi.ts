@@ -1,6 +1,6 @@
-import { CUSTOMER_HEADER, ErrorReply, LIMITS, ReplicateError } from "@capstan/protocol";
+import { CUSTOMER_HEADER, ErrorReply, FalError, LIMITS, ReplicateError } from "@capstan/protocol";
 import { z } from "zod";
-import { isReplicatePath } from "../http/errors.ts";
+import { isFalPath, isReplicatePath } from "../http/errors.ts";
 import type { RouteDescription, Section } from "../http/route.ts";
 
 type Json = Record<string, unknown>;
@@ -88,6 +88,11 @@ function describeParameters(route: RouteDescription, components: Components): Js
   ];
 }
 
+function errorSchema(path: string): z.ZodType {
+  if (isFalPath(path)) return FalError;
+  return isReplicatePath(path) ? ReplicateError : ErrorReply;
+}
+
 function describeOperation(route: RouteDescription, tag: string, components: Components): Json {
   const { access, rawBody, reply, otherReplies = {}, status: success = 200 } = route;
   const body = route.documentedBody ?? route.body;
@@ -124,7 +129,7 @@ function describeOperation(route: RouteDescription, tag: string, components: Com
       ...Object.fromEntries(replies),
       default: {
         description: "A refusal or a failure.",
-        content: components.json(isReplicatePath(route.path) ? ReplicateError : ErrorReply, "output"),
+        content: components.json(errorSchema(route.path), "output"),
       },
     },
   };
