@@ -18,6 +18,7 @@ const OWNERS = [...BUYERS, "master"];
 const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys|revoke))$/, "anyone"],
   [/ \/v1\/(session|device)\//, "session"],
+  [/ \/(oauth\/|\.well-known\/oauth-)/, "anyone"],
   [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
   [/^GET \/replicate\/v1\/(models|streams)/, "anyone"],
@@ -33,6 +34,7 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   ],
   [/^GET \/v1\/(usage|wallet\/entries)$/, ["inference", "customer", "master"]],
   [/^GET \/v1\/limits$/, OWNERS],
+  [/^POST \/mcp$/, [...OWNERS, "provider"]],
   [/^POST \/v1\/tokens$/, ["inference"]],
   [/^GET \/v1\/disputes$/, ["master"]],
   [/^GET \/v1\/account$/, ["inference", "provider", "master"]],

@@ -6,6 +6,7 @@ import { falRoutes } from "./fal/routes.ts";
 import type { Route, Section } from "./http/route.ts";
 import { operatorInspectionRoutes, providerInspectionRoute } from "./inspection/results.ts";
 import { inspectionTaskRoutes } from "./inspection/tasks.ts";
+import { mcpRoute } from "./mcp/route.ts";
 import { accountRoutes } from "./native/account.ts";
 import { billingRoutes } from "./native/billing.ts";
 import { customerRoutes } from "./native/customers.ts";
@@ -21,6 +22,7 @@ import { tokenRoutes } from "./native/tokens.ts";
 import { usageRoutes } from "./native/usage.ts";
 import { walletRoutes } from "./native/wallets.ts";
 import { webhookRoutes } from "./native/webhooks.ts";
+import { oauthRoutes } from "./oauth/routes.ts";
 import { imageRoutes } from "./openai/images.ts";
 import { textRoutes } from "./openai/text.ts";
 import { videoRoutes } from "./openai/videos.ts";
@@ -84,6 +86,11 @@ export const SECTIONS: Section[] = [
     description: "For the dashboard, and for `capstan login`.",
     routes: [...sessionRoutes, ...deviceRoutes],
   },
+  {
+    name: "OAuth",
+    description: "How an app gets access to `/mcp` with a user's consent.",
+    routes: oauthRoutes,
+  },
   { name: "Webhooks", description: "Signed events, retried for two days.", routes: webhookRoutes },
   {
     name: "OpenAI",
@@ -95,6 +102,7 @@ export const SECTIONS: Section[] = [
     description: "For Replicate's clients and the AI SDK, with `/replicate/v1` as their base URL.",
     routes: [...predictionRoutes, streamRoute, ...modelRoutes, ...replicateFileRoutes],
   },
+  { name: "MCP", description: "Tools for Claude, ChatGPT and other assistants.", routes: [mcpRoute] },
   {
     name: "fal",
     description: "For fal's JavaScript and Python clients, which send `Authorization: Key …`.",
