@@ -6,6 +6,9 @@ import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
 import { TARGET_HEADER } from "./target.ts";
 
+/** fal has one host that queues a request, and one that answers with its result. */
+export type Service = "queue" | "run";
+
 /** Each client's shortest pause before it retries, from its source. */
 const PYTHON_PAUSE_MS = 50;
 const JAVASCRIPT_PAUSE_MS = { run: 375, queue: 750 };
@@ -32,7 +35,7 @@ export const receiptHeaders = (request: Request, jobId: string): Record<string, 
 export async function identifyCall(
   { request, hono }: RequestContext,
   { account, key }: KeyCaller,
-  service: "run" | "queue",
+  service: Service,
   content: unknown,
 ): Promise<{ idempotency: Idempotency; isRetry: boolean } | undefined> {
   const isPython = isPythonClient(request);

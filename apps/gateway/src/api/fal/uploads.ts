@@ -39,12 +39,24 @@ function toFileIds(value: unknown, depth: number): unknown {
 export const withFileIds = (input: Fields, depth = 0): Fields =>
   Object.fromEntries(Object.entries(input).map(([name, value]) => [name, toFileIds(value, depth)]));
 
+const STORAGE_HEADERS = ["X-Fal-Object-Lifecycle", "X-Fal-Object-Lifecycle-Preference"];
+
+/** Refuses a lifetime or an access list for media, since ignoring one could keep media for longer than was asked. */
+export function refuseStorageSettings({ headers }: Request): void {
+  const param = STORAGE_HEADERS.find((name) => headers.has(name));
+  if (!param) return;
+  const message =
+    "Capstan does not support `storageSettings` or `lifecycle`. Media lasts for the gateway's retention, unless you delete it sooner.";
+  throw new CapstanError("invalid_input", message, { param });
+}
+
 /** Makes the links for one upload. Nothing is stored until the bytes come. */
 export async function initiateUpload(
   { request, settings: { tokenSecret } }: RequestContext,
   { account, key, organizationId }: KeyCaller,
   filename: string | null,
 ): Promise<FalUpload> {
+  refuseStorageSettings(request);
   await account.identify(key);
   const claims = { organizationId, key, fileId: newId("file"), filename: null };
   const expiresMs = Date.now() + LIMITS.uploadLinkSeconds * 1000;
