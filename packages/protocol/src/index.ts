@@ -28,6 +28,7 @@ export * from "./billing/wallet.ts";
 export * from "./compatibility/fal.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
+export * from "./compatibility/responses.ts";
 export * from "./doctor.ts";
 export * from "./errors/capstan-error.ts";
 export * from "./errors/codes.ts";
@@ -56,6 +57,8 @@ export {
   ChatInput,
   CompletionInput,
   EmbeddingInput,
+  InlineImage,
+  JsonSchema,
   TEXT_INPUTS,
   type TextInput,
   TextMode,
