@@ -11,10 +11,7 @@ export const FalError = z
   .object({
     message: z.string(),
     detail: z
-      .union([
-        z.string(),
-        z.array(z.object({ loc: z.array(z.string()), msg: z.string(), type: z.string() })),
-      ])
+      .union([z.string(), z.array(z.object({ loc: z.array(z.string()), msg: z.string(), type: z.string() }))])
       .describe("The message again. For a 422 it is a list, which names the field."),
     error_type: z.string().describe("Capstan's error code."),
   })

@@ -62,7 +62,10 @@ function findRetriedCall(scope: Scope, caller: Caller, calls: Call[], arrival: A
   // Requests that follow each other faster than the client retries are a loop, or were sent together.
   if (calls.some(({ firstMs }) => arrival.arrivedMs - firstMs < arrival.minPauseMs)) return undefined;
   return calls.find((call) => {
-    const id = findEarlierResource(scope, scopeIdempotency(caller, { ...arrival.idempotency, key: call.key }));
+    const id = findEarlierResource(
+      scope,
+      scopeIdempotency(caller, { ...arrival.idempotency, key: call.key }),
+    );
     const job = id === undefined ? undefined : findJob(scope, id);
     // A call with no job was refused, or is still being admitted. Sharing its key is safe either way.
     return !job || mayBeUnanswered(scope, job, call, arrival);

@@ -1,5 +1,12 @@
 import { NO_OWNER } from "@capstan/catalog";
-import { CapstanError, type FalResult, type FalStatus, type Generation, type Kind, type Media } from "@capstan/protocol";
+import {
+  CapstanError,
+  type FalResult,
+  type FalStatus,
+  type Generation,
+  type Kind,
+  type Media,
+} from "@capstan/protocol";
 import { FAL_PATH } from "../http/errors.ts";
 
 const STATUSES = {
@@ -18,7 +25,8 @@ export function findFailure({ id, status, error }: Generation): CapstanError | u
 
 /** Lines are only ever added at the end, because clients print those that follow the ones they have seen. */
 function toLogs({ model, warnings, created_at: timestamp }: Generation): FalStatus["logs"] {
-  const line = (level: "INFO" | "WARN", message: string) => ({ message, level, source: "USER", timestamp }) as const;
+  const line = (level: "INFO" | "WARN", message: string) =>
+    ({ message, level, source: "USER", timestamp }) as const;
   return [line("INFO", `Model: ${model}`), ...warnings.map((warning) => line("WARN", warning))];
 }
 
@@ -26,7 +34,10 @@ function toLogs({ model, warnings, created_at: timestamp }: Generation): FalStat
 export function toFalStatus(generation: Generation, origin: string, hasLogs: boolean): FalStatus {
   const { id, model, status, warnings, queue, progress, started_at, completed_at } = generation;
   // Any two segments would do here, since the id alone finds a request.
-  const app = (model.includes("/") ? model : NO_OWNER + model).split("/", 2).map(encodeURIComponent).join("/");
+  const app = (model.includes("/") ? model : NO_OWNER + model)
+    .split("/", 2)
+    .map(encodeURIComponent)
+    .join("/");
   const url = `${origin}${FAL_PATH}/queue/${app}/requests/${id}`;
   const failure = findFailure(generation);
   return {
@@ -43,7 +54,8 @@ export function toFalStatus(generation: Generation, origin: string, hasLogs: boo
     logs: hasLogs ? toLogs(generation) : [],
     ...(completed_at && {
       metrics: {
-        inference_time: started_at === null ? null : (Date.parse(completed_at) - Date.parse(started_at)) / 1000,
+        inference_time:
+          started_at === null ? null : (Date.parse(completed_at) - Date.parse(started_at)) / 1000,
       },
     }),
     ...(failure && { error: failure.message, error_type: failure.code }),

@@ -39,7 +39,8 @@ export async function identifyCall(
   content: unknown,
 ): Promise<{ idempotency: Idempotency; isRetry: boolean } | undefined> {
   const isPython = isPythonClient(request);
-  if (readIdempotencyKey(request) !== undefined || !(isPython || isJavaScriptClient(request))) return undefined;
+  if (readIdempotencyKey(request) !== undefined || !(isPython || isJavaScriptClient(request)))
+    return undefined;
   const own = await hashIdempotency(request, newId("req"), [key, service, content]);
   const idempotency = await account.identifyCall(key, {
     idempotency: own,

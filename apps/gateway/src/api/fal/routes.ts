@@ -49,7 +49,14 @@ function serveProxied(context: RequestContext, caller: KeyCaller, body: FalInput
     case "submit":
     case "run": {
       const service = target.call === "run" ? "run" : "queue";
-      return submitRequest(context, caller, service, target.model, body, parseInput(SubmitQuery, target.query));
+      return submitRequest(
+        context,
+        caller,
+        service,
+        target.model,
+        body,
+        parseInput(SubmitQuery, target.query),
+      );
     }
     case "status":
       return readStatus(context, caller, target.id, target.query).then(toJson);
@@ -85,7 +92,8 @@ export const falRoutes = [
     path: `${FAL_PATH}/run/{model}`,
     rest: "model",
     summary: "Run a request, and wait for its result",
-    description: "A job that takes too long for one reply is cancelled, free of charge. Queue a long one instead.",
+    description:
+      "A job that takes too long for one reply is cancelled, free of charge. Queue a long one instead.",
     query: SubmitQuery,
     reply: FalResult,
     handle: ({ caller, params, body, query, ...context }) =>
@@ -178,7 +186,10 @@ export const falRoutes = [
     reply: FalWebhookKeys,
     handle({ params, settings }) {
       if (!/^org_\w{1,60}$/.test(params.organization))
-        throw new CapstanError("not_found", "Put your organization's id in this URL. GET /v1/account shows it.");
+        throw new CapstanError(
+          "not_found",
+          "Put your organization's id in this URL. GET /v1/account shows it.",
+        );
       return readPublicKeys(settings.tokenSecret, params.organization);
     },
   }),

@@ -59,7 +59,8 @@ async function answer(
             progress: null,
           });
     const shown = { ...generation, warnings: [...generation.warnings, ...(isRetry ? [RETRY_WARNING] : [])] };
-    const reply = service === "queue" ? toFalStatus(shown, requestOrigin(request), false) : toFalResult(shown);
+    const reply =
+      service === "queue" ? toFalStatus(shown, requestOrigin(request), false) : toFalResult(shown);
     return withRequestId(Response.json(reply, { headers: receiptHeaders(request, id) }), id);
   } catch (error) {
     return withRequestId(errorResponse(withoutRetry(error, context), FAL_PATH), id);

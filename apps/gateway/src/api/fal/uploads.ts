@@ -32,7 +32,9 @@ const MAX_MEDIA_DEPTH = 2;
 function toFileIds(value: unknown, depth: number): unknown {
   if (typeof value === "string") return FILE_URL.exec(value)?.[1] ?? value;
   if (typeof value !== "object" || value === null || depth >= MAX_MEDIA_DEPTH) return value;
-  return Array.isArray(value) ? value.map((item) => toFileIds(item, depth + 1)) : withFileIds({ ...value }, depth + 1);
+  return Array.isArray(value)
+    ? value.map((item) => toFileIds(item, depth + 1))
+    : withFileIds({ ...value }, depth + 1);
 }
 
 /** Replaces each `file_url` in an input with its file's id. The file is then read under the caller's key, and not fetched. */
@@ -83,7 +85,10 @@ export async function readLink(
 ): Promise<z.infer<typeof Claims>> {
   const claims = await (use === "upload" ? uploadToken : downloadToken).read(tokenSecret, link.token);
   if (claims?.fileId !== link.file)
-    throw new CapstanError("forbidden", `This is not a valid ${use} link. Use the whole URL, exactly as given.`);
+    throw new CapstanError(
+      "forbidden",
+      `This is not a valid ${use} link. Use the whole URL, exactly as given.`,
+    );
   if ((claims.expiresMs ?? Infinity) <= nowMs)
     throw new CapstanError("gone", "This upload link has expired. Start the upload again.");
   return claims;
@@ -101,7 +106,12 @@ export const linkRoutes = [
     rawBody: ["application/octet-stream"],
     reply: z.object({ id: z.string() }),
     async handle({ params, query, ...context }) {
-      const link = await readLink("upload", context.settings.tokenSecret, { ...params, ...query }, Date.now());
+      const link = await readLink(
+        "upload",
+        context.settings.tokenSecret,
+        { ...params, ...query },
+        Date.now(),
+      );
       const { organizationId, key, fileId, filename } = link;
       const caller = { organizationId, key, account: accountStub(context.env, organizationId) };
       const readUpload = async () => ({ incoming: incomingBody(context.request), filename });
@@ -114,7 +124,8 @@ export const linkRoutes = [
     method: "GET",
     path: `${FAL_PATH}/files/{file}`,
     summary: "Download an upload",
-    description: "Use a `file_url`, which needs no key. It works for as long as the file and its uploader's key do.",
+    description:
+      "Use a `file_url`, which needs no key. It works for as long as the file and its uploader's key do.",
     access: anyone,
     query: LinkQuery,
     otherReplies: {

@@ -64,7 +64,8 @@ const usesCookie = (request: Request): boolean => !hasCredential(request) && has
 
 function readCredential({ headers }: Request, description: string): string {
   const credential =
-    /^(?:bearer|token|key)\s+(\S+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? headers.get("X-Api-Key");
+    /^(?:bearer|token|key)\s+(\S+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ??
+    headers.get("X-Api-Key");
   if (!credential)
     throw new CapstanError("unauthenticated", `Send ${description} in the header "Authorization: Bearer …".`);
   return credential;

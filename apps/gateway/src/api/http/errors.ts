@@ -1,4 +1,10 @@
-import { CapstanError, type ErrorReply, errorDetail, type FalError, type ReplicateError } from "@capstan/protocol";
+import {
+  CapstanError,
+  type ErrorReply,
+  errorDetail,
+  type FalError,
+  type ReplicateError,
+} from "@capstan/protocol";
 import { OverloadError } from "../../platform/durable/rpc.ts";
 import { logFailure } from "../../platform/log.ts";
 

@@ -5,6 +5,7 @@ import type { OrderRequest } from "../../account/jobs/order.ts";
 import type { Callback, Order } from "../../jobs/order.ts";
 import { kindModule } from "../../kinds/index.ts";
 import { requiredInputVersion } from "../../media/input-version.ts";
+import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import { checkUrl } from "../../platform/url-guard.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { type RequestContext, requestOrigin } from "../http/route.ts";
@@ -15,6 +16,8 @@ import { readLowestAsks } from "./lowest-asks.ts";
 export interface SubmitOptions {
   stream?: Order["stream"];
   callback?: Omit<Callback, "url">;
+  /** This takes the place of an `Idempotency-Key`, if the adapter has itself worked out which call a request belongs to. */
+  idempotency?: Idempotency;
   /** The files of a multipart form, keyed by the references that replace them in `input`. */
   uploads?: Map<string, Blob>;
   /** Warnings about the request as the client wrote it. The job keeps them with its own. */

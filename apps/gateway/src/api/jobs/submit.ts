@@ -94,8 +94,10 @@ async function submitRequest(
   const draft = parseRequest(context, caller, request, options);
   const jobId = newId("gen");
   const content = { ...request, wait: undefined, customer_id: undefined };
-  const idempotency = await readIdempotency(context.request, content);
-  const sending = await readSending(context, jobId, [content, options.stream, options.callback]);
+  const idempotency = options.idempotency ?? (await readIdempotency(context.request, content));
+  const sending = options.idempotency
+    ? undefined
+    : await readSending(context, jobId, [content, options.stream, options.callback]);
   const admission = admitDraft(context, caller, { jobId, idempotency, sending }, draft, options);
   return trackSending(context, caller, sending, admission);
 }

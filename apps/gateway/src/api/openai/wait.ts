@@ -85,6 +85,7 @@ export async function waitOrCancel<Found>(
   caller: KeyCaller,
   id: string,
   poll: (timeoutMs: number) => Promise<Found | undefined>,
+  timeoutAdvice?: string,
 ): Promise<Found> {
   const untilMs = Date.now() + holdLeftMs(context, { maxMs: MAX_WAIT_MS });
   try {
@@ -95,8 +96,9 @@ export async function waitOrCancel<Found>(
     }
     const { arrivedMs, sending } = context.hono.var;
     const heldMs = untilMs - arrivedMs;
-    const advice = heldMs < MAX_WAIT_MS - 1000 ? "Raise the client's timeout, use" : "Use";
-    const message = `There was no result within ${Math.round(heldMs / 1000)} s, and nothing was charged. ${advice} \`stream\`, or POST /v1/generations.`;
+    const lead = heldMs < MAX_WAIT_MS - 1000 ? "Raise the client's timeout, use" : "Use";
+    const advice = timeoutAdvice ?? `${lead} \`stream\`, or POST /v1/generations.`;
+    const message = `There was no result within ${Math.round(heldMs / 1000)} s, and nothing was charged. ${advice}`;
     await caller.account.timeOutJob(whileOpen(caller).key, id, message, sending);
     // The output may have arrived since the last look, and the buyer has then been charged for it.
     const found = await poll(0).catch((error) => {
@@ -114,11 +116,13 @@ export function awaitCompletion(
   context: RequestContext,
   caller: KeyCaller,
   { job: { id } }: JobView,
+  timeoutAdvice?: string,
 ): Promise<ShownJob<JobIn<"completed">>> {
-  return waitOrCancel(context, caller, id, async (timeoutMs) => {
+  async function poll(timeoutMs: number) {
     const { job } = await caller.account.watchJob(whileOpen(caller).key, id, { timeoutMs });
     if (isIn(job, "completed")) return job;
     if (isEnded(job)) throw toJobError(job);
     return undefined;
-  });
+  }
+  return waitOrCancel(context, caller, id, poll, timeoutAdvice);
 }
