@@ -6,6 +6,7 @@ import { jobFor, MODEL, NOBODY, SMALL } from "../support/market.ts";
 import { makeImage, makeVideo } from "../support/media/video.ts";
 import { inspectMemory } from "../support/metering/isolate-memory.ts";
 import { startSealedGateway } from "../support/metering/sealed-gateway.ts";
+import { deliver } from "../support/selling/provider.ts";
 import { printTable } from "./measure.ts";
 
 const AT_ONCE = 12;
@@ -126,6 +127,19 @@ const CASES = {
     () => toJson(jobFor(NOBODY, { input: { ...SMALL, image: dataUri() }, wait: 10 })),
     0,
   ),
+  "16 MB runs of fal's that wait": async (gateway: Gateway) => {
+    const [{ secrets }, provider] = [await gateway.organization(), await gateway.provider()];
+    await gateway.operator.setStanding(provider.id, { standing: "trusted" });
+    await provider.poll({ wait: 0 });
+    const image_url = dataUri();
+    const headers = { "X-Fal-Target-Url": `https://fal.run/${MODEL}` };
+    const run = (seed: number) =>
+      post(`${gateway.url}/fal/proxy`, secrets.inference, { ...toJson({ ...SMALL, image_url, seed }), headers });
+    const serve = async () => {
+      for (const taken of await atOnce((slot) => provider.take({ slot }))) await deliver(taken);
+    };
+    return Promise.all([serve(), atOnce(run)]);
+  },
   "16 MB chats that wait": answering("/v1/chat/completions", TEXT_OFFER, () => [
     { messages: [{ role: "user", content: [{ type: "image_url", image_url: { url: dataUri() } }] }] },
     toJson({ choices: [{ message: { content: "Red." } }] }).body,

@@ -1,7 +1,7 @@
 // fal's JavaScript client, through a relay that delays each direction. The tests mostly wait, so they run together.
 import { createFalClient, ValidationError } from "@fal-ai/client";
 import { expect, test } from "vitest";
-import { FAILED, falBuyer } from "../support/buying/fal.ts";
+import { falBuyer } from "../support/buying/fal.ts";
 import { useRelay } from "../support/buying/relay.ts";
 import { readSnippets } from "../support/guides.ts";
 import { MODEL } from "../support/market.ts";
@@ -246,7 +246,7 @@ test.concurrent("webhooks have fal's format, and verify as documented only for t
   const { request_id } = await fal.queue.submit(MODEL, { input, webhookUrl: `${receiver.url}?a=1&b=2` });
   await deliver(await provider.take());
   await fal.queue.submit(MODEL, { input: { ...input, seed: 2 }, webhookUrl: receiver.url });
-  await (await provider.take()).lease.result(FAILED);
+  await (await provider.take()).lease.result({ status: "failed", error: { fault: "input", message: "No kites." } });
   await eventually(() => expect(receiver.requests).toHaveLength(2));
 
   const [done, failed] = ["OK", "ERROR"].map((status) =>

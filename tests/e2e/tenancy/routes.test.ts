@@ -22,6 +22,9 @@ const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],
   [/^GET \/(health|v1\/providers|v1\/models(\/\{id\})?|media\/\{path\})$/, "anyone"],
   [/^GET \/replicate\/v1\/(models|streams)/, "anyone"],
+  [/ \/fal\/(files|webhooks)\//, "anyone"],
+  [/^POST \/fal\//, BUYERS],
+  [/ \/fal\//, OWNERS],
   [/^GET \/replicate\/v1\/webhooks/, ["inference", "master"]],
   [/^POST .*\/(responses|completions|embeddings|images\/\w+|videos|extensions|predictions|files)$/, BUYERS],
   [/ \/v1\/videos| \/replicate\//, OWNERS],
@@ -121,7 +124,7 @@ test("every route refuses no key, a forged key and each wrong role, and lets the
         allowed === "lease" || allowed === "session"
           ? [401]
           : allowed.includes(kind)
-            ? [200, 400, 402, 404, 409]
+            ? [200, path.startsWith("/fal/") ? 422 : 400, 402, 404, 409]
             : [403];
       expect(expected, `${kind} on ${name}`).toContain(await statusWith(key));
     }
@@ -168,6 +171,12 @@ test("every route with an id answers 404 to another organization and another cus
     if (path.startsWith("/v1/payouts/")) owner.ids["/v1/payouts/"] = await createPayout(owner.organization);
     if (path.startsWith("/v1/members/"))
       owner.ids["/v1/members/"] = (await (await demoUser(market)).join(owner.organization, "member")).userId;
+    // fal's API cancels only a job that has not ended.
+    if (path.startsWith("/fal/"))
+      owner.ids["/fal/queue/"] =
+        method === "PUT"
+          ? (await owner.customer.generations.create(jobFor([owner.organization]))).id
+          : owner.ids["/v1/generations/"];
     const id =
       owner.ids[
         path

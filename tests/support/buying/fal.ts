@@ -3,8 +3,6 @@ import { expect } from "vitest";
 import { type Market, SMALL } from "../market.ts";
 import { eventually } from "../suite.ts";
 
-export const FAILED = { status: "failed", error: { code: "invalid_input", message: "No kites." } } as const;
-
 /** Makes a buyer and a provider of its own. Only that provider may take a job with this `input`. */
 export async function falBuyer(market: Market) {
   const [buyer, provider] = [await market.organization(), await market.provider()];

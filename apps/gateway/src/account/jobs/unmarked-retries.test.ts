@@ -24,8 +24,7 @@ function setUp(client = {}) {
     return send(changes);
   }
   async function complete() {
-    const { lease } = await world.provider().take();
-    await lease.complete();
+    (await world.take(world.organization(0))).settle();
   }
   return { world, buyer, identify, send, sendAfter, complete };
 }

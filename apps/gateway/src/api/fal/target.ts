@@ -10,8 +10,8 @@ export type Target = { query: Record<string, string> } & (
   | { call: "upload" | "multipartUpload" }
 );
 
-const MODEL = String.raw`/(?<model>[^/]+/.+?)/?`;
-const REQUEST = String.raw`/.+/requests/(?<id>[^/]+)`;
+const MODEL = "/(?<model>[^/]+/.+?)/?";
+const REQUEST = "/.+/requests/(?<id>[^/]+)";
 
 const CALLS = (
   [
