@@ -7,7 +7,7 @@ import sys
 import time
 
 import openai
-import pytest
+from expected_errors import raises
 
 client = openai.OpenAI()
 TEXT = "smollm2"
@@ -68,18 +68,18 @@ def videos() -> None:
 
 
 def errors() -> None:
-    with pytest.raises(openai.NotFoundError, match="no provider is serving"):
+    with raises(openai.NotFoundError, match="no provider is serving"):
         client.chat.completions.create(model="gpt-5", messages=HELLO)
-    with pytest.raises(openai.BadRequestError, match="`size` must be"):
+    with raises(openai.BadRequestError, match="`size` must be"):
         client.images.generate(model="capstan/test-image", prompt="a", size="large")
-    with pytest.raises(openai.AuthenticationError):
+    with raises(openai.AuthenticationError):
         client.with_options(api_key="nonsense").models.list()
 
 
 def webhook() -> None:
     body, headers, secret = json.loads(os.environ["DELIVERY"])
     assert client.webhooks.unwrap(body, headers, secret=secret).type == "video.completed"
-    with pytest.raises(openai.InvalidWebhookSignatureError):
+    with raises(openai.InvalidWebhookSignatureError):
         client.webhooks.unwrap(body + " ", headers, secret=secret)
 
 
