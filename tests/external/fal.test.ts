@@ -91,7 +91,7 @@ test.concurrent.for(["polling", "streaming"] as const)("`subscribe` follows a vi
     logs: true,
     onQueueUpdate: (update) => updates.push(structuredClone(update)),
   });
-  await eventually(() => expect(updates[0]).toMatchObject({ status: "IN_QUEUE", queue_position: 0 }));
+  await eventually(() => expect(updates[0]).toMatchObject({ status: "IN_QUEUE", queue_position: expect.any(Number) }));
   const taken = await provider.take();
   await eventually(() => expect(updates.at(-1).status).toBe("IN_PROGRESS"));
   await deliver(taken);
@@ -309,6 +309,13 @@ test.concurrent("refusals name their cause, are not retried, and cost nothing", 
   expect(stranger).toMatchObject({ status: 401, message: expect.stringContaining("not a key") });
   expect(sent()).toHaveLength(6);
   await expectJobs("cancelled");
+});
+
+test("a request that is alone in the queue has the position 0", async () => {
+  const { fal, input } = await setUp();
+  const { queue_position, request_id: requestId } = await fal.queue.submit(MODEL, { input });
+  await fal.queue.cancel(MODEL, { requestId });
+  expect(queue_position).toBe(0);
 });
 
 // This job has no routing, so it runs alone, when no other test's provider can take it.

@@ -29,7 +29,7 @@ def subscribe(client, arguments):
     updates = []
     video = client.subscribe(MODEL, arguments, with_logs=True, on_queue_update=updates.append)["video"]
     assert len(httpx.get(video["url"]).content) == video["file_size"]
-    assert updates[0] == fal_client.Queued(position=0), updates
+    assert isinstance(updates[0], fal_client.Queued), updates
     assert updates[-1].logs[0]["message"] == f"Model: {MODEL}", updates
     assert updates[-1].metrics["inference_time"] > 0
 

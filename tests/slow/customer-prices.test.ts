@@ -135,6 +135,9 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     "/replicate/v1/predictions": () => ({ version: MODEL, input: SMALL }),
     "/replicate/v1/models/{owner}/{name}/predictions": () => ({ input: SMALL }),
     "/replicate/v1/files": () => fileForm("content"),
+    "/fal/proxy": () => SMALL,
+    "/fal/queue/{model}": () => SMALL,
+    "/fal/run/{model}": () => SMALL,
   };
   const createIds = async () => ({
     job: (await submit("a job")).json.id,
@@ -145,6 +148,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   const fill = (path: string) =>
     path
       .replace(/(?<=^\/v1\/models\/)\{id\}|\{owner\}\/\{name\}/, MODEL)
+      .replace("{model}", MODEL)
       .replace("{version}", latest_version.id)
       .replace(/\{\w+\}/g, path.includes("/files/") ? ids.file : ids.job);
 
@@ -153,11 +157,16 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     for (const [verb, { requestBody, security }] of Object.entries(methods)) {
       const [method, example] = [verb.toUpperCase(), requestBody?.content["application/json"]?.example];
       const name = `${method} ${path}`;
+      // fal's API cancels only a job that has not ended.
+      const isFalCancel = method === "PUT" && /^\/fal\/(queue|proxy)/.test(path);
+      const id = isFalCancel ? (await submit("a job to cancel", { model: DEAR, wait: 0 })).json.id : ids.job;
+      const falTarget = { POST: "", GET: `/requests/${id}/status`, PUT: `/requests/${id}/cancel` }[method];
       const { status, bytes } = await call(
         name,
         method,
-        fill(path),
+        fill(path).replace(ids.job, id),
         requestBody && (bodies[path]?.() ?? example),
+        path === "/fal/proxy" ? { "X-Fal-Target-Url": `https://queue.fal.run/${MODEL}${falTarget}` } : {},
       );
       // An error has no figures to find, so a route that lets the customer in must be sent a request that works.
       if (security?.length)
@@ -182,9 +191,10 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     await submit("a job with a webhook", { webhook_url: url });
     const prediction = { version: MODEL, input: SMALL, webhook: url, webhook_events_filter: ["completed"] };
     await call("a prediction with a webhook", "POST", "/replicate/v1/predictions", prediction);
-    await eventually(() => expect(requests).toHaveLength(2));
+    await call("a fal request with a webhook", "POST", `/fal/queue/${MODEL}?fal_webhook=${url}`, SMALL);
+    await eventually(() => expect(requests).toHaveLength(3));
     for (const { event, body } of requests)
-      replies.set(event.type ? "a job's webhook" : "a prediction's webhook", body);
+      replies.set(event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook", body);
   }
 
   await settle();
