@@ -67,7 +67,7 @@ export const IMPORT_RULES: ImportRules = {
       ["inspection", "native"],
       ["mcp"],
       ["openai", "operator", "replicate", "sign-in"],
-      ["responses"],
+      ["fal", "responses"],
       ["outgoing-webhooks", "sections.ts"],
       ["app.ts"],
     ],
