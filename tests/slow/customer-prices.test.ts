@@ -135,6 +135,9 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     "/replicate/v1/predictions": () => ({ version: MODEL, input: SMALL }),
     "/replicate/v1/models/{owner}/{name}/predictions": () => ({ input: SMALL }),
     "/replicate/v1/files": () => fileForm("content"),
+    "/fal/proxy": () => SMALL,
+    "/fal/queue/{model}": () => SMALL,
+    "/fal/run/{model}": () => SMALL,
   };
   const createIds = async () => ({
     job: (await submit("a job")).json.id,
@@ -145,6 +148,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   const fill = (path: string) =>
     path
       .replace(/(?<=^\/v1\/models\/)\{id\}|\{owner\}\/\{name\}/, MODEL)
+      .replace("{model}", MODEL)
       .replace("{version}", latest_version.id)
       .replace(/\{\w+\}/g, path.includes("/files/") ? ids.file : ids.job);
 
@@ -153,11 +157,16 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     for (const [verb, { requestBody, security }] of Object.entries(methods)) {
       const [method, example] = [verb.toUpperCase(), requestBody?.content["application/json"]?.example];
       const name = `${method} ${path}`;
+      // fal's API cancels only a job that has not ended.
+      const isFalCancel = method === "PUT" && /^\/fal\/(queue|proxy)/.test(path);
+      const id = isFalCancel ? (await submit("a job to cancel", { model: DEAR, wait: 0 })).json.id : ids.job;
+      const falTarget = { POST: "", GET: `/requests/${id}/status`, PUT: `/requests/${id}/cancel` }[method];
       const { status, bytes } = await call(
         name,
         method,
-        fill(path),
+        fill(path).replace(ids.job, id),
         requestBody && (bodies[path]?.() ?? example),
+        path === "/fal/proxy" ? { "X-Fal-Target-Url": `https://queue.fal.run/${MODEL}${falTarget}` } : {},
       );
       // An error has no figures to find, so a route that lets the customer in must be sent a request that works.
       if (security?.length)
@@ -177,14 +186,28 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   await call("a streamed response", "POST", "/v1/responses", { model: TEXT, input: PROMPT, stream: true });
   const { urls } = (await call("a prediction", "GET", `/replicate/v1/predictions/${ids.job}`)).json;
   await call("a prediction's stream", "GET", urls.stream);
+  const useTool = (name: string, tool: string, given = {}) =>
+    call(name, "POST", "/mcp", {
+      jsonrpc: "2.0",
+      id: 1,
+      method: "tools/call",
+      params: { name: tool, arguments: given },
+    });
+  await useTool("MCP's models", "find_models");
+  await useTool("MCP's model", "get_model", { model: MODEL });
+  await useTool("MCP's price", "price_generation", { model: MODEL, input: SMALL });
+  await useTool("MCP's job", "generate", { model: MODEL, input: SMALL });
+  await useTool("MCP's wait", "wait_for_generation", { id: ids.job });
+  await useTool("MCP's cancelled job", "cancel_generation", { id: waiting.id });
   if (hasWebhooks) {
     const { url, requests } = await startReceiver();
     await submit("a job with a webhook", { webhook_url: url });
     const prediction = { version: MODEL, input: SMALL, webhook: url, webhook_events_filter: ["completed"] };
     await call("a prediction with a webhook", "POST", "/replicate/v1/predictions", prediction);
-    await eventually(() => expect(requests).toHaveLength(2));
+    await call("a fal request with a webhook", "POST", `/fal/queue/${MODEL}?fal_webhook=${url}`, SMALL);
+    await eventually(() => expect(requests).toHaveLength(3));
     for (const { event, body } of requests)
-      replies.set(event.type ? "a job's webhook" : "a prediction's webhook", body);
+      replies.set(event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook", body);
   }
 
   await settle();
@@ -199,6 +222,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
   await call("usage as CSV", "GET", "/v1/usage?group_by=model&format=csv");
   await call("the wallet", "GET", "/v1/wallet");
   await call("the limits", "GET", "/v1/limits");
+  await useTool("MCP's usage", "get_usage");
   const refused = await submit("a job over the limit", { input: { prompt: "a kite", duration: 60 } });
   expect(refused.status).toBe(429);
   replies.set("the rate-limit header", refused.headers.get("RateLimit"));
@@ -230,6 +254,7 @@ test("the walk over every route finds wholesale figures for a customer with no p
       ...["POST /v1/generations", "GET /v1/generations", "GET /v1/generations/{id}/events"],
       ...["POST /v1/generations/{id}/report", "a waiting job", "a cancelled job", "a job that nobody takes"],
       ...["a job's webhook", "a prediction's webhook", "a prediction", "a waiting prediction"],
+      ...["models", "model", "price", "job", "wait", "cancelled job", "usage"].map((name) => `MCP's ${name}`),
       ...["POST /v1/chat/completions", "POST /v1/completions", "POST /v1/embeddings", "a streamed chat"],
       ...["POST /v1/responses", "a streamed response"],
       ...[
