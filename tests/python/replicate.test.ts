@@ -31,6 +31,7 @@ const envFor = (key: string, baseUrl: string) => ({
   ...relay.env,
   REPLICATE_BASE_URL: baseUrl,
   REPLICATE_API_TOKEN: key,
+  REPLICATE_POLL_INTERVAL: "2",
   PNG,
 });
 const statusesOf = async (buyer) => (await buyer.generations.list()).data.map(({ status }) => status);
@@ -50,12 +51,13 @@ async function javascript(_names: string[], env: Record<string, string>) {
 }
 
 test.concurrent.each([
-  ["Python's stable client", stable, "/replicate"],
-  ["Python's client 2.x", beta, "/replicate/v1"],
-  ["JavaScript's client", javascript, "/replicate/v1"],
-])("%s gets the output of a job that outlasts its timeout, and pays once", async (_, run, path) => {
+  ["Python's stable client", stable, "/replicate", "long_run"],
+  ["Python's stable client with `wait=20`", stable, "/replicate", "short_wait"],
+  ["Python's client 2.x", beta, "/replicate/v1", "long_run"],
+  ["JavaScript's client", javascript, "/replicate/v1", ""],
+])("%s gets the output of a job that outlasts its timeout, and pays once", async (_, run, path, example) => {
   const [buyer, provider] = [await market.organization(), await market.provider()];
-  const customer = await buyer.customer("acme", { routing: { providers: [provider.id] } });
+  const customer = await buyer.customer("acme", { providers: [provider.id] });
   async function deliverLate() {
     const isOld = async () => {
       const first = (await customer.generations.list()).data.at(-1);
@@ -64,7 +66,7 @@ test.concurrent.each([
     await vi.waitFor(isOld, { timeout: 2 * LONG_JOB_MS, interval: 1000 });
     await deliver(await provider.take());
   }
-  await Promise.all([run(["long_run"], envFor(customer.key, relay.url + path)), deliverLate()]);
+  await Promise.all([run([example], envFor(customer.key, relay.url + path)), deliverLate()]);
   expect((await buyer.generations.list()).data).toMatchObject([{ usage: { cost_usd: SMALL_USD } }]);
   // A retry would also end in one job, so this checks that the first reply came in time.
   const posts = relay.requests.filter(

@@ -74,5 +74,9 @@ def long_run() -> None:
     assert replicate.run(VIDEO, input=SMALL).read()[4:8] == b"ftyp"
 
 
+def short_wait() -> None:
+    assert replicate.run(VIDEO, input=SMALL, wait=20).read()[4:8] == b"ftyp"
+
+
 for name in sys.argv[1:]:
     globals()[name]()

@@ -22,7 +22,7 @@ export interface StreamFormat {
 function requireCompleted(ending: NonNullable<StreamBatch["ending"]>) {
   if (ending === "broken") {
     const message =
-      "Part of this stream is lost, or was sent to an earlier request with the same Idempotency-Key.";
+      "Part of this stream is lost, or was sent to an earlier attempt at this request.";
     throw new CapstanError("gone", message);
   }
   if (isIn(ending, "completed")) return ending;
