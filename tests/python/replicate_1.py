@@ -16,7 +16,9 @@ REPLY = "A bowline holds\n ⚓."
 
 
 def run() -> None:
-    outputs = replicate.run(IMAGE, input={"prompt": "astronaut riding a rocket like a horse", "size": "64x64"})
+    outputs = replicate.run(
+        IMAGE, input={"prompt": "astronaut riding a rocket like a horse", "size": "64x64"}
+    )
     assert [output.read()[1:4] for output in outputs] == [b"PNG"]
 
 
@@ -34,18 +36,20 @@ def stream() -> None:
     assert "".join(str(event) for event in replicate.stream(TEXT, input=prompt)) == REPLY
 
     async def read() -> str:
-        return "".join([str(event) async for event in await replicate.async_stream(TEXT, input=prompt)])
+        return "".join(
+            [str(event) async for event in await replicate.async_stream(TEXT, input=prompt)]
+        )
 
     assert asyncio.run(read()) == REPLY
 
 
 def stream_error() -> None:
+    failure = ""
     try:
         list(replicate.stream(TEXT, input={"prompt": "overlong"}))
     except RuntimeError as error:
-        assert "detail" in str(error)
-    else:
-        raise AssertionError("A failed job's stream ended without an error")
+        failure = str(error)
+    assert "detail" in failure
 
 
 def background() -> None:

@@ -16,7 +16,9 @@ claude, seedream, veo = replicate.use(TEXT), replicate.use(IMAGE), replicate.use
 
 
 def chain() -> None:
-    image_prompt = claude(prompt="bananas wearing cowboy hats", system_prompt="turn prompts into image prompts")
+    image_prompt = claude(
+        prompt="bananas wearing cowboy hats", system_prompt="turn prompts into image prompts"
+    )
     assert image_prompt == REPLY
     images = seedream(prompt=image_prompt, size="64x64")
     video = veo(prompt="dancing bananas", image_input=images[0], size="128x72", duration=0.4)
@@ -30,14 +32,18 @@ def files() -> None:
 
 
 def stream() -> None:
-    assert "".join(str(event) for event in replicate.stream(TEXT, input={"prompt": "Name a knot."})) == REPLY
+    assert (
+        "".join(str(event) for event in replicate.stream(TEXT, input={"prompt": "Name a knot."}))
+        == REPLY
+    )
 
 
 def listing() -> None:
     newest, *older = replicate.predictions.list()
     since = [each.id for each in replicate.predictions.list(created_after=newest.created_at)]
     before = [each.id for each in replicate.predictions.list(created_before=newest.created_at)]
-    assert older and (since, before) == ([newest.id], [each.id for each in older])
+    assert older
+    assert (since, before) == ([newest.id], [each.id for each in older])
     assert replicate.account.get().type == "organization"
 
 

@@ -110,7 +110,8 @@ async function submitRequest(
 
 /**
  * Submits a job, for the native API and every adapter. A repeat of an earlier request, or a client's automatic retry,
- * returns that request's job. The memory that was reserved for the body is then released, so the caller must not hold the body while it waits.
+ * returns that request's job. The memory that was reserved for the body is then released, so the caller must not hold
+ * the body while it waits.
  */
 export const submit = (
   context: RequestContext,
