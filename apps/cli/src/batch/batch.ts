@@ -105,7 +105,8 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
   const rerolls = planRerolls(journal, read.jobs, flags.reroll ?? []);
   const { jobs: all, warnings: nameWarnings } = nameJobs(rerolls.jobs, flags.nameFrom);
   // What arrives on stdin has no name by which to know it again.
-  const source = file === STDIN ? `${STDIN}${read.jobs[0]?.key}` : toOriginalName(file);
+  const origin = file === STDIN ? `${STDIN}${read.jobs[0]?.key}` : toOriginalName(file);
+  const source = flags.sheet === undefined ? origin : `${origin}/${flags.sheet}`;
   const signal = createStopSignal();
   const upload = createUploader(client, signal);
 
