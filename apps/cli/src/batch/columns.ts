@@ -27,7 +27,7 @@ export const isKnownName = (name: string): boolean =>
   FIELDS.has(toFieldName(name)) || REQUEST_NAMES.includes(toFieldName(name));
 
 /** Reduces a heading to the form in which headings are compared, without regard to case or spacing. */
-export const toHeadingKey = (heading: string): string => toFieldName(heading.normalize());
+export const toHeadingKey = (heading: string): string => toFieldName(heading);
 
 /** Parses `HEADING=INPUT`. The sides may be swapped when only one is an input. No input means to ignore the column. */
 function parseMapping(text: string): [heading: string, name: string] {

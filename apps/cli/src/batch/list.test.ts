@@ -29,6 +29,11 @@ test.each([
   expect(listNotes(batch).at(-1)).toMatch(/"Would you like.* skipped\.$/);
 });
 
+test("no-break spaces from a web page do not hide a chat's reply", async () => {
+  const chat = `${OPENING}\n1. ${KITE}\n2. ${WAVES}\n${CLOSING}`.replaceAll(" ", "\u00a0");
+  expect(listPrompts(await readSaved("a.txt", chat))).toEqual(PROMPTS);
+});
+
 test("a plain file keeps each line as it is, with a warning for those that look wrong", async () => {
   const lines = [
     "1. a kite",
@@ -37,11 +42,12 @@ test("a plain file keeps each line as it is, with a warning for those that look 
     '"quoted"',
     "  indented",
     "#hashtag",
+    "no\u00a0break",
     "Let me know if 7 is prime",
   ];
   const batch = await readSaved("a.txt", `# a comment\n${lines.join("\n")}\nlast\n-----\n`);
   expect(listPrompts(batch)).toEqual([...lines.map((line) => line.trim()), "last"]);
-  expect(batch.notes.map(({ line }) => line)).toEqual([2, 3, 4, 8, 10]);
+  expect(batch.notes.map(({ line }) => line)).toEqual([2, 3, 4, 9, 11]);
 });
 
 test("a plain file's jobs have the keys that were released", async () => {

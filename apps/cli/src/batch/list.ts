@@ -12,11 +12,17 @@ const MAX_OTHER_LINES = 4;
 
 interface Line {
   line: number;
+  /** The line with plain spaces, since text from a web page has no-break ones. */
   text: string;
+  saved: string;
 }
 
 const numberLines = (text: string): Line[] =>
-  text.split("\n").flatMap((each, index) => (each.trim() === "" ? [] : { line: index + 1, text: each }));
+  text
+    .split("\n")
+    .flatMap((each, index) =>
+      each.trim() === "" ? [] : { line: index + 1, text: each.replace(/\p{Zs}/gu, " "), saved: each },
+    );
 
 const indentOf = (text: string): number => text.length - text.trimStart().length;
 const hasMarker = (text: string): boolean => MARKER.test(text.trim()) && !isRule(text);
@@ -89,7 +95,7 @@ export function readLines(text: string, columns: Columns): Reading {
       : undefined;
   };
   return {
-    entries: prompts.map(({ line, text: prompt }) => parseEntry(line, [["prompt", prompt]], columns)),
+    entries: prompts.map(({ line, saved }) => parseEntry(line, [["prompt", saved]], columns)),
     notes: lines.flatMap((each) => {
       if (isRule(each.text)) return skipLine(each, "");
       const message = doubt(each);

@@ -163,7 +163,7 @@ test.each([
   ["Aspect Ratio", "0.5625", "0.5625"],
   ["Aspect Ratio", "2.39:1", "2.39:1"],
   ["Duration", "0:00:05", 5],
-  ["Duration", "00:07", 7],
+  ["Duration （s）", "00:07", 7],
   ["Duration", "1:00", 60],
   ["Duration", "00:02.5", 2.5],
   ["Duration", "12:00:05 AM", 5],

@@ -101,7 +101,7 @@ function reviewPrompts({ entries, notes }: Reading, fallback: string | undefined
     if (isProblem(entry)) return [];
     const { line, fields } = entry;
     if (fallback && !MAIN_INPUTS.some((name) => name in fields)) fields.prompt = fallback;
-    const doubt = typeof fields.prompt === "string" && doubtPrompt(fields.prompt);
+    const doubt = typeof fields.prompt === "string" && doubtPrompt(fields.prompt.replace(/\p{Zs}/gu, " "));
     return doubt
       ? { line, message: `The prompt ${quote(String(fields.prompt))} ${doubt}, but it is a job.` }
       : [];

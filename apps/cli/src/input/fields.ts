@@ -50,6 +50,7 @@ export const isFields = (value: unknown): value is Fields =>
  */
 export function toFieldName(heading: string): string {
   const name = heading
+    .normalize("NFKC")
     .trim()
     .replace(/\s*[([](s|secs?|seconds)[)\]]$/i, "")
     .replace(/[\s-]+/g, "_");
