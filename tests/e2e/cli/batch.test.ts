@@ -17,9 +17,9 @@ test("bad rows are named by line, and nothing is spent until they are skipped or
     ...refused.stderr.split("\n").filter((line) => line.startsWith("error: line")),
   ]).toEqual([
     1,
-    "error: line 3: `input.prompt` is required.",
-    "error: line 4: `input.seed` must be a number.",
-    "error: line 5: There is no file missing.png.",
+    "error: line 3: `prompt` is empty. It is required.",
+    'error: line 4: `seed` is "x". It must be a number.',
+    'error: line 5: `image` is "missing.png". There is no file missing.png.',
     expect.stringMatching(/^error: line 6: .*Did you mean `capstan\/test-video`/),
   ]);
   expect(await batch("jobs.csv", "--skip-invalid", "--max-cost", "0.001")).toMatchObject({ code: 1 });

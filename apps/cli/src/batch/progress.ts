@@ -5,7 +5,7 @@ const BAR_CELLS = 30;
 const MAX_LINES_NAMED = 8;
 const MAX_MESSAGES = 50;
 
-/** Prints each distinct message once, with the lines that it applies to. */
+/** Prints each distinct message once, with the lines that it applies to. Line 0 stands for the whole source. */
 export function printProblems(label: string, problems: Problem[]): void {
   const groups = [
     ...Map.groupBy(
@@ -16,9 +16,8 @@ export function printProblems(label: string, problems: Problem[]): void {
   for (const [message, own] of groups.slice(0, MAX_MESSAGES)) {
     const lines = [...new Set(own.map(({ line }) => line))];
     const more = lines.length > MAX_LINES_NAMED ? ` and ${lines.length - MAX_LINES_NAMED} more` : "";
-    printNote(
-      `${label}: line${lines.length > 1 ? "s" : ""} ${lines.slice(0, MAX_LINES_NAMED).join(", ")}${more}: ${message}`,
-    );
+    const where = `line${lines.length > 1 ? "s" : ""} ${lines.slice(0, MAX_LINES_NAMED).join(", ")}${more}: `;
+    printNote(`${label}: ${lines[0] === 0 ? "" : where}${message}`);
   }
   if (groups.length > MAX_MESSAGES)
     printNote(`${label}: and ${groups.length - MAX_MESSAGES} more. --json lists them all.`);
