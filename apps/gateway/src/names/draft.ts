@@ -21,6 +21,7 @@ export class Draft {
   /** The client's name for each field. */
   readonly sentAs = new Map<string, string>();
   readonly #warnings: string[] = [];
+  #unlisted = 0;
   readonly unhonoured: Unhonoured;
   /** What comes before a field's name in a message. */
   readonly prefix: string;
@@ -31,11 +32,13 @@ export class Draft {
   }
 
   get warnings(): string[] {
-    const more = this.#warnings.length - MAX_WARNINGS;
-    return [
-      ...this.#warnings.slice(0, MAX_WARNINGS),
-      ...(more > 0 ? [`${more} more warnings are left out.`] : []),
-    ];
+    const more = this.#unlisted;
+    return [...this.#warnings, ...(more > 0 ? [`${more} more warnings are left out.`] : [])];
+  }
+
+  /** Whether any further warning would only be counted. */
+  get isFull(): boolean {
+    return this.unhonoured === "warn" && this.#warnings.length >= MAX_WARNINGS;
   }
 
   has = (field: string): boolean => this.values.has(field);
@@ -73,7 +76,8 @@ export class Draft {
   }
 
   warn(warning: string): void {
-    this.#warnings.push(warning);
+    if (this.#warnings.length < MAX_WARNINGS) this.#warnings.push(warning);
+    else this.#unlisted++;
   }
 
   /** Refuses the client's field `name`, or warns that it is ignored. `advice` is a whole sentence. */

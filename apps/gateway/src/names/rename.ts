@@ -63,7 +63,8 @@ function suggestField(name: string, known: string[]): string | undefined {
 }
 
 function declineUnknown(draft: Draft, name: string, own: string[], aliases: string[]): void {
-  const nearest = suggestField(name, own) ?? suggestField(name, aliases);
+  // Looking for a suggestion is the slow part, and a body may have many thousands of fields.
+  const nearest = draft.isFull ? undefined : suggestField(name, [...own, ...aliases]);
   const list = draft.unhonoured === "refuse" ? `Use: ${own.join(", ")}.` : "";
   draft.decline(shownName(name), "is not a known field", nearest ? `Did you mean \`${nearest}\`?` : list);
 }
@@ -74,6 +75,7 @@ export function renameFields(draft: Draft, fields: Fields, own: string[], table:
   const aliases = new Map(
     usable.flatMap((field) => (table.aliases[field] ?? []).map((alias) => [alias, field] as const)),
   );
+  const otherNames = [...table.converted, ...aliases.keys()];
   const features = [...table.missing, ...MISSING_FOR_ALL];
 
   for (const [name, sent] of Object.entries(fields)) {
@@ -83,7 +85,7 @@ export function renameFields(draft: Draft, fields: Fields, own: string[], table:
     if (named === undefined) {
       const feature = features.find(({ names }) => names.includes(name));
       if (feature) declineMissing(draft, name, sent, feature);
-      else declineUnknown(draft, name, own, [...table.converted, ...aliases.keys()]);
+      else declineUnknown(draft, name, own, otherNames);
       continue;
     }
     const [field, value] = respell(named, sent, name);

@@ -26,7 +26,14 @@ const isEmptyList = (value: unknown): boolean => Array.isArray(value) && value.l
 
 /** Returns the mode that `task` or the model's name states, after checking that the request has its media. */
 function takeStatedMode(draft: Draft, alias: ModelAlias | undefined): VideoMode | undefined {
-  const task = draft.take("task", VideoMode);
+  const stated = draft.take("task", z.unknown());
+  const task = VideoMode.safeParse(stated).data;
+  if (stated !== undefined && !task)
+    draft.decline(
+      "task",
+      "is not supported with this value",
+      `The tasks are ${VideoMode.options.join(", ")}.`,
+    );
   if (task && alias?.mode && task !== alias.mode)
     throw draft.refusal("task", `must be ${alias.mode}, which the model's name asks for.`);
   const mode = task ?? alias?.mode;
@@ -47,7 +54,7 @@ function convertRetake(draft: Draft, mode: VideoMode | undefined, defaultSeconds
   const isRetake = mode ? mode === "retake" : given.length > 0 && draft.has("source_video");
   if (!isRetake) {
     for (const [field, idle] of given) {
-      if (draft.take(field, Seconds) !== idle)
+      if (draft.take(field, Seconds.catch(Number.NaN)) !== idle)
         draft.decline(
           draft.nameOf(field),
           "applies only to a retake",
