@@ -73,6 +73,20 @@ const replicate = (key, model, input, beside) =>
     ...beside,
   });
 
+const fal = (key, model, fields, beside) => post(`/fal/queue/${model}`, key, { ...fields, ...beside });
+
+const mcp = (key, model, input, beside) =>
+  market.http("POST", "/mcp", {
+    key,
+    headers: { "Content-Type": "application/json", Accept: "application/json, text/event-stream" },
+    json: {
+      jsonrpc: "2.0",
+      id: 1,
+      method: "tools/call",
+      params: { name: "generate", arguments: { model, input, wait_seconds: 0, ...beside } },
+    },
+  });
+
 function openaiForm(key, model, fields, { routing: _, ...beside }: Record<string, unknown> = {}) {
   const body = new FormData();
   for (const [name, value] of Object.entries({ model, ...fields, ...beside })) body.set(name, String(value));
@@ -93,6 +107,10 @@ const ADAPTERS = [
   { name: "Replicate's video", send: replicate, job: VIDEO, warns: false },
   { name: "Replicate's images", send: replicate, job: IMAGE, warns: false },
   { name: "Replicate's chat", send: replicate, job: CHAT, warns: false },
+  { name: "fal's video", send: fal, job: VIDEO, warns: false },
+  { name: "fal's images", send: fal, job: IMAGE, warns: false },
+  { name: "MCP's video", send: mcp, job: VIDEO, warns: false },
+  { name: "MCP's chat", send: mcp, job: CHAT, warns: false },
 ];
 
 /** Sends a request for a new organization. Returns the reply, and the job that it made, if it made one. */
@@ -158,6 +176,7 @@ describe("a webhook under another name is called", () => {
     ["OpenAI's images", openai("/v1/images/generations"), IMAGE.model, IMAGE.plain, "callback_url"],
     ["OpenAI's chat", openai("/v1/chat/completions"), TEXT_MODEL, CHAT.plain, "webhook_url"],
     ["Responses", openai("/v1/responses"), TEXT_MODEL, RESPONSE.plain, "webhook"],
+    ["fal", fal, IMAGE.model, IMAGE.plain, "callback_url"],
     ["Replicate", replicate, IMAGE.model, IMAGE.plain, "webhook_url"],
   ] as const)("by %s", async ([_, send, model, fields, name], { onTestFinished }) => {
     const receiver = await openReceiver();
@@ -209,13 +228,15 @@ describe("another service's name for a model", () => {
     ["native", native],
     ["OpenAI", openai("/v1/videos")],
     ["Replicate", replicate],
+    ["fal", fal],
+    ["MCP", mcp],
   ] as const;
 
   test.each(SENDERS)(
     "runs the real model with that service's defaults, and the %s reply names it",
     async (_, send) => {
-      const { reply, made } = await submit(send, ALIAS, { prompt: "a kite", seed: -1 }, UNSERVED);
-      expect(reply.json.model).toBe(REAL);
+      const { text, made } = await submit(send, ALIAS, { prompt: "a kite", seed: -1 }, UNSERVED);
+      expect(text).toContain(`"model":"${REAL}"`);
       expect(made).toMatchObject({ model: REAL, input: { duration: 6, size: "1920x1080", fps: 25 } });
     },
   );
@@ -224,17 +245,18 @@ describe("another service's name for a model", () => {
     const buyer = await market.organization();
     const denied = await buyer.customer("denied", { deny_models: [REAL] });
     const refusal = await send(denied.key, ALIAS, { prompt: "a kite" }, UNSERVED);
-    expect([refusal.status, String(refusal.bytes)]).toEqual([403, expect.stringContaining(REAL)]);
+    expect(String(refusal.bytes)).toContain(`policy does not allow ${REAL}`);
 
     const priced = await buyer.customer("priced", { models: [REAL] });
     await buyer.master.customers.upsert({ customer_id: "priced", pricing: { models: { [REAL]: 0.5 } } });
-    const { json } = await send(
+    await send(
       priced.key,
       ALIAS,
       { prompt: "a kite", size: "1280x720", fps: 24, duration: 2 },
       UNSERVED,
     );
-    expect((await priced.generations.cancel(json.id)).max_cost_usd).toBe(1);
+    const [{ id }] = (await priced.generations.list()).data;
+    expect((await priced.generations.cancel(id)).max_cost_usd).toBe(1);
   });
 
   test("can be looked up, and used as a fallback", async () => {

@@ -39,7 +39,16 @@ function warnOfDropped(draft: Draft, field: string, known: Set<string>): void {
     draft.warn(`\`${name}\` in \`${field}\` is not a known field, and was ignored.`);
 }
 
+/** A chat has always taken both of OpenAI's names for its length, so only another name that disagrees is refused. */
+function compareLengths(draft: Draft): void {
+  const [older, newer] = [draft.values.get("max_tokens"), draft.values.get("max_completion_tokens")];
+  if (older === undefined || newer === undefined || older === newer) return;
+  if (draft.nameOf("max_tokens") !== "max_tokens") throw draft.conflict("max_completion_tokens", "max_tokens");
+  draft.warn("`max_tokens` differs from `max_completion_tokens`, and was ignored.");
+}
+
 export function convertTextFields(draft: Draft): void {
+  compareLengths(draft);
   warnOfDropped(draft, "messages", MESSAGE_FIELDS);
   warnOfDropped(draft, "chat_template_kwargs", TEMPLATE_FIELDS);
   const messages = draft.values.get("messages");

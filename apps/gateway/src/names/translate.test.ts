@@ -276,3 +276,11 @@ test("a chat takes a system prompt, and warns of what is dropped from its messag
   expect(request.input).toEqual({ messages: [{ role: "system", content: "Be brief." }, ...messages] });
   expect(warnings).toEqual(["`images` in `messages` is not a known field, and was ignored."]);
 });
+
+test("a chat's two lengths never disagree silently", () => {
+  const chat = (fields: Fields) =>
+    translateRequest("smollm2", { messages: [], max_completion_tokens: 5, ...fields }, { unhonoured: "warn" });
+  expect(chat({ max_tokens: 5 }).warnings).toEqual([]);
+  expect(chat({ max_tokens: 9 }).warnings).toEqual([expect.stringContaining("`max_tokens` differs")]);
+  expect(() => chat({ max_new_tokens: 9 })).toThrow("`max_completion_tokens` and `max_new_tokens` set");
+});

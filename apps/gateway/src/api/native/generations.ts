@@ -69,6 +69,7 @@ export const generationRoutes = [
       const view = await withOwnNames(body, (request, warnings) =>
         submit(context, caller, request, { warnings }),
       );
+      context.hono.set("warnings", view.job.order.warnings);
       return presentAdmitted(context, caller, view, body.wait);
     },
   }),

@@ -3,7 +3,7 @@ import type { JobIn } from "../../jobs/job.ts";
 import type { ShownJob } from "../../jobs/shown.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { unixSeconds } from "../../platform/time.ts";
-import { toOpenaiUsage } from "../openai/present.ts";
+import { toOpenaiUsage, toWarnings } from "../openai/present.ts";
 import type { ResponseRequest } from "./request.ts";
 
 /** Settings stay in memory while the job runs, so one that is longer than this is not repeated in the reply. */
@@ -41,6 +41,7 @@ export const toStartedResponse = (job: ShownJob, model: string, settings: Fields
   usage: null,
   metadata: job.order.metadata,
   ...settings,
+  ...toWarnings(job),
 });
 
 export function toResponseUsage(job: ShownJob<JobIn<"completed">>): OpenaiResponse["usage"] {
