@@ -249,12 +249,7 @@ describe("another service's name for a model", () => {
 
     const priced = await buyer.customer("priced", { models: [REAL] });
     await buyer.master.customers.upsert({ customer_id: "priced", pricing: { models: { [REAL]: 0.5 } } });
-    await send(
-      priced.key,
-      ALIAS,
-      { prompt: "a kite", size: "1280x720", fps: 24, duration: 2 },
-      UNSERVED,
-    );
+    await send(priced.key, ALIAS, { prompt: "a kite", size: "1280x720", fps: 24, duration: 2 }, UNSERVED);
     const [{ id }] = (await priced.generations.list()).data;
     expect((await priced.generations.cancel(id)).max_cost_usd).toBe(1);
   });

@@ -59,6 +59,7 @@ test("a chat is answered under the public name, and charged by its tokens at the
     hats: 3,
   });
   expect(reply).toEqual({
+    warnings: ["`hats` is not a known field, and was ignored."],
     id: expect.stringMatching(/^gen_/),
     object: "chat.completion",
     created: expect.any(Number),

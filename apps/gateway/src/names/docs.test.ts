@@ -9,7 +9,12 @@ const page = readFileSync(new URL("../../../../docs/clients/names.md", import.me
 function readTable(heading: string): string[][] {
   const section = page.split(/^#+ /m).find((each) => each.startsWith(`${heading}\n`)) ?? "";
   const rows = section.split("\n").filter((line) => line.startsWith("|"));
-  return rows.slice(2).map((row) => row.split("|").slice(1, -1).map((cell) => cell.trim()));
+  return rows.slice(2).map((row) =>
+    row
+      .split("|")
+      .slice(1, -1)
+      .map((cell) => cell.trim()),
+  );
 }
 
 const code = (values: readonly unknown[]): string => values.map((value) => `\`${value}\``).join(", ");
@@ -18,7 +23,10 @@ const KINDS = Object.entries(FIELD_TABLES);
 /** Makes one row of the rows that differ only in their first cell, which names a kind. */
 function mergeKinds(rows: string[][]): string[][] {
   const groups = Map.groupBy(rows, (row) => row.slice(1).join("|"));
-  return [...groups.values()].map((same) => [same.map(([kind]) => kind).join(", "), ...(same[0] ?? []).slice(1)]);
+  return [...groups.values()].map((same) => [
+    same.map(([kind]) => kind).join(", "),
+    ...(same[0] ?? []).slice(1),
+  ]);
 }
 
 const describeAlias = ({ name, model, mode, defaults }: ModelAlias): string[] => [
@@ -37,18 +45,26 @@ const describeMissing = ({ names, accepted, advice }: MissingFeature): string[] 
 const TABLES = {
   Models: MODEL_ALIASES.map(describeAlias),
   "Other names": [
-    ...Object.entries(REQUEST_FIELDS).flatMap(([field, names]) => (names.length > 0 ? [["all", code([field]), code(names)]] : [])),
+    ...Object.entries(REQUEST_FIELDS).flatMap(([field, names]) =>
+      names.length > 0 ? [["all", code([field]), code(names)]] : [],
+    ),
     ...mergeKinds(
-      KINDS.flatMap(([kind, { aliases }]) => Object.entries(aliases).map(([field, names]) => [kind, code([field]), code(names)])),
+      KINDS.flatMap(([kind, { aliases }]) =>
+        Object.entries(aliases).map(([field, names]) => [kind, code([field]), code(names)]),
+      ),
     ),
   ],
   "Named sizes": [...NAMED_SIZES].map((pair) => pair.map((cell) => code([cell]))),
   "Values that mean unset": mergeKinds(
-    KINDS.flatMap(([kind, { unset }]) => Object.entries(unset).map(([field, values]) => [kind, code([field]), code(values)])),
+    KINDS.flatMap(([kind, { unset }]) =>
+      Object.entries(unset).map(([field, values]) => [kind, code([field]), code(values)]),
+    ),
   ),
   "Features that Capstan lacks": [
     ...MISSING_FOR_ALL.map((feature) => ["all", ...describeMissing(feature)]),
-    ...mergeKinds(KINDS.flatMap(([kind, { missing }]) => missing.map((feature) => [kind, ...describeMissing(feature)]))),
+    ...mergeKinds(
+      KINDS.flatMap(([kind, { missing }]) => missing.map((feature) => [kind, ...describeMissing(feature)])),
+    ),
   ],
 };
 
@@ -57,7 +73,9 @@ test.each(Object.entries(TABLES))("the page's table of %s equals the gateway's",
 });
 
 test("the page explains exactly the fields that are converted", () => {
-  const explained = readTable("Converted fields").flatMap(([names = ""]) => names.replaceAll("`", "").split(", "));
+  const explained = readTable("Converted fields").flatMap(([names = ""]) =>
+    names.replaceAll("`", "").split(", "),
+  );
   const converted = KINDS.flatMap(([, table]) => table.converted);
   const ofOneModel = MODEL_ALIASES.flatMap(({ fields = {} }) => Object.keys(fields));
   expect(new Set(explained)).toEqual(new Set([...converted, ...ofOneModel]));

@@ -43,7 +43,8 @@ function warnOfDropped(draft: Draft, field: string, known: Set<string>): void {
 function compareLengths(draft: Draft): void {
   const [older, newer] = [draft.values.get("max_tokens"), draft.values.get("max_completion_tokens")];
   if (older === undefined || newer === undefined || older === newer) return;
-  if (draft.nameOf("max_tokens") !== "max_tokens") throw draft.conflict("max_completion_tokens", "max_tokens");
+  if (draft.nameOf("max_tokens") !== "max_tokens")
+    throw draft.conflict("max_completion_tokens", "max_tokens");
   draft.warn("`max_tokens` differs from `max_completion_tokens`, and was ignored.");
 }
 

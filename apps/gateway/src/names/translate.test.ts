@@ -279,7 +279,11 @@ test("a chat takes a system prompt, and warns of what is dropped from its messag
 
 test("a chat's two lengths never disagree silently", () => {
   const chat = (fields: Fields) =>
-    translateRequest("smollm2", { messages: [], max_completion_tokens: 5, ...fields }, { unhonoured: "warn" });
+    translateRequest(
+      "smollm2",
+      { messages: [], max_completion_tokens: 5, ...fields },
+      { unhonoured: "warn" },
+    );
   expect(chat({ max_tokens: 5 }).warnings).toEqual([]);
   expect(chat({ max_tokens: 9 }).warnings).toEqual([expect.stringContaining("`max_tokens` differs")]);
   expect(() => chat({ max_new_tokens: 9 })).toThrow("`max_completion_tokens` and `max_new_tokens` set");
