@@ -25,6 +25,7 @@ export * from "./billing/statement.ts";
 export * from "./billing/usage.ts";
 export * from "./billing/usage-fields.ts";
 export * from "./billing/wallet.ts";
+export * from "./compatibility/fal.ts";
 export * from "./compatibility/openai.ts";
 export * from "./compatibility/replicate.ts";
 export * from "./compatibility/responses.ts";

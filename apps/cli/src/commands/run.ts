@@ -51,13 +51,17 @@ async function gatherFields(
   const fields = {
     ...findModelKind(model).inferInputs(flags.output ?? ""),
     ...(await readJsonInput(flags)),
-    ...(await resolveMediaPaths(readInputFlags(command), ".")),
+    ...(await resolveMediaPaths(readInputFlags(command), ".").catch((error) => {
+      throw new UsageError(errorMessage(error));
+    })),
   };
   const needsPrompt = given === undefined && !MAIN_INPUTS.some((name) => name in fields);
   const isPiped = given === STDIN || (needsPrompt && !process.stdin.isTTY && flags.input !== STDIN);
   const prompt = isPiped ? (await readText(STDIN, flags.encoding)).trim() : given;
   if (needsPrompt && !prompt)
-    throw new UsageError("Give a prompt: after the model, on stdin, or in --input.");
+    throw new UsageError(
+      `Give a prompt: after the model, on stdin, or in --input. "${model}" was taken as the model.`,
+    );
   return { ...fields, ...(prompt !== undefined && { prompt }) };
 }
 
@@ -74,6 +78,11 @@ async function printQuote(
 }
 
 async function run(model: string, prompt: string | undefined, flags: Flags, command: Command): Promise<void> {
+  // No model's id has a space in it.
+  if (/\S\s+\S/.test(model))
+    throw new UsageError(
+      'The model is missing. It comes first, as in: capstan run MODEL "a kite". `capstan models` lists them.',
+    );
   if (flags.customer === "")
     throw new UsageError("--customer is empty. Give a customer's id, or leave it out.");
   const own = connectWithRole(flags.url);
