@@ -19,13 +19,19 @@ const COMMUNITY_ID = /^(?!.*\.\.)([a-z0-9][\w.-]{0,63}\/)?[a-z0-9][\w.:-]{0,127}
 
 export const normalizeId = (id: string): string => id.trim().toLowerCase();
 
+/** For a near miss of an alias it suggests the real model, unless the alias also chooses a mode. */
+function suggestModel(id: string, served: string[]): string | undefined {
+  const nearest = nearestName(id, [...BY_ID.keys(), ...served, ...ALIASES.keys()]);
+  const alias = nearest === undefined || served.includes(nearest) ? undefined : ALIASES.get(nearest);
+  return alias && (!alias.mode || alias.name === normalizeId(id)) ? alias.model : nearest;
+}
+
 /**
  * Builds a `model_not_found` error that suggests the nearest id. Pass `served`, the ids of the community models,
  * where the caller could have meant one of those.
  */
 export function noSuchModel(id: string, param: string, served?: string[]): CapstanError {
-  const closest = nearestName(id, [...BY_ID.keys(), ...(served ?? []), ...ALIASES.keys()]);
-  const nearest = closest && !served?.includes(closest) ? (ALIASES.get(closest)?.model ?? closest) : closest;
+  const nearest = suggestModel(id, served ?? []);
   const advice = nearest ? `Did you mean \`${nearest}\`?` : "GET /v1/models lists them all.";
   const message = `There is no model \`${id.slice(0, 200)}\`${served ? ", and no provider is serving one of that name" : ""}. ${advice}`;
   return new CapstanError("model_not_found", message, { param });

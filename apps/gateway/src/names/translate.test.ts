@@ -76,6 +76,7 @@ describe("models", () => {
 
   test.each([
     ["lightricks/ltx-2.3-fasst", {}, "Did you mean `lightricks/ltx-2.3-distilled`?"],
+    ["fal-ai/ltx-2.3/retake", {}, "Did you mean `fal-ai/ltx-2.3/retake-video`?"],
     ["ltx-2-3-fast", { duration: 6 }, "Did you mean `lightricks/ltx-2.3-distilled`?"],
   ])("the hint for %s names the model that was meant", (model, fields, hint) => {
     expect(() => translate(model, fields, { unhonoured: "refuse" })).toThrow(hint);
