@@ -1,11 +1,11 @@
-import { isCommunityId, MODELS, modelNamed } from "@capstan/catalog";
+import { findAlias, isCommunityId, MODELS, modelNamed } from "@capstan/catalog";
 import type { GenerationInput, GenerationParams } from "@capstan/sdk";
 import { findKind } from "../kinds/index.ts";
 import type { Fields, KindModule } from "../kinds/kind.ts";
 
 /** Finds a model's kind in the catalog, without asking the gateway. */
 export function findModelKind(model: string): KindModule {
-  const id = model.toLowerCase();
+  const id = findAlias(model, { mayBeText: true })?.model ?? model.toLowerCase();
   const spec = isCommunityId(id.trim()) ? modelNamed(id) : MODELS.find((each) => each.id === id);
   return findKind(spec?.kind);
 }
