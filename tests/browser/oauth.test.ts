@@ -9,10 +9,10 @@ import { OAuthApp } from "../support/buying/oauth.ts";
 import { newUser, PASSWORD } from "../support/buying/users.ts";
 import { jobFor, steadyPort } from "../support/market.ts";
 import { deliver } from "../support/selling/provider.ts";
-import { useMarket } from "../support/suite.ts";
+import { useSharedMarket } from "../support/suite.ts";
 import { fact, fill, follow, press, see, useBrowser } from "./suite.ts";
 
-const market = useMarket();
+const market = useSharedMarket();
 const open = useBrowser(market);
 
 /** The app's own server, which the browser comes back to. Its page `/frame` tries to show another in a frame. */
@@ -74,7 +74,8 @@ test("an MCP client is allowed in the browser, pays for a job, reaches its cap, 
   await press(page, "Sign in");
   await see(fact(page, "Calls itself")).toHaveText("Kite notes");
   await see(fact(page, "Sends you to")).toContainText(appUrl);
-  await page.getByLabel("Organization").selectOption("Kite studio");
+  for (const name of ["A side project", "Kite studio"])
+    await page.getByLabel("Organization").selectOption(name);
   await fill(page, { "Spending cap (USD)": "0.03" });
   await page.getByLabel("Cap resets").selectOption("Never");
   await press(page, "Allow");
@@ -102,8 +103,6 @@ test("an MCP client is allowed in the browser, pays for a job, reaches its cap, 
   expect(await studio.account()).toMatchObject({ available_usd: 9.98 });
 
   await page.goto("/keys");
-  await page.getByRole("button", { name: "Account:" }).click();
-  await page.locator(".menu").getByRole("button", { name: "Kite studio" }).click();
   await follow(page, "Kite notes");
   await see(fact(page, "Held by")).toHaveText("Test user");
   await press(page, "Revoke");

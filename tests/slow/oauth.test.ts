@@ -7,9 +7,11 @@ import { backUp } from "../support/backups.ts";
 import { OAuthApp } from "../support/buying/oauth.ts";
 import { newUser, PASSWORD, User } from "../support/buying/users.ts";
 import { MODEL, SMALL, steadyPort } from "../support/market.ts";
+import { scratchFolder } from "../support/process.ts";
 import { useMarket } from "../support/suite.ts";
 
-const market = useMarket();
+const flags: string[] = [];
+const market = useMarket({ flags });
 
 let user: User;
 let app: OAuthApp;
@@ -217,16 +219,13 @@ test("an app stays connected through a restore with new secrets, and connects be
     previousKeySecret: old.keySecret,
     tokenSecret: "t".repeat(64),
   };
-  await market.server.crash();
-  await market.restore(backup);
-  await market.server.crash();
-  const credentials = join(market.folder, "credentials.json");
-  writeFileSync(
-    credentials,
-    JSON.stringify({ ...JSON.parse(readFileSync(credentials, "utf8")), ...rotated }),
-  );
+  const secrets = join(scratchFolder(), "credentials.json");
+  writeFileSync(secrets, JSON.stringify({ ...old, ...rotated }));
   const origin = "https://team.example";
-  await market.start(["--public-url", origin]);
+  flags.push("--public-url", origin);
+  await market.server.crash();
+  await market.restore({ ...backup, secrets });
+  expect(JSON.parse(readFileSync(join(market.folder, "credentials.json"), "utf8"))).toMatchObject(rotated);
   market.operator = market.client(old.operatorKey).operator;
 
   const moved = await new OAuthApp(market, origin).register();

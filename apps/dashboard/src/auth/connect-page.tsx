@@ -1,8 +1,9 @@
 import { type ConsentOutcome, type ConsentRequest, LIMITS, type SpendingCap } from "@capstan/protocol";
-import { Capstan } from "@capstan/sdk";
+import type { Capstan } from "@capstan/sdk";
 import { useQuery } from "@tanstack/react-query";
 import { useSearch } from "@tanstack/react-router";
 import { type ReactNode, useState } from "react";
+import { savePreference } from "../api/preferences.ts";
 import { gateway, useOrganization, useSession } from "../api/session.ts";
 import { parseChoice } from "../format/search-params.ts";
 import { ActionButton } from "../ui/action-button.tsx";
@@ -52,8 +53,7 @@ function ConsentForm({ token }: { token: string }): ReactNode {
     setOutcome(message);
     location.replace(redirect_to);
   }
-  async function allow(form: FormValues): Promise<void> {
-    const api = new Capstan({ url: location.origin, organization: form.text("organization") });
+  async function allow(api: Capstan, form: FormValues): Promise<void> {
     const cap = { usd: form.number("usd"), window: parseChoice(WINDOWS, form.text("window")) ?? "lifetime" };
     leave("Allowed.", await api.session.decideConsent({ token, approve: true, cap }));
   }
@@ -61,15 +61,15 @@ function ConsentForm({ token }: { token: string }): ReactNode {
 
   if (outcome) return <Notice>{outcome} Go back to the app.</Notice>;
   return (
-    <Form submit="Allow" run={(_, form) => allow(form)} aside={<ActionButton run={deny}>Deny</ActionButton>}>
+    <Form submit="Allow" run={allow} aside={<ActionButton run={deny}>Deny</ActionButton>}>
       <Notice tone="warn">
         An app can give any name. Allow it only if you started this yourself, and know the address above.
       </Notice>
       <Dropdown
         label="Organization"
-        name="organization"
         options={Object.fromEntries(organizations.map(({ id, name }) => [id, name]))}
-        defaultValue={organization?.id}
+        value={organization?.id}
+        onChange={({ target }) => savePreference("organization", target.value)}
         hint="The app can spend its credit, see and cancel its generations, and read its usage."
       />
       <div className="fields">
@@ -86,8 +86,8 @@ function ConsentForm({ token }: { token: string }): ReactNode {
         <Dropdown label="Cap resets" name="window" options={WINDOWS} defaultValue="month" />
       </div>
       <p className="hint">
-        The app gets a key of yours, so your own limits apply too. An admin can change the cap or revoke the
-        key under Keys.
+        The app acts as you, so your own limits apply too. An admin can change the cap or end the access under
+        Keys.
       </p>
     </Form>
   );

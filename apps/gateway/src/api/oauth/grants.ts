@@ -60,7 +60,7 @@ export async function exchangeCode(
       idempotency,
     })
     .catch((error) => {
-      const isRefused = error instanceof CapstanError && [401, 403, 404].includes(error.status);
+      const isRefused = error instanceof CapstanError && error.status < 429;
       throw isRefused ? invalidGrant("The user can no longer make keys for this organization.") : error;
     });
   if (issued.nonce !== nonce) {
