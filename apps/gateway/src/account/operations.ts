@@ -31,6 +31,7 @@ import { reportOperations } from "./jobs/reports.ts";
 import { retryOperations } from "./jobs/retries.ts";
 import { settlementOperations } from "./jobs/settle.ts";
 import { streamingOperations } from "./jobs/stream.ts";
+import { unmarkedRetryOperations } from "./jobs/unmarked-retries.ts";
 import { fundsOperations } from "./money/funds.ts";
 import { grantOperations } from "./money/grants.ts";
 import { memberErasureOperations } from "./operator/erase-member.ts";
@@ -71,6 +72,7 @@ const ACCESS = [
 const JOBS = [
   admissionOperations,
   retryOperations,
+  unmarkedRetryOperations,
   fallbackOperations,
   leaseOperations,
   streamingOperations,
