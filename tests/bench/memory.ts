@@ -134,7 +134,10 @@ const CASES = {
     const image_url = dataUri();
     const headers = { "X-Fal-Target-Url": `https://fal.run/${MODEL}` };
     const run = (seed: number) =>
-      post(`${gateway.url}/fal/proxy`, secrets.inference, { ...toJson({ ...SMALL, image_url, seed }), headers });
+      post(`${gateway.url}/fal/proxy`, secrets.inference, {
+        ...toJson({ ...SMALL, image_url, seed }),
+        headers,
+      });
     const serve = async () => {
       for (const taken of await atOnce((slot) => provider.take({ slot }))) await deliver(taken);
     };

@@ -91,7 +91,9 @@ test.concurrent.for(["polling", "streaming"] as const)("`subscribe` follows a vi
     logs: true,
     onQueueUpdate: (update) => updates.push(structuredClone(update)),
   });
-  await eventually(() => expect(updates[0]).toMatchObject({ status: "IN_QUEUE", queue_position: expect.any(Number) }));
+  await eventually(() =>
+    expect(updates[0]).toMatchObject({ status: "IN_QUEUE", queue_position: expect.any(Number) }),
+  );
   const taken = await provider.take();
   await eventually(() => expect(updates.at(-1).status).toBe("IN_PROGRESS"));
   await deliver(taken);
@@ -101,7 +103,10 @@ test.concurrent.for(["polling", "streaming"] as const)("`subscribe` follows a vi
   expect(await bytesAt(data.video.url)).toHaveLength(data.video.file_size);
   expect(updates.at(-1)).toMatchObject({
     status: "COMPLETED",
-    logs: [{ message: `Model: ${MODEL}` }],
+    logs: [
+      { message: `Model: ${MODEL}` },
+      { level: "WARN", message: expect.stringContaining("without sound") },
+    ],
     metrics: { inference_time: expect.any(Number) },
   });
   await expectJobs("completed");
@@ -246,7 +251,10 @@ test.concurrent("webhooks have fal's format, and verify as documented only for t
   const { request_id } = await fal.queue.submit(MODEL, { input, webhookUrl: `${receiver.url}?a=1&b=2` });
   await deliver(await provider.take());
   await fal.queue.submit(MODEL, { input: { ...input, seed: 2 }, webhookUrl: receiver.url });
-  await (await provider.take()).lease.result({ status: "failed", error: { fault: "input", message: "No kites." } });
+  await (await provider.take()).lease.result({
+    status: "failed",
+    error: { fault: "input", message: "No kites." },
+  });
   await eventually(() => expect(receiver.requests).toHaveLength(2));
 
   const [done, failed] = ["OK", "ERROR"].map((status) =>

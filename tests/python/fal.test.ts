@@ -1,5 +1,6 @@
 // fal's Python client, over TLS and through a relay that delays each direction.
-import { join } from "node:path";
+import { globSync } from "node:fs";
+import { join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { falBuyer } from "../support/buying/fal.ts";
 import { useRelay } from "../support/buying/relay.ts";
@@ -22,22 +23,28 @@ function python(args: string[], env: Record<string, string>) {
   return runPython("clients", args, { ...relay.env, ...hosts, ...env });
 }
 
-/** Runs those of the package's own examples that make an image, with another model. The others upload a file to fal. */
-const README_EXAMPLES = `
-import importlib.metadata, re
-readme = importlib.metadata.distribution("fal-client").read_text("METADATA")
-for code in re.findall(r"\`\`\`python\\n(.*?)\`\`\`", readme, re.S):
-    if "fal-ai/fast-sdxl" in code and "upload" not in code:
-        exec(code.replace("fal-ai/fast-sdxl", "capstan/test-image"), {})
-`;
+/** Returns the package's own examples that make an image, with another model. The others upload a file to fal. */
+function readExamples() {
+  const [path] = globSync(join(ROOT, "tests/python/.venv/clients/lib/*/site-packages/fal_client-*/METADATA"));
+  return readSnippets(relative(ROOT, path), "python")
+    .filter((code) => code.includes("fal-ai/fast-sdxl") && !code.includes("upload"))
+    .map((code) => code.replace("fal-ai/fast-sdxl", "capstan/test-image"));
+}
 
-test("the snippet in docs/clients/fal.md and the examples in the client's README run, and each is charged once", async () => {
-  const { key, expectJobs } = await falBuyer(market);
-  const code = [...readSnippets("docs/clients/fal.md", "python"), README_EXAMPLES].join("\n");
-  const printed = await python(["-c", code], { CAPSTAN_URL: relay.url, CAPSTAN_API_KEY: key });
-  expect(new Set(printed.match(/^https:.*\/gen_\w+\.\w+(?=\?)/gm)).size).toBe(4);
-  expect(printed).toContain("Model: capstan/test-image");
-  await expectJobs("completed", "completed", "completed", "completed");
+test.concurrent.for([
+  ["the snippet in docs/clients/fal.md", () => readSnippets("docs/clients/fal.md", "python")[0]],
+  ["the README's `run`", () => readExamples()[0]],
+  ["the README's `run_async`", () => readExamples()[1]],
+  ["the README's `submit_async`", () => readExamples()[2]],
+] as const)("%s prints an image's URL, and is charged once", async ([_, readCode]) => {
+  const { key, jobs, expectJobs } = await falBuyer(market);
+  const printed = await python(["-c", readCode()], {
+    CAPSTAN_URL: relay.url,
+    CAPSTAN_API_KEY: key,
+    FAL_KEY: key,
+  });
+  await expectJobs("completed");
+  expect(printed).toMatch(new RegExp(`^${relay.url}/media/.*${(await jobs())[0].id}`, "m"));
 });
 
 /** The jobs that each check in fal_checks.py must leave. */

@@ -27,7 +27,9 @@ def subscribe(client, arguments):
         picture.write_bytes(b64decode(os.environ["PNG"]))
         arguments = {**arguments, "image_url": fal_client.encode_file(picture)}
     updates = []
-    video = client.subscribe(MODEL, arguments, with_logs=True, on_queue_update=updates.append)["video"]
+    video = client.subscribe(MODEL, arguments, with_logs=True, on_queue_update=updates.append)[
+        "video"
+    ]
     assert len(httpx.get(video["url"]).content) == video["file_size"]
     assert isinstance(updates[0], fal_client.Queued), updates
     assert updates[-1].logs[0]["message"] == f"Model: {MODEL}", updates
@@ -69,7 +71,9 @@ def errors(client, arguments):
     unknown = refusal(lambda: client.submit(MODEL, {**arguments, "hat_size": 1}))
     assert (unknown.status_code, unknown.error_type) == (422, "invalid_input")
     assert "`hat_size` is not a known field" in str(unknown)
-    assert "not a key" in str(refusal(lambda: fal_client.SyncClient("nonsense").run(MODEL, arguments)))
+    assert "not a key" in str(
+        refusal(lambda: fal_client.SyncClient("nonsense").run(MODEL, arguments))
+    )
     late = refusal(lambda: client.subscribe(MODEL, arguments, start_timeout=2))
     assert (late.status_code, late.error_type) == (424, "provider_unavailable")
 

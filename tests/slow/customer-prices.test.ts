@@ -207,7 +207,10 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     await call("a fal request with a webhook", "POST", `/fal/queue/${MODEL}?fal_webhook=${url}`, SMALL);
     await eventually(() => expect(requests).toHaveLength(3));
     for (const { event, body } of requests)
-      replies.set(event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook", body);
+      replies.set(
+        event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook",
+        body,
+      );
   }
 
   await settle();

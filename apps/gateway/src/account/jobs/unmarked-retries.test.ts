@@ -13,7 +13,6 @@ function setUp(client = {}) {
       idempotency: { key, fingerprint: "content" },
       arrivedMs: world.clock.nowMs(),
       minPauseMs: PAUSE_MS,
-      isHeld: false,
       reportsReplies: false,
       ...client,
       ...changes,
@@ -23,8 +22,10 @@ function setUp(client = {}) {
     await world.clock.advance(ms);
     return send(changes);
   }
-  async function complete() {
-    (await world.take(world.organization(0))).settle();
+  async function complete({ isAnswered = true } = {}) {
+    const { jobId, settle } = await world.take(world.organization(0));
+    settle();
+    if (isAnswered) buyer.api().noteHeldReply(buyer.key, jobId);
   }
   return { world, buyer, identify, send, sendAfter, complete };
 }
@@ -80,8 +81,8 @@ test.each([
   ["at once is a retry, from a client that would have reported the reply", 1, { reportsReplies: true }, true],
   ["after a retry's pause is a retry", SECOND, {}, true],
   ["later than any retry is a new call", 6 * SECOND, {}, false],
-])("when a held job has completed, a repeat that comes %s", async (_, afterMs, client, isRetry) => {
-  const { world, send, sendAfter, complete } = setUp({ isHeld: true, ...client });
+])("when a held reply has been sent, a repeat that comes %s", async (_, afterMs, client, isRetry) => {
+  const { world, send, sendAfter, complete } = setUp(client);
   const first = send();
   await world.clock.advance(SECOND);
   await complete();
@@ -89,9 +90,20 @@ test.each([
 });
 
 test("a client that has retried often is given longer to come back for its completed job", async () => {
-  const { send, sendAfter, complete } = setUp({ isHeld: true });
+  const { send, sendAfter, complete } = setUp();
   const first = send();
   for (let retries = 0; retries < 6; retries++) await sendAfter(SECOND);
   await complete();
   expect(await sendAfter(30 * SECOND)).toBe(first);
 });
+
+test.each([1, 60 * SECOND])(
+  "a repeat %i ms after a job completed gets it, if its client had left",
+  async (afterMs) => {
+    const { world, send, sendAfter, complete } = setUp();
+    const first = send();
+    await world.clock.advance(SECOND);
+    await complete({ isAnswered: false });
+    expect(await sendAfter(afterMs)).toBe(first);
+  },
+);

@@ -11,6 +11,7 @@ import {
 import { authenticate, type Caller, canSee, scopeIdempotency } from "../access/authenticate.ts";
 import type { KeyHash } from "../access/key-store.ts";
 import type { Scope } from "../scope.ts";
+import { requireVisibleJob } from "./buyer.ts";
 import { findJob } from "./store.ts";
 
 /** This is longer than a client waits for a reply before it tries again, which is 300 s for Node's fetch. */
@@ -28,8 +29,6 @@ export interface Arrival {
   arrivedMs: number;
   /** The client's shortest pause before a retry. */
   minPauseMs: number;
-  /** Whether the reply is held until the job ends. */
-  isHeld: boolean;
   /** Whether the client says which reply it received last, in `receivedJobId`. */
   reportsReplies: boolean;
   receivedJobId: string | undefined;
@@ -40,6 +39,7 @@ const Call = z.object({ key: z.string(), firstMs: z.number(), lastMs: z.number()
 type Call = z.infer<typeof Call>;
 
 const receipt = (jobId: string): Idempotency => ({ key: `received/${jobId}`, fingerprint: "" });
+const heldReply = (jobId: string): Idempotency => ({ key: `replied/${jobId}`, fingerprint: "" });
 
 function noteReceived(scope: Scope, caller: Caller, jobId: string): void {
   const job = findJob(scope, jobId);
@@ -52,10 +52,12 @@ function mayBeUnanswered(scope: Scope, job: Job, { retries }: Call, arrival: Arr
   if (!isEnded(job)) return true;
   // The job cost nothing, so another one cannot make the call pay twice.
   if (!isIn(job, "completed")) return false;
-  if (!arrival.isHeld) return true;
-  const sinceEndMs = arrival.arrivedMs - job.state.endedMs;
-  if (!arrival.reportsReplies && sinceEndMs >= 0 && sinceEndMs < arrival.minPauseMs) return false;
-  return sinceEndMs <= RECONNECT_MS + Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 2 ** retries);
+  const repliedMs = findEarlierResource(scope, heldReply(job.id));
+  if (repliedMs === undefined) return true;
+  // Nothing follows a held reply to show that it arrived, so only the time since it was sent can tell.
+  const sinceReplyMs = arrival.arrivedMs - Number(repliedMs);
+  if (!arrival.reportsReplies && sinceReplyMs >= 0 && sinceReplyMs < arrival.minPauseMs) return false;
+  return sinceReplyMs <= RECONNECT_MS + Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 2 ** retries);
 }
 
 function findRetriedCall(scope: Scope, caller: Caller, calls: Call[], arrival: Arrival): Call | undefined {
@@ -94,6 +96,12 @@ export const unmarkedRetryOperations = {
     const remembered = [...calls.filter((other) => other !== retried), call].slice(-MAX_CALLS);
     saveIdempotencyKey(scope, list, JSON.stringify(remembered), REMEMBERED_MS);
     return { ...idempotency, key: call.key };
+  },
+
+  /** Records that a job's result is being sent to a client that waited for it, and is still connected. */
+  noteHeldReply(scope: Scope, hash: KeyHash, jobId: string): void {
+    requireVisibleJob(scope, authenticate(scope, hash), jobId);
+    saveIdempotencyKey(scope, heldReply(jobId), String(scope.nowMs), REMEMBERED_MS);
   },
 
   /** Records that a client knows a job's id, so that no later request is taken for a retry of the one that made it. */

@@ -1,5 +1,7 @@
+import { CapstanError } from "@capstan/protocol";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import { newId } from "../../platform/ids.ts";
+import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { FAL_PATH } from "../http/errors.ts";
 import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
@@ -46,9 +48,20 @@ export async function identifyCall(
     idempotency: own,
     arrivedMs: hono.var.arrivedMs,
     minPauseMs: isPython ? PYTHON_PAUSE_MS : JAVASCRIPT_PAUSE_MS[service],
-    isHeld: service === "run",
     reportsReplies: isPython,
     receivedJobId: RECEIPT_PATTERN.exec(request.headers.get("Cookie") ?? "")?.[1],
   });
   return { idempotency, isRetry: idempotency.key !== own.key };
+}
+
+/** Records that a `run` is being answered. It never throws, because the result has been paid for and must be sent. */
+export async function noteHeldReply(
+  { request }: RequestContext,
+  caller: KeyCaller,
+  jobId: string,
+): Promise<void> {
+  if (request.signal.aborted) return;
+  await caller.account.noteHeldReply(caller.key, jobId).catch((error) => {
+    if (!(error instanceof CapstanError)) logFailure("retry_not_recorded", error, { job: jobId });
+  });
 }

@@ -11,7 +11,7 @@ import { submitTranslated, unsupported, withoutRetry } from "../jobs/translate.t
 import { awaitCompletion, START_WITHIN_SECONDS } from "../openai/wait.ts";
 import { toFalResult, toFalStatus } from "./present.ts";
 import { withRequestId } from "./requests.ts";
-import { identifyCall, receiptHeaders, type Service } from "./retries.ts";
+import { identifyCall, noteHeldReply, receiptHeaders, type Service } from "./retries.ts";
 import { refuseStorageSettings, withFileIds } from "./uploads.ts";
 
 export const SubmitQuery = z.strictObject({
@@ -46,7 +46,7 @@ async function answer(
   caller: KeyCaller,
   service: Service,
   view: JobView,
-  isRetry: boolean,
+  call: { isRetry: boolean } | undefined,
 ): Promise<Response> {
   const { request } = context;
   const { id } = view.job;
@@ -58,7 +58,11 @@ async function answer(
             job: await awaitCompletion(context, caller, view, TIMEOUT_ADVICE),
             progress: null,
           });
-    const shown = { ...generation, warnings: [...generation.warnings, ...(isRetry ? [RETRY_WARNING] : [])] };
+    if (call && service === "run") await noteHeldReply(context, caller, id);
+    const shown = {
+      ...generation,
+      warnings: [...generation.warnings, ...(call?.isRetry ? [RETRY_WARNING] : [])],
+    };
     const reply =
       service === "queue" ? toFalStatus(shown, requestOrigin(request), false) : toFalResult(shown);
     return withRequestId(Response.json(reply, { headers: receiptHeaders(request, id) }), id);
@@ -86,5 +90,5 @@ export async function submitRequest(
     idempotency: call?.idempotency,
     callback: { dialect: "fal", onStart: false, onEnd: true },
   });
-  return answer(context, caller, service, view, call?.isRetry ?? false);
+  return answer(context, caller, service, view, call);
 }
