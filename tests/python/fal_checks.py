@@ -1,9 +1,10 @@
-"""Drives fal's Python client against a gateway. Each check has a key and a provider of its own, and all run together."""
+"""Drives fal's Python client against a gateway. The checks run together, each with its own key."""
 
 import json
 import os
 import tempfile
 from base64 import b64decode
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import httpx
 MODEL = "capstan/test-video"
 
 
-def refusal(call):
+def refusal(call: Callable[[], object]) -> fal_client.FalClientHTTPError:
     try:
         call()
     except fal_client.FalClientHTTPError as error:
@@ -21,7 +22,7 @@ def refusal(call):
     raise AssertionError("The call succeeded")
 
 
-def subscribe(client, arguments):
+def subscribe(client: fal_client.SyncClient, arguments: dict) -> None:
     with tempfile.TemporaryDirectory() as folder:
         picture = Path(folder, "kite.png")
         picture.write_bytes(b64decode(os.environ["PNG"]))
@@ -36,13 +37,13 @@ def subscribe(client, arguments):
     assert updates[-1].metrics["inference_time"] > 0
 
 
-def by_id(client, arguments):
+def by_id(client: fal_client.SyncClient, arguments: dict) -> None:
     request_id = client.submit(MODEL, arguments, webhook_url=os.environ["HOOK_URL"]).request_id
     assert client.result(MODEL, request_id)["video"]["width"] == 320
     assert isinstance(client.status(MODEL, request_id), fal_client.Completed)
 
 
-def repeat_and_cancel(client, arguments):
+def repeat_and_cancel(client: fal_client.SyncClient, arguments: dict) -> None:
     handles = [client.submit(MODEL, arguments) for _ in range(2)]
     handles[0].cancel()
     client.cancel(MODEL, handles[1].request_id)
@@ -50,16 +51,16 @@ def repeat_and_cancel(client, arguments):
     assert "was cancelled" in str(refusal(handles[1].get))
 
 
-def lost_reply(client, arguments):
+def lost_reply(client: fal_client.SyncClient, arguments: dict) -> None:
     # The relay finds the request to lose by the spelling of its model.
     assert client.subscribe(MODEL.upper(), arguments)["video"]["width"] == 320
 
 
-def run_past_timeout(client, arguments):
+def run_past_timeout(client: fal_client.SyncClient, arguments: dict) -> None:
     assert client.run(MODEL, arguments, timeout=3)["video"]["width"] == 320
 
 
-def subscribe_past_timeout(client, arguments):
+def subscribe_past_timeout(client: fal_client.SyncClient, arguments: dict) -> None:
     try:
         client.subscribe(MODEL, arguments, client_timeout=8, start_timeout=600)
     except fal_client.FalClientTimeoutError:
@@ -67,7 +68,7 @@ def subscribe_past_timeout(client, arguments):
     raise AssertionError("The call did not time out")
 
 
-def errors(client, arguments):
+def errors(client: fal_client.SyncClient, arguments: dict) -> None:
     unknown = refusal(lambda: client.submit(MODEL, {**arguments, "hat_size": 1}))
     assert (unknown.status_code, unknown.error_type) == (422, "invalid_input")
     assert "`hat_size` is not a known field" in str(unknown)
@@ -78,7 +79,7 @@ def errors(client, arguments):
     assert (late.status_code, late.error_type) == (424, "provider_unavailable")
 
 
-def run_check(name, buyer):
+def run_check(name: str, buyer: dict) -> None:
     globals()[name](fal_client.SyncClient(buyer["key"]), buyer["input"])
 
 

@@ -164,7 +164,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
       const { status, bytes } = await call(
         name,
         method,
-        fill(path).replace(ids.job, id),
+        fill(path).replaceAll(ids.job, id),
         requestBody && (bodies[path]?.() ?? example),
         path === "/fal/proxy" ? { "X-Fal-Target-Url": `https://queue.fal.run/${MODEL}${falTarget}` } : {},
       );

@@ -13,6 +13,7 @@ function setUp(client = {}) {
       idempotency: { key, fingerprint: "content" },
       arrivedMs: world.clock.nowMs(),
       minPauseMs: PAUSE_MS,
+      maxRetries: 9,
       reportsReplies: false,
       ...client,
       ...changes,
@@ -44,6 +45,13 @@ test("a loop that is faster than the client's retries gets a job for each reques
   const ids = new Set();
   for (let count = 0; count < 20; count++) ids.add(await sendAfter(PAUSE_MS - 1));
   expect(ids.size).toBe(20);
+});
+
+test("a job is given to no more repeats than its client would make", async () => {
+  const { send, sendAfter } = setUp({ maxRetries: 2 });
+  const first = send();
+  expect([await sendAfter(SECOND), await sendAfter(SECOND)]).toEqual([first, first]);
+  expect(await sendAfter(SECOND)).not.toBe(first);
 });
 
 test("calls that were sent together and all lost their replies each find a job of their own", async () => {

@@ -29,6 +29,8 @@ export interface Arrival {
   arrivedMs: number;
   /** The client's shortest pause before a retry. */
   minPauseMs: number;
+  /** How often the client retries one call, at most. */
+  maxRetries: number;
   /** Whether the client says which reply it received last, in `receivedJobId`. */
   reportsReplies: boolean;
   receivedJobId: string | undefined;
@@ -64,6 +66,7 @@ function findRetriedCall(scope: Scope, caller: Caller, calls: Call[], arrival: A
   // Requests that follow each other faster than the client retries are a loop, or were sent together.
   if (calls.some(({ firstMs }) => arrival.arrivedMs - firstMs < arrival.minPauseMs)) return undefined;
   return calls.find((call) => {
+    if (call.retries >= arrival.maxRetries) return false;
     const id = findEarlierResource(
       scope,
       scopeIdempotency(caller, { ...arrival.idempotency, key: call.key }),

@@ -14,6 +14,7 @@ export type Service = "queue" | "run";
 /** Each client's shortest pause before it retries, from its source. */
 const PYTHON_PAUSE_MS = 50;
 const JAVASCRIPT_PAUSE_MS = { run: 375, queue: 750 };
+const MAX_RETRIES = { python: 9, javaScript: 3 };
 
 /** Python's client keeps cookies, so its next submission shows that it received the reply to this one. */
 const RECEIPT_COOKIE = "fal_last_request";
@@ -48,6 +49,7 @@ export async function identifyCall(
     idempotency: own,
     arrivedMs: hono.var.arrivedMs,
     minPauseMs: isPython ? PYTHON_PAUSE_MS : JAVASCRIPT_PAUSE_MS[service],
+    maxRetries: isPython ? MAX_RETRIES.python : MAX_RETRIES.javaScript,
     reportsReplies: isPython,
     receivedJobId: RECEIPT_PATTERN.exec(request.headers.get("Cookie") ?? "")?.[1],
   });
