@@ -16,6 +16,8 @@ import { readLowestAsks } from "./lowest-asks.ts";
 export interface SubmitOptions {
   stream?: Order["stream"];
   callback?: Omit<Callback, "url">;
+  /** The timeout of a client that has one, and does not state it in a header. */
+  clientTimeoutMs?: number;
   /** This takes the place of an `Idempotency-Key`, if the adapter has itself worked out which call a request belongs to. */
   idempotency?: Idempotency;
   /** The files of a multipart form, keyed by the references that replace them in `input`. */
