@@ -2,7 +2,7 @@
 import { createFalClient, ValidationError } from "@fal-ai/client";
 import { expect, test } from "vitest";
 import { falBuyer } from "../support/buying/fal.ts";
-import { useRelay } from "../support/buying/relay.ts";
+import { Relay, useRelay } from "../support/buying/relay.ts";
 import { readSnippets } from "../support/guides.ts";
 import { MODEL } from "../support/market.ts";
 import { bytesAt, makeImage } from "../support/media/video.ts";
@@ -146,21 +146,36 @@ test.concurrent("a job that outlasts the `timeout` of `subscribe` is cancelled, 
   await expectJobs("cancelled", "failed");
 });
 
-test.concurrent("a `run` that outlasts the timeout of Node's fetch is sent again, and is charged once", async () => {
-  const { key, provider, input, sent, expectJobs } = await setUp();
+test.concurrent("a `run` that outlasts the timeout of Node's fetch is sent again, and is charged once", async ({
+  onTestFinished,
+}) => {
+  const { key, provider, input, expectJobs } = await setUp();
+  const own = await new Relay({ tls: false }).start(market.url);
+  onTestFinished(() => own.stop());
   const taking = provider.take();
   await provider.listed();
   // Node's own limit is 300 s. This fails in the same way, as soon as the job is running.
   const timeout = new AbortController();
-  const cause = { code: "UND_ERR_HEADERS_TIMEOUT" };
-  const impatientFetch = (url, init) =>
-    loopbackFetch(url, timeout.signal.aborted ? init : { ...init, signal: timeout.signal });
-  const result = clientFor(key, { fetch: impatientFetch }).run(MODEL, { input });
+  const result = clientFor(key, {
+    proxyUrl: { url: `${own.url}/fal/proxy`, when: "always" },
+    fetch: (url, init) =>
+      loopbackFetch(url, timeout.signal.aborted ? init : { ...init, signal: timeout.signal }),
+  }).run(MODEL, { input });
   const taken = await taking;
-  timeout.abort(new TypeError("fetch failed", { cause }));
-  await eventually(() => expect(sent()).toHaveLength(2));
+  timeout.abort(new TypeError("fetch failed", { cause: { code: "UND_ERR_HEADERS_TIMEOUT" } }));
+  own.cutWaiting();
+  // The job ends while the retry is on its way, when a client's next call could also be.
+  await eventually(() => expect(own.requests).toHaveLength(2));
   await deliver(taken);
   expect((await result).data.video.width).toBe(320);
+  await expectJobs("completed");
+});
+
+test.concurrent("a `run` whose result is lost is charged once", async () => {
+  const { key, expectJobs } = await setUp();
+  const input = { prompt: "a kite", size: "64x64" };
+  const { data } = await clientLosingReply(key).run("capstan/test-image", { input });
+  expect(data.warnings).toEqual([expect.stringContaining("retry")]);
   await expectJobs("completed");
 });
 
