@@ -27,8 +27,6 @@ export interface ReadFlags {
 interface Contents extends Reading {
   /** If a chat's reply was read as a list, this has a row for each line. A batch that began that way must go on so. */
   everyLine?: Reading;
-  /** The name of the sheet that was read, if the file is a workbook. */
-  sheet?: string;
 }
 
 export interface Batch extends Contents {
@@ -74,7 +72,9 @@ function readAs(format: Format, text: string, columns: Columns): Reading {
 
 function readPlainText(path: string, saved: string, columns: Columns, named: Format | undefined): Contents {
   if (!named && MARKUP.test(saved))
-    throw new Error("It is rich text, HTML or XML. Save it as plain text, CSV or .xlsx.");
+    throw new Error(
+      "It is rich text, HTML or XML. Save it as plain text, CSV or .xlsx. If its lines are prompts, add --format text.",
+    );
   const whole = dropFences(saved);
   if (named === "text") return readAs(named, whole, columns);
   const kept = dropChatWords(saved);

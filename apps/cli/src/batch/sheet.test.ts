@@ -112,6 +112,14 @@ test("a workbook that unpacks past the limit is refused, whatever size it declar
 test("a download that was cut short or altered is called damaged", async () => {
   const bytes = readFileSync(join(FIXTURES, "libreoffice.xlsx"));
   const start = bytes.indexOf("xl/sharedStrings.xml") + 60;
-  for (const broken of [bytes.subarray(0, 3000), Buffer.from(bytes).fill(7, start, start + 4)])
+  const withoutStrings = Buffer.from(
+    bytes.toString("latin1").replaceAll("xl/sharedStrings", "xl/renamedString"),
+    "latin1",
+  );
+  for (const broken of [
+    withoutStrings,
+    bytes.subarray(0, 3000),
+    Buffer.from(bytes).fill(7, start, start + 4),
+  ])
     await expect(readSaved("a.xlsx", broken)).rejects.toThrow("damaged or incomplete");
 });

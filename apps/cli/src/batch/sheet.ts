@@ -81,7 +81,7 @@ export async function readWorkbook(
   bytes: Buffer,
   wanted: string | undefined,
   columns: Columns,
-): Promise<Reading & { sheet: string }> {
+): Promise<Reading> {
   const all = await openWorkbook(bytes);
   const tabs = wanted === undefined ? all.filter(({ isHidden }) => !isHidden) : [findTab(all, wanted)];
   const tables = await findTables(tabs, columns);
@@ -104,5 +104,5 @@ export async function readWorkbook(
     columns,
     "Give that column a heading, or clear the cell.",
   );
-  return { entries, notes: [...own, ...notes], sheet: name };
+  return { entries, notes: [...own, ...notes] };
 }

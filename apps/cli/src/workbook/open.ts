@@ -55,6 +55,8 @@ export async function openWorkbook(bytes: Buffer): Promise<Tab[]> {
   if (!main?.startsWith("xl/") || !main.endsWith(".xml"))
     throw new Error(await describeOtherArchive(archive, main));
   const [workbook, links] = [await archive.read(main), await readLinks(archive, main)];
+  const isRead = ({ type }: { type: string }) => ["styles", "sharedStrings", "worksheet"].includes(type);
+  if (links.filter(isRead).some(({ path }) => !archive.has(path))) throw damaged();
   const readPart = (type: string) => archive.read(links.find((link) => link.type === type)?.path ?? "");
   const isSet = (element: string, attribute: string) =>
     isTrue(findElements(workbook, element)[0]?.attributes[attribute]);
@@ -68,7 +70,7 @@ export async function openWorkbook(bytes: Buffer): Promise<Tab[]> {
 
   return findElements(workbook, "sheet").flatMap(({ attributes: { name = "", state = "visible", id } }) => {
     const link = links.find((each) => each.id === id);
-    if (!link || !archive.has(link.path)) throw damaged();
+    if (!link) throw damaged();
     const read = async () => parseSheet(await archive.read(link.path), shared);
     return link.type === "worksheet" ? [{ name, isHidden: state !== "visible", read }] : [];
   });
