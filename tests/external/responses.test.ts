@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { createOpenAI } from "@ai-sdk/openai";
 import { generateText, Output, stepCountIs, streamText, tool } from "ai";
 import OpenAI, { toFile } from "openai";
@@ -21,8 +20,6 @@ const relay = useRelay(market, { tls: false });
 const REPLY = WORDS.join("");
 const Knot = z.object({ knot: z.string() });
 
-server.scripts.set("break", (index) => index < 2 || sleep(500, false));
-
 function clientsFor(apiKey: string, url = relay.url) {
   const options = { baseURL: `${url}/v1`, apiKey };
   return { openai: new OpenAI(options), provider: createOpenAI(options) };
@@ -38,9 +35,9 @@ async function setUp(url?: string) {
 /** Returns the last chat that the provider's server got with this first message. */
 const sentChat = (first: string) => server.requests.findLast(({ messages }) => messages[0].content === first);
 
-/** Holds each reply to `prompt` before its word number `index`, until the returned function is called. */
+/** Holds each reply to `prompt` before its word number `index`, until the returned function says whether it goes on. */
 function holdReply(prompt: string, index = 0) {
-  const { promise, resolve } = Promise.withResolvers<void>();
+  const { promise, resolve } = Promise.withResolvers<boolean>();
   server.scripts.set(prompt, (at) => at !== index || promise);
   return resolve;
 }
@@ -129,16 +126,22 @@ describe.concurrent("OpenAI's client", () => {
     };
     expect(await openai.responses.create(short)).toMatchObject(incomplete);
     expect(await openai.responses.stream(short).finalResponse()).toMatchObject(incomplete);
-    const broken = openai.responses.stream({ model, input: "break" }).finalResponse();
-    await expect(broken).rejects.toMatchObject({ code: "provider_unavailable" });
+    const goOn = holdReply("js-break", 1);
+    const broken = openai.responses
+      .stream({ model, input: "js-break" })
+      .on("response.output_text.delta", () => goOn(false));
+    await expect(broken.finalResponse()).rejects.toMatchObject({ code: "provider_unavailable" });
     expect(await readCharges(buyer)).toEqual([0.000044, 0.000044, 0]);
   });
 
   test("gets an error before its timeout, and pays nothing, when a job outlasts that", async () => {
     const { buyer, openai } = await setUp();
-    const release = holdReply("js-slow");
+    const goOn = holdReply("js-slow");
     const reply = openai.responses.create({ model, input: "js-slow" }, { timeout: 12_000 });
-    await expect(reply.finally(release)).rejects.toMatchObject({ status: 424, code: "provider_timeout" });
+    await expect(reply.finally(() => goOn(true))).rejects.toMatchObject({
+      status: 424,
+      code: "provider_timeout",
+    });
     expect(await readCharges(buyer)).toEqual([0]);
   });
 
@@ -239,22 +242,24 @@ describe.concurrent("the AI SDK's default provider", () => {
       await streamText({ model: provider(model), prompt: "endless", maxOutputTokens: 2 }).finishReason,
     ).toBe("length");
     const errors = [];
+    const goOn = holdReply("sdk-break", 1);
     const broken = streamText({
       model: provider(model),
-      prompt: "break",
+      prompt: "sdk-break",
+      onChunk: ({ chunk }) => void (chunk.type === "text-delta" && goOn(false)),
       onError: ({ error }) => void errors.push(error),
     });
-    expect([await broken.text, await broken.finishReason, errors.length]).toEqual(["A bow", "error", 1]);
+    expect([await broken.text, await broken.finishReason, errors.length]).toEqual(["A", "error", 1]);
   });
 
   test("pays once for a job that outlasts its timeout", async () => {
     const { provider, expectCharges } = await setUp();
-    const release = holdReply("sdk-slow");
+    const goOn = holdReply("sdk-slow");
     await expect(generateText({ model: provider(model), prompt: "sdk-slow", timeout: 8000 })).rejects.toThrow(
       /timeout/i,
     );
     await eventually(() => expect(sentChat("sdk-slow")).toBeDefined());
-    release();
+    goOn(true);
     await expectCharges(1);
   });
 });

@@ -52,7 +52,9 @@ shown = [{"role": "user", "content": [{"type": "input_image", "file_id": file.id
 assert client.responses.create(model=MODEL, input=shown).output_text == REPLY
 
 with raises(openai.APIError, match="provider_unavailable"):
-    list(client.responses.create(model=MODEL, input="break", stream=True))
+    for event in client.responses.create(model=MODEL, input="break", stream=True):
+        if event.type == "response.output_text.delta":
+            client.models.list()
 
 with raises(openai.APIStatusError, match="nothing was charged"):
     client.responses.create(model=MODEL, input="hang", timeout=12)

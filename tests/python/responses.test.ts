@@ -8,7 +8,7 @@ import { makeImage } from "../support/media/video.ts";
 import { ROOT } from "../support/process.ts";
 import { runPython } from "../support/python.ts";
 import { useDemoAgent } from "../support/selling/demo-agent.ts";
-import { useSharedMarket } from "../support/suite.ts";
+import { eventually, useSharedMarket } from "../support/suite.ts";
 
 const market = useSharedMarket();
 useDemoAgent(market);
@@ -16,10 +16,11 @@ const server = useTextServer(market);
 const relay = useRelay(market);
 
 server.scripts.set("hang", (_, response) => once(response, "close"));
-server.scripts.set(
-  "break",
-  (index) => index < 2 || new Promise((resolve) => setTimeout(resolve, 500, false)),
-);
+// The client asks for the list of models once it has read the first word.
+server.scripts.set("break", async (index) => {
+  if (index > 0) await eventually(() => expect(relay.requests.map(({ url }) => url)).toContain("/v1/models"));
+  return index === 0;
+});
 
 /** Runs a script that asserts what its client gets. Returns the buyer that paid for it. */
 async function runScript(name: string, env: Record<string, string> = {}) {
