@@ -21,8 +21,7 @@ export interface StreamFormat {
 /** Returns the job if the stream ended with its completion, and throws for any other ending. */
 function requireCompleted(ending: NonNullable<StreamBatch["ending"]>) {
   if (ending === "broken") {
-    const message =
-      "Part of this stream is lost, or was sent to an earlier attempt at this request.";
+    const message = "Part of this stream is lost, or was sent to an earlier attempt at this request.";
     throw new CapstanError("gone", message);
   }
   if (isIn(ending, "completed")) return ending;
