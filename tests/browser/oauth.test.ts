@@ -1,4 +1,4 @@
-// Set SCREENSHOTS to a folder to also get pictures of the consent page.
+// Set SCREENSHOTS to a folder to also get pictures of the consent page and of the connected apps.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -62,6 +62,22 @@ async function readAnswer(page) {
   return new URL(page.url()).searchParams;
 }
 
+/** Checks that a page has no axe finding and fits its window, on a desktop and on a phone. */
+async function checkLayout(page, name: string) {
+  for (const [width, colorScheme] of [
+    [1280, "light"],
+    [390, "dark"],
+  ] as const) {
+    await page.setViewportSize({ width, height: 844 });
+    await page.emulateMedia({ colorScheme, reducedMotion: "reduce" });
+    expect((await new AxeBuilder({ page }).setLegacyMode().analyze()).violations).toEqual([]);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(width);
+    const { SCREENSHOTS } = process.env;
+    const file = `${name}-${colorScheme}.png`;
+    if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, file), fullPage: true });
+  }
+}
+
 test("an MCP client is allowed in the browser, pays for a job, reaches its cap, and is revoked", async () => {
   const [user, provider] = [await newUser(market), await market.provider()];
   await user.session.createOrganization("A side project");
@@ -102,6 +118,9 @@ test("an MCP client is allowed in the browser, pays for a job, reaches its cap, 
   ]);
   expect(await studio.account()).toMatchObject({ available_usd: 9.98 });
 
+  await page.goto("/settings");
+  await see(page.getByRole("row", { name: "Kite notes" })).toContainText("$0.02 of $0.03");
+
   await page.goto("/keys");
   await follow(page, "Kite notes");
   await see(fact(page, "Held by")).toHaveText("Test user");
@@ -110,6 +129,23 @@ test("an MCP client is allowed in the browser, pays for a job, reaches its cap, 
   await see(fact(page, "Status")).toHaveText("Revoked");
   await expect(client.listTools()).rejects.toThrow(UnauthorizedError);
   await client.close();
+});
+
+test("a plain member finds their app under Settings, and disconnects it", async () => {
+  const [user, studio] = [await newUser(market), await market.organization(10, "Kite studio")];
+  await user.join(studio, "member");
+  const name = `<b>Kite</b> ${"notes".repeat(9)}`;
+  const [app, page] = [await new OAuthApp(market).register(name), await open(user)];
+  const tokens = await app.connect(user, studio.id);
+
+  await page.goto("/settings");
+  const row = page.getByRole("row", { name });
+  await see(row).toContainText("$0.00 of $5.00");
+  await checkLayout(page, "connected-apps");
+  await press(row, "Disconnect");
+  await press(page, "Disconnect app");
+  await see(page.getByText("No connected apps")).toBeVisible();
+  expect((await app.callMcp(tokens)).status).toBe(401);
 });
 
 test("a new user signs up, comes back to the request, and denies it", async () => {
@@ -143,18 +179,7 @@ test("the page shows a name as text, has no axe finding, fits a phone, and canno
     await page.goto(app.authorizePath(changes));
     await see(fact(page, "Calls itself")).toHaveText(name);
     await see(page.getByRole("button", { name: "Allow" })).toHaveCount(state === "pending" ? 1 : 0);
-    for (const [width, colorScheme] of [
-      [1280, "light"],
-      [390, "dark"],
-    ] as const) {
-      await page.setViewportSize({ width, height: 844 });
-      await page.emulateMedia({ colorScheme, reducedMotion: "reduce" });
-      expect((await new AxeBuilder({ page }).setLegacyMode().analyze()).violations).toEqual([]);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(width);
-      const { SCREENSHOTS } = process.env;
-      const file = `connect-${state}-${colorScheme}.png`;
-      if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, file), fullPage: true });
-    }
+    await checkLayout(page, `connect-${state}`);
   }
 
   await page.goto(`${appUrl}/frame?${new URLSearchParams({ framed: market.url + app.authorizePath() })}`);

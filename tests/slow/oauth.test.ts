@@ -190,6 +190,48 @@ test("the app can give up its access", async () => {
   expect(await keys()).toEqual([]);
 });
 
+test("a member lists and disconnects the apps that they connected, and no other key", async () => {
+  const { id, master, member, userId } = await team();
+  const [admin, elsewhere] = [await newUser(market), await market.organization()];
+  await admin.join({ id, master }, "admin");
+  await member.join(elsewhere, "member");
+  const [mine, theirs] = [member.client(id).session, admin.client(id).session];
+  const [kept, tokens] = [await app.connect(member, id), await app.connect(member, id, 2.5)];
+  const adminTokens = await app.connect(admin, id);
+  const held = await master.keys.create({ member_id: userId });
+  const made = await admin.client(id).keys.create();
+  await app.callMcp(tokens);
+
+  const { data } = await mine.listApps();
+  const cap = (max: number) => [{ metric: "usd", window: "month", max, used: 0 }];
+  expect(data).toMatchObject([
+    { name: "Kite notes", status: "active", limits: cap(2.5), last_used_at: expect.any(String) },
+    { limits: cap(5), last_used_at: null },
+  ]);
+  const { next_cursor: cursor } = await mine.listApps({ limit: 1 });
+  expect((await mine.listApps({ cursor })).data).toEqual([data[1]]);
+  const adminApps = (await theirs.listApps()).data;
+  expect(adminApps).toHaveLength(1);
+  expect((await member.client(elsewhere.id).session.listApps()).data).toEqual([]);
+
+  for (const [session, keyId] of [
+    [mine, adminApps[0].id],
+    [mine, held.id],
+    [mine, "key_unknown"],
+    [theirs, data[0].id],
+    [theirs, made.id],
+    [member.client(elsewhere.id).session, data[0].id],
+  ] as const)
+    await expect(session.disconnectApp(keyId)).rejects.toMatchObject({ code: "not_found" });
+  await expect(user.client(id).session.listApps()).rejects.toThrow("not a member");
+  await expect(user.client(id).session.disconnectApp(data[0].id)).rejects.toThrow("not a member");
+
+  expect(await mine.disconnectApp(data[0].id)).toMatchObject({ id: data[0].id, deleted: true });
+  await expectEnded(tokens);
+  expect((await mine.listApps()).data).toEqual([data[1]]);
+  for (const each of [kept, adminTokens]) expect((await app.callMcp(each)).status).toBe(200);
+});
+
 test.each(["removing", "erasing"])("%s the member ends their tokens and codes", async (action) => {
   const { id, master, member, userId, keys } = await team();
   const tokens = await app.connect(member, id);

@@ -17,6 +17,7 @@ const OWNERS = [...BUYERS, "master"];
  */
 const ALLOWED: [RegExp, string[] | "anyone" | "lease" | "session"][] = [
   [/^GET \/v1\/session$|^POST \/v1\/(session\/invitation|device\/(codes|keys|revoke))$/, "anyone"],
+  [/^GET \/v1\/session\/apps$|^DELETE \/v1\/session\/apps\/\{id\}$/, "session"],
   [/ \/v1\/(session|device)\//, "session"],
   [/ \/(oauth\/|\.well-known\/oauth-)/, "anyone"],
   [/^PATCH \/v1\/account$| \/v1\/(members|invitations)\b/, ["master"]],

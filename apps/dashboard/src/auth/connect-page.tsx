@@ -86,8 +86,7 @@ function ConsentForm({ token }: { token: string }): ReactNode {
         <Dropdown label="Cap resets" name="window" options={WINDOWS} defaultValue="month" />
       </div>
       <p className="hint">
-        The app acts as you, so your own limits apply too. An admin can change the cap or end the access under
-        Keys.
+        The app acts as you, so your own limits apply too. You can disconnect it under Settings.
       </p>
     </Form>
   );

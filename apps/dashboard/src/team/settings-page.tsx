@@ -5,6 +5,7 @@ import { toLabel } from "../format/values.ts";
 import { DialogButton } from "../ui/dialog.tsx";
 import { Input } from "../ui/fields.tsx";
 import { Card, Facts, Page } from "../ui/page.tsx";
+import { ConnectedApps } from "./connected-apps.tsx";
 
 export function SettingsPage(): ReactNode {
   const { organization, isAdmin } = useOrganization();
@@ -81,6 +82,7 @@ export function SettingsPage(): ReactNode {
           </DialogButton>
         </div>
       </Card>
+      <ConnectedApps />
     </Page>
   );
 }

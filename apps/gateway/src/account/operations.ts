@@ -1,4 +1,5 @@
 import { mergeOperations } from "../platform/durable/operations.ts";
+import { connectedAppOperations } from "./access/connected-apps.ts";
 import { customerOperations } from "./access/customers.ts";
 import { pricingOperations } from "./access/default-pricing.ts";
 import { invitationOperations } from "./access/invitations.ts";
@@ -61,6 +62,7 @@ const ACCESS = [
   keyTracingOperations,
   tokenOperations,
   refreshTokenOperations,
+  connectedAppOperations,
   customerOperations,
   walletOperations,
   memberOperations,

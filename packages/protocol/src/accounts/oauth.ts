@@ -1,7 +1,9 @@
 import { z } from "zod";
+import { deletedReply } from "../fields.ts";
 import { LIMITS } from "../limits.ts";
 import { hasMicroPrecision } from "../money/usd.ts";
 import { Window } from "../policy/policy.ts";
+import { Key } from "./key.ts";
 
 const Urls = z.array(z.string());
 const Names = z.array(z.string());
@@ -103,3 +105,19 @@ export type ConsentDecision = z.infer<typeof ConsentDecision>;
 
 export const ConsentOutcome = z.object({ redirect_to: z.string().describe("Where to send the browser.") });
 export type ConsentOutcome = z.infer<typeof ConsentOutcome>;
+
+export const ConnectedApp = z.object({
+  id: z.string().describe("The id of the key that the consent made."),
+  object: z.literal("connected_app"),
+  name: Key.shape.name,
+  status: Key.shape.status,
+  limits: Key.shape.limits.describe(
+    "The cap and any limit that an admin added, with how much of each is used.",
+  ),
+  last_used_at: Key.shape.last_used_at,
+  created_at: Key.shape.created_at,
+});
+export type ConnectedApp = z.infer<typeof ConnectedApp>;
+
+export const DisconnectedApp = deletedReply("connected_app");
+export type DisconnectedApp = z.infer<typeof DisconnectedApp>;

@@ -1,12 +1,16 @@
 import type {
+  ConnectedApp,
   ConsentDecision,
   ConsentOutcome,
   ConsentRequest,
   DeletedMember,
+  DisconnectedApp,
   Invitation,
+  List,
   Membership,
   Session,
 } from "@capstan/protocol";
+import type { PageParams } from "../http/pages.ts";
 import {
   type CallOptions,
   type CreateOptions,
@@ -80,6 +84,16 @@ export class Sessions {
   /** Connects the app to this client's organization, or denies it. */
   decideConsent(json: ConsentDecision, options: CallOptions = {}): Promise<ConsentOutcome> {
     return this.#transport.json({ ...options, method: "POST", path: "/v1/session/consent/decision", json });
+  }
+
+  /** Lists the apps that the user connected to this client's organization, newest first. */
+  listApps(query: PageParams = {}, options: CallOptions = {}): Promise<List<ConnectedApp>> {
+    return this.#transport.json({ ...options, method: "GET", path: "/v1/session/apps", query });
+  }
+
+  disconnectApp(id: string, options: CallOptions = {}): Promise<DisconnectedApp> {
+    const path = `/v1/session/apps/${encodeURIComponent(id)}`;
+    return this.#transport.json({ ...options, method: "DELETE", path });
   }
 
   createOrganization(name: string, options: CreateOptions = {}): Promise<Membership> {

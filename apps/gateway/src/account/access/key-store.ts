@@ -1,4 +1,4 @@
-import type { KeyListQuery, KeyStatus, Policy, Role } from "@capstan/protocol";
+import type { KeyListQuery, KeyStatus, PageQuery, Policy, Role } from "@capstan/protocol";
 import type { CustomerRef } from "../../jobs/job.ts";
 import { jsonColumn, numberColumn, textColumn, withDefault } from "../../platform/durable/columns.ts";
 import type { Database } from "../../platform/durable/database.ts";
@@ -15,6 +15,9 @@ export interface KeySecret {
   hash: KeyHash;
   hint: string;
 }
+
+/** The hint of a key that an OAuth consent made. A rotation replaces it, and the key is then an ordinary one. */
+export const APP_KEY_HINT = "OAuth";
 
 /** A stored API key. A rotation replaces its secret, and the key keeps its id, its policy and its counters. */
 export interface KeyRecord extends KeySecret {
@@ -174,5 +177,11 @@ export function readKeyPage(
     "key ->> 'revoked'": 0,
     "key ->> 'seat'": 0,
   };
+  return mapPage(keyTable.page(db, ["key"], query, filters), (row) => row.key);
+}
+
+/** Reads a page of the unrevoked keys that a member's consents made. Their parent is that member's own key. */
+export function readAppKeyPage({ db }: Scope, query: PageQuery, parentId: string): Page<KeyRecord> {
+  const filters = { parent_id: parentId, "key ->> 'hint'": APP_KEY_HINT, "key ->> 'revoked'": 0 };
   return mapPage(keyTable.page(db, ["key"], query, filters), (row) => row.key);
 }

@@ -72,7 +72,7 @@ function requireUnrevokedKey(scope: Scope, id: string): KeyRecord {
   return key;
 }
 
-const presentKey = (scope: Scope, key: KeyRecord): Key => ({
+export const presentKey = (scope: Scope, key: KeyRecord): Key => ({
   id: key.id,
   object: "key",
   role: key.role,

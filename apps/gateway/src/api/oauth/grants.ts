@@ -1,5 +1,6 @@
 // Exchanges a code, or a refresh token, for tokens.
 import { CapstanError, type KeyRequest, type OAuthTokens } from "@capstan/protocol";
+import { APP_KEY_HINT } from "../../account/access/key-store.ts";
 import { memberCredential } from "../../account/access/member-store.ts";
 import { accessToken, authorizationCode, type RefreshClaims, refreshToken } from "../../auth/oauth-tokens.ts";
 import type { Settings } from "../../platform/env.ts";
@@ -8,9 +9,6 @@ import { accountStub } from "../../stubs.ts";
 import type { RequestContext } from "../http/route.ts";
 import { OAuthError } from "./errors.ts";
 import { isVerifierOf, readParameter, requireParameter } from "./parameters.ts";
-
-/** Lists show this where another key shows the ends of its secret. */
-const KEY_HINT = "OAuth";
 
 const invalidGrant = (message: string) => new OAuthError("invalid_grant", message);
 
@@ -55,7 +53,7 @@ export async function exchangeCode(
   const idempotency = { key: `oauth/${hash}`, fingerprint: "" };
   const issued = await account
     .createKey(memberCredential(code.userId, "member"), keyRequest, {
-      secret: { hash, hint: KEY_HINT },
+      secret: { hash, hint: APP_KEY_HINT },
       nonce,
       idempotency,
     })

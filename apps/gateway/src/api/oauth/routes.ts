@@ -15,6 +15,7 @@ import { bufferBody } from "../http/buffering.ts";
 import { readJson } from "../http/json-body.ts";
 import { type RequestContext, requestOrigin, route } from "../http/route.ts";
 import { registerClient } from "./clients.ts";
+import { connectedAppRoutes } from "./connected-apps.ts";
 import { consentRoutes } from "./consent.ts";
 import { answerOAuthError, OAuthError } from "./errors.ts";
 import { exchangeCode, exchangeRefreshToken } from "./grants.ts";
@@ -88,6 +89,7 @@ export const oauthRoutes = [
   }),
 
   ...consentRoutes,
+  ...connectedAppRoutes,
 
   route({
     id: "getOAuthTokens",
