@@ -164,7 +164,7 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
       const { status, bytes } = await call(
         name,
         method,
-        fill(path).replace(ids.job, id),
+        fill(path).replaceAll(ids.job, id),
         requestBody && (bodies[path]?.() ?? example),
         path === "/fal/proxy" ? { "X-Fal-Target-Url": `https://queue.fal.run/${MODEL}${falTarget}` } : {},
       );
@@ -207,7 +207,10 @@ async function walk({ seller }, key: string, { hasWebhooks }: { hasWebhooks: boo
     await call("a fal request with a webhook", "POST", `/fal/queue/${MODEL}?fal_webhook=${url}`, SMALL);
     await eventually(() => expect(requests).toHaveLength(3));
     for (const { event, body } of requests)
-      replies.set(event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook", body);
+      replies.set(
+        event.type ? "a job's webhook" : event.urls ? "a prediction's webhook" : "fal's webhook",
+        body,
+      );
   }
 
   await settle();
