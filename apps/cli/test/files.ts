@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
-import { type ReadFlags, readBatch } from "../src/batch/read.ts";
+import { type ReadFlags, readBatch } from "../src/batch/read/read.ts";
 
 /** Makes a folder that has these files, and deletes it when the test ends. */
 export function makeFolder(files: Record<string, string | Buffer>): string {

@@ -21,9 +21,9 @@ import { expandRows, type Job } from "./jobs.ts";
 import { markLostJobs, recoverLostReplies } from "./lost.ts";
 import { printPrompts, ROWS_BEFORE_QUESTION } from "./preview.ts";
 import { BatchProgress, printProblems } from "./progress.ts";
-import { type ReadFlags, readBatch } from "./read.ts";
+import { type ReadFlags, readBatch } from "./read/read.ts";
+import { isProblem, type Problem, type Reading, type Row } from "./read/row.ts";
 import { planRerolls } from "./reroll.ts";
-import { isProblem, type Problem, type Reading, type Row } from "./row.ts";
 import { Runner } from "./runner.ts";
 
 export interface BatchFlags extends GatewayFlags, RoutingFlags, ReadFlags {

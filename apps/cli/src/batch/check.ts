@@ -2,7 +2,7 @@ import { dryRunWarnings } from "@capstan/protocol";
 import { type Capstan, CapstanError, isTransient } from "@capstan/sdk";
 import pLimit from "p-limit";
 import { buildJobRequest, type Job, type Upload } from "./jobs.ts";
-import { describeRowError, type Problem } from "./row.ts";
+import { describeRowError, type Problem } from "./read/row.ts";
 
 const CHECKS_AT_ONCE = 8;
 

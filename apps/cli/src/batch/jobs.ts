@@ -6,7 +6,7 @@ import { isFields } from "../input/fields.ts";
 import { createFileMapper, resolveMediaPaths } from "../input/media.ts";
 import { buildRequest } from "../input/request.ts";
 import type { Fields } from "../kinds/kind.ts";
-import { type Cell, describeRowError, type Problem, type Row } from "./row.ts";
+import { type Cell, describeRowError, type Problem, type Row } from "./read/row.ts";
 
 export const MAX_JOBS = 100_000;
 const SLUG_CHARACTERS = 40;

@@ -1,5 +1,5 @@
 import { drawBar, printNote, type RedrawArea } from "../terminal/print.ts";
-import type { Problem } from "./row.ts";
+import type { Problem } from "./read/row.ts";
 
 const BAR_CELLS = 30;
 const MAX_LINES_NAMED = 8;

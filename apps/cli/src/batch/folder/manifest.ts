@@ -5,7 +5,7 @@ import { stringify } from "csv-stringify/sync";
 import type { Fields } from "../../kinds/kind.ts";
 import { errorMessage, printNote } from "../../terminal/print.ts";
 import type { Job } from "../jobs.ts";
-import type { Problem } from "../row.ts";
+import type { Problem } from "../read/row.ts";
 import type { Journal } from "./journal.ts";
 import { isSaved, isSuperseded, type OutputFolder } from "./outputs.ts";
 

@@ -1,8 +1,8 @@
 import { UsageError } from "../../terminal/exit.ts";
-import { isKnownName, toHeadingKey } from "../columns.ts";
 import type { Job } from "../jobs.ts";
-import { isSpreadsheetError } from "../junk.ts";
-import { type Problem, quote } from "../row.ts";
+import { isKnownName, toHeadingKey } from "../read/columns.ts";
+import { isSpreadsheetError } from "../read/junk.ts";
+import { type Problem, quote } from "../read/row.ts";
 import { foldName, toFileName } from "./file-names.ts";
 
 /** These columns name the outputs without `--name-from`. */

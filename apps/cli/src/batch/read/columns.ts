@@ -1,5 +1,5 @@
-import { describeUnknownField, FIELDS, toFieldName } from "../input/fields.ts";
-import { UsageError } from "../terminal/exit.ts";
+import { describeUnknownField, FIELDS, toFieldName } from "../../input/fields.ts";
+import { UsageError } from "../../terminal/exit.ts";
 
 export const REQUEST_NAMES = ["model", "input", "metadata", "routing"];
 const METADATA = /^\s*metadata\.(.+?)\s*$/i;

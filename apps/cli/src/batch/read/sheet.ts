@@ -1,6 +1,6 @@
-import { normalizeText } from "../input/decode.ts";
-import { openWorkbook, type Tab } from "../workbook/open.ts";
-import type { Sheet, SheetRow } from "../workbook/sheet.ts";
+import { normalizeText } from "../../input/decode.ts";
+import { openWorkbook, type Tab } from "../../workbook/open.ts";
+import type { Sheet, SheetRow } from "../../workbook/sheet.ts";
 import type { Columns } from "./columns.ts";
 import { type Problem, quote, type Reading } from "./row.ts";
 import { chooseHeader, describeMissingHeader, HEADER_LINES, readTable } from "./table.ts";

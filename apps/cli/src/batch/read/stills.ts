@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { join, parse } from "node:path";
-import { isFile } from "../input/paths.ts";
-import { readText } from "../input/read.ts";
-import { errorMessage, plural } from "../terminal/print.ts";
+import { isFile } from "../../input/paths.ts";
+import { readText } from "../../input/read.ts";
+import { errorMessage, plural } from "../../terminal/print.ts";
 import type { Columns } from "./columns.ts";
 import { type Entry, isProblem, parseEntry, quote, type Reading } from "./row.ts";
 

@@ -1,7 +1,7 @@
 import { CapstanError } from "@capstan/sdk";
-import { isFields, parseFieldValue, ValueError } from "../input/fields.ts";
-import type { Fields } from "../kinds/kind.ts";
-import { errorMessage } from "../terminal/print.ts";
+import { isFields, parseFieldValue, ValueError } from "../../input/fields.ts";
+import type { Fields } from "../../kinds/kind.ts";
+import { errorMessage } from "../../terminal/print.ts";
 import { type Columns, REQUEST_NAMES } from "./columns.ts";
 import { isSpreadsheetError } from "./junk.ts";
 

@@ -1,9 +1,16 @@
 import { statSync } from "node:fs";
 import { dirname, extname } from "node:path";
-import { isZip, NUMBERS_ADVICE } from "../input/decode.ts";
-import { MAIN_INPUTS } from "../input/fields.ts";
-import { decodeSource, describeSource, findSource, readBytes, STDIN, whileReading } from "../input/read.ts";
-import { UsageError } from "../terminal/exit.ts";
+import { isZip, NUMBERS_ADVICE } from "../../input/decode.ts";
+import { MAIN_INPUTS } from "../../input/fields.ts";
+import {
+  decodeSource,
+  describeSource,
+  findSource,
+  readBytes,
+  STDIN,
+  whileReading,
+} from "../../input/read.ts";
+import { UsageError } from "../../terminal/exit.ts";
 import { Columns } from "./columns.ts";
 import { findHeader, readCsv } from "./csv.ts";
 import { readJson } from "./json.ts";

@@ -1,7 +1,7 @@
 import type { Node } from "jsonc-parser";
-import { isFields } from "../input/fields.ts";
-import { JsonError, jsonValue, parseJson } from "../input/json.ts";
-import { errorMessage } from "../terminal/print.ts";
+import { isFields } from "../../input/fields.ts";
+import { JsonError, jsonValue, parseJson } from "../../input/json.ts";
+import { errorMessage } from "../../terminal/print.ts";
 import { type Columns, isKnownName } from "./columns.ts";
 import { type Entry, isProblem, parseEntry } from "./row.ts";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { listFields, listNotes, makeFolder } from "../../test/files.ts";
+import { listFields, listNotes, makeFolder } from "../../../test/files.ts";
 import { readBatch } from "./read.ts";
 
 const LITTER = {

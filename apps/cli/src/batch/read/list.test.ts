@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { listFields, listNotes, readSaved } from "../../test/files.ts";
-import { expandRows } from "./jobs.ts";
+import { listFields, listNotes, readSaved } from "../../../test/files.ts";
+import { expandRows } from "../jobs.ts";
 
 const listPrompts = (reading) => listFields(reading).map(({ prompt }) => prompt);
 

@@ -2,10 +2,10 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { crc32, deflateRawSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { listFields, listNotes, makeFolder, readSaved } from "../../test/files.ts";
+import { listFields, listNotes, makeFolder, readSaved } from "../../../test/files.ts";
 import { readBatch } from "./read.ts";
 
-const FIXTURES = join(import.meta.dirname, "../../../../tests/fixtures/workbooks");
+const FIXTURES = join(import.meta.dirname, "../../../../../tests/fixtures/workbooks");
 const read = (name, flags = {}) => readBatch(join(FIXTURES, name), flags);
 
 /** Makes a zip of one file. Its directory may declare a false size. */

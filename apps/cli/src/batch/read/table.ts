@@ -1,5 +1,5 @@
 // The rules that a CSV file and a workbook's sheet share.
-import { MAIN_INPUTS } from "../input/fields.ts";
+import { MAIN_INPUTS } from "../../input/fields.ts";
 import { type Columns, isKnownName, toHeadingKey } from "./columns.ts";
 import { isRule } from "./junk.ts";
 import { type Entry, type Problem, parseEntry, quote, type Reading, skippedNote } from "./row.ts";

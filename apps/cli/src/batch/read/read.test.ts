@@ -1,7 +1,7 @@
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
-import { listFields, listNotes, readSaved } from "../../test/files.ts";
-import { decodeText } from "../input/decode.ts";
+import { listFields, listNotes, readSaved } from "../../../test/files.ts";
+import { decodeText } from "../../input/decode.ts";
 
 const read = async (name, content, flags = {}) => (await readSaved(name, content, flags)).entries;
 const readFields = async (name, content, flags = {}) => listFields(await readSaved(name, content, flags));
