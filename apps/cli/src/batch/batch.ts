@@ -21,9 +21,9 @@ import { expandRows, type Job } from "./jobs.ts";
 import { markLostJobs, recoverLostReplies } from "./lost.ts";
 import { printPrompts, ROWS_BEFORE_QUESTION } from "./preview.ts";
 import { BatchProgress, printProblems } from "./progress.ts";
-import { type ReadFlags, readBatch } from "./read.ts";
+import { type ReadFlags, readBatch } from "./read/read.ts";
+import { isProblem, type Problem, type Reading, type Row } from "./read/row.ts";
 import { planRerolls } from "./reroll.ts";
-import { isProblem, type Problem, type Reading, type Row } from "./row.ts";
 import { Runner } from "./runner.ts";
 
 export interface BatchFlags extends GatewayFlags, RoutingFlags, ReadFlags {
@@ -105,7 +105,8 @@ export async function runBatch(file: string, flags: BatchFlags, command: Command
   const rerolls = planRerolls(journal, read.jobs, flags.reroll ?? []);
   const { jobs: all, warnings: nameWarnings } = nameJobs(rerolls.jobs, flags.nameFrom);
   // What arrives on stdin has no name by which to know it again.
-  const source = file === STDIN ? `${STDIN}${read.jobs[0]?.key}` : toOriginalName(file);
+  const origin = file === STDIN ? `${STDIN}${read.jobs[0]?.key}` : toOriginalName(file);
+  const source = flags.sheet === undefined ? origin : `${origin}/${flags.sheet}`;
   const signal = createStopSignal();
   const upload = createUploader(client, signal);
 

@@ -1,5 +1,7 @@
+import { CapstanError } from "@capstan/protocol";
 import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import { newId } from "../../platform/ids.ts";
+import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { FAL_PATH } from "../http/errors.ts";
 import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
@@ -12,6 +14,7 @@ export type Service = "queue" | "run";
 /** Each client's shortest pause before it retries, from its source. */
 const PYTHON_PAUSE_MS = 50;
 const JAVASCRIPT_PAUSE_MS = { run: 375, queue: 750 };
+const MAX_RETRIES = { python: 9, javaScript: 3 };
 
 /** Python's client keeps cookies, so its next submission shows that it received the reply to this one. */
 const RECEIPT_COOKIE = "fal_last_request";
@@ -46,9 +49,21 @@ export async function identifyCall(
     idempotency: own,
     arrivedMs: hono.var.arrivedMs,
     minPauseMs: isPython ? PYTHON_PAUSE_MS : JAVASCRIPT_PAUSE_MS[service],
-    isHeld: service === "run",
+    maxRetries: isPython ? MAX_RETRIES.python : MAX_RETRIES.javaScript,
     reportsReplies: isPython,
     receivedJobId: RECEIPT_PATTERN.exec(request.headers.get("Cookie") ?? "")?.[1],
   });
   return { idempotency, isRetry: idempotency.key !== own.key };
+}
+
+/** Records that a `run` is being answered. It never throws, because the result has been paid for and must be sent. */
+export async function noteHeldReply(
+  { request }: RequestContext,
+  caller: KeyCaller,
+  jobId: string,
+): Promise<void> {
+  if (request.signal.aborted) return;
+  await caller.account.noteHeldReply(caller.key, jobId).catch((error) => {
+    if (!(error instanceof CapstanError)) logFailure("retry_not_recorded", error, { job: jobId });
+  });
 }

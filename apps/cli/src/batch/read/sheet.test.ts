@@ -2,10 +2,10 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { crc32, deflateRawSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { listFields, listNotes, makeFolder, readSaved } from "../../test/files.ts";
+import { listFields, listNotes, makeFolder, readSaved } from "../../../test/files.ts";
 import { readBatch } from "./read.ts";
 
-const FIXTURES = join(import.meta.dirname, "../../../../tests/fixtures/workbooks");
+const FIXTURES = join(import.meta.dirname, "../../../../../tests/fixtures/workbooks");
 const read = (name, flags = {}) => readBatch(join(FIXTURES, name), flags);
 
 /** Makes a zip of one file. Its directory may declare a false size. */
@@ -112,6 +112,14 @@ test("a workbook that unpacks past the limit is refused, whatever size it declar
 test("a download that was cut short or altered is called damaged", async () => {
   const bytes = readFileSync(join(FIXTURES, "libreoffice.xlsx"));
   const start = bytes.indexOf("xl/sharedStrings.xml") + 60;
-  for (const broken of [bytes.subarray(0, 3000), Buffer.from(bytes).fill(7, start, start + 4)])
+  const withoutStrings = Buffer.from(
+    bytes.toString("latin1").replaceAll("xl/sharedStrings", "xl/renamedString"),
+    "latin1",
+  );
+  for (const broken of [
+    withoutStrings,
+    bytes.subarray(0, 3000),
+    Buffer.from(bytes).fill(7, start, start + 4),
+  ])
     await expect(readSaved("a.xlsx", broken)).rejects.toThrow("damaged or incomplete");
 });

@@ -1,7 +1,7 @@
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
-import { listFields, listNotes, readSaved } from "../../test/files.ts";
-import { decodeText } from "../input/decode.ts";
+import { listFields, listNotes, readSaved } from "../../../test/files.ts";
+import { decodeText } from "../../input/decode.ts";
 
 const read = async (name, content, flags = {}) => (await readSaved(name, content, flags)).entries;
 const readFields = async (name, content, flags = {}) => listFields(await readSaved(name, content, flags));
@@ -163,7 +163,7 @@ test.each([
   ["Aspect Ratio", "0.5625", "0.5625"],
   ["Aspect Ratio", "2.39:1", "2.39:1"],
   ["Duration", "0:00:05", 5],
-  ["Duration", "00:07", 7],
+  ["Duration （s）", "00:07", 7],
   ["Duration", "1:00", 60],
   ["Duration", "00:02.5", 2.5],
   ["Duration", "12:00:05 AM", 5],
