@@ -1,4 +1,4 @@
-"""The examples in the README of Replicate's stable Python client. Each argument names one to run."""
+"""The README examples of Replicate's stable Python client. Each argument names one to run."""
 
 import asyncio
 import base64
