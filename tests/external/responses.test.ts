@@ -5,13 +5,13 @@ import OpenAI, { toFile } from "openai";
 import { zodTextFormat } from "openai/helpers/zod";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { TEXT_MODEL as model, readCharges, TEXT_USD, useTextServer } from "../support/buying/clients.ts";
+import { TEXT_MODEL as model, TEXT_USD, useTextServer } from "../support/buying/clients.ts";
 import { useRelay } from "../support/buying/relay.ts";
 import { readSnippets } from "../support/guides.ts";
 import { makeImage } from "../support/media/video.ts";
 import { Program, ROOT } from "../support/process.ts";
 import { WORDS } from "../support/stand-ins/text-server.ts";
-import { eventually, useSharedMarket } from "../support/suite.ts";
+import { eventually, readCharges, useSharedMarket } from "../support/suite.ts";
 
 const market = useSharedMarket();
 const server = useTextServer(market, { slots: 16 });

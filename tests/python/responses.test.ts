@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readCharges, TEXT_USD, useTextServer } from "../support/buying/clients.ts";
+import { TEXT_USD, useTextServer } from "../support/buying/clients.ts";
 import { useRelay } from "../support/buying/relay.ts";
 import { readSnippets } from "../support/guides.ts";
 import { makeImage } from "../support/media/video.ts";
 import { ROOT } from "../support/process.ts";
 import { runPython } from "../support/python.ts";
 import { useDemoAgent } from "../support/selling/demo-agent.ts";
-import { eventually, useSharedMarket } from "../support/suite.ts";
+import { eventually, readCharges, useSharedMarket } from "../support/suite.ts";
 
 const market = useSharedMarket();
 useDemoAgent(market);

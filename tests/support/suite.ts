@@ -1,4 +1,5 @@
 import { toMicros } from "@capstan/protocol";
+import type { Capstan } from "@capstan/sdk";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { Market, type MarketOptions } from "./market.ts";
 import { cleanUp, deferCleanUp } from "./process.ts";
@@ -21,6 +22,14 @@ export async function balancedBooks(market: Market) {
   );
   return books;
 }
+
+/** Waits for a buyer's jobs to end, and returns what each cost, oldest first. */
+export const readCharges = (buyer: Capstan) =>
+  eventually(async () => {
+    const { data } = await buyer.generations.list({ limit: 100 });
+    expect(data.filter(({ usage }) => !usage)).toEqual([]);
+    return data.map(({ usage }) => usage.cost_usd).toReversed();
+  });
 
 async function expectCleanFinish(market: Market) {
   expect(await balancedBooks(market)).toMatchObject({ held_usd: 0 });

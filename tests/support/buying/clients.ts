@@ -1,11 +1,9 @@
 import { Agent, configure } from "@capstan/agent";
-import type { Capstan } from "@capstan/sdk";
 import OpenAI from "openai";
-import { afterAll, beforeAll, expect } from "vitest";
+import { afterAll, beforeAll } from "vitest";
 import type { Market } from "../market.ts";
 import type { ManualProvider } from "../selling/provider.ts";
 import { TextServer } from "../stand-ins/text-server.ts";
-import { eventually } from "../suite.ts";
 
 export const TEXT_MODEL = "smollm2";
 /** $2 in and $10 out a million, so a token is 2 or 10 micro-dollars. */
@@ -13,14 +11,6 @@ export const TEXT_PRICE = { input: 2, output: 10 };
 
 /** The cost of the text server's usual reply, which has 12 tokens in and 6 out. */
 export const TEXT_USD = 0.000084;
-
-/** Waits for a buyer's jobs to end, and returns what each cost, oldest first. */
-export const readCharges = (buyer: Capstan) =>
-  eventually(async () => {
-    const { data } = await buyer.generations.list({ limit: 100 });
-    expect(data.filter(({ usage }) => !usage)).toEqual([]);
-    return data.map(({ usage }) => usage.cost_usd).toReversed();
-  });
 
 export const openaiFor = (market: Market, apiKey: string, options = {}) =>
   new OpenAI({ baseURL: `${market.url}/v1`, apiKey, ...options });

@@ -4,7 +4,7 @@ import { newId } from "../../platform/ids.ts";
 import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { FAL_PATH } from "../http/errors.ts";
-import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
+import { hashIdempotency, readIdempotencyKey, shortenStrings } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
 import { TARGET_HEADER } from "./target.ts";
 
@@ -44,7 +44,7 @@ export async function identifyCall(
   const isPython = isPythonClient(request);
   if (readIdempotencyKey(request) !== undefined || !(isPython || isJavaScriptClient(request)))
     return undefined;
-  const own = await hashIdempotency(request, newId("req"), [key, service, content]);
+  const own = await hashIdempotency(request, newId("req"), [key, service, await shortenStrings(content)]);
   const idempotency = await account.identifyCall(key, {
     idempotency: own,
     arrivedMs: hono.var.arrivedMs,

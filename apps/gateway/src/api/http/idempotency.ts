@@ -3,6 +3,7 @@ import type { Idempotency } from "../../platform/durable/idempotency.ts";
 import { sha256 } from "../../platform/hmac.ts";
 
 const HEADER = "Idempotency-Key";
+const PIECE_CHARACTERS = 2 ** 18;
 
 /**
  * Returns the request's `Idempotency-Key`, if it has one. The standard puts the key in quotes and most
@@ -31,6 +32,23 @@ export async function hashIdempotency(request: Request, key: string, content: un
     key: await sha256(`${new URL(request.url).pathname}\n${key}`),
     fingerprint: await sha256(JSON.stringify(content, withSortedKeys)),
   };
+}
+
+/**
+ * Replaces each long string in `content`, such as a data URI, with the hashes of its pieces. Hashing the result needs
+ * no copy of a large body.
+ */
+export async function shortenStrings(content: unknown): Promise<unknown> {
+  if (typeof content === "string" && content.length > PIECE_CHARACTERS) {
+    const hashes: string[] = [];
+    for (let start = 0; start < content.length; start += PIECE_CHARACTERS)
+      hashes.push(await sha256(content.slice(start, start + PIECE_CHARACTERS)));
+    return { hashes };
+  }
+  if (typeof content !== "object" || content === null) return content;
+  const entries: [string, unknown][] = [];
+  for (const [name, value] of Object.entries(content)) entries.push([name, await shortenStrings(value)]);
+  return Array.isArray(content) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
 }
 
 /**

@@ -6,7 +6,7 @@ import type { Sending } from "../../account/jobs/retries.ts";
 import { logFailure } from "../../platform/log.ts";
 import type { KeyCaller } from "../http/access.ts";
 import { readStatedTimeoutMs } from "../http/hold.ts";
-import { hashIdempotency, readIdempotencyKey } from "../http/idempotency.ts";
+import { hashIdempotency, readIdempotencyKey, shortenStrings } from "../http/idempotency.ts";
 import type { RequestContext } from "../http/route.ts";
 
 /** This is the default timeout of OpenAI's clients. A longer one is counted as this. */
@@ -32,7 +32,7 @@ export async function readSending(
   const [retryCount, key] = [readRetryCount(request), readIdempotencyKey(request)];
   if (retryCount === null && key !== undefined) return undefined;
   const client = JSON.stringify([request.headers.get("User-Agent"), retryCount === null, key]);
-  const hashes = await hashIdempotency(request, client, key ?? content);
+  const hashes = await hashIdempotency(request, client, key ?? (await shortenStrings(content)));
   const timeoutMs = retryCount === null ? 0 : Math.min(MAX_TIMEOUT_MS, readStatedTimeoutMs(request));
   return {
     id,
