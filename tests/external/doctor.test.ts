@@ -1,5 +1,6 @@
+import { once } from "node:events";
 // One gateway with mail and payments is reached through a proxy, and each test breaks one thing.
-import { request } from "node:http";
+import { createServer, request } from "node:http";
 import { json } from "node:stream/consumers";
 import { neon, neonConfig } from "@neondatabase/serverless";
 import Stripe from "stripe";
@@ -111,18 +112,25 @@ test("a sound gateway passes every check, with a warning that Stripe's cards are
   expect(resend.emails).toEqual([]);
 });
 
-test("no key, a buyer's key, no gateway and an older gateway are each explained", async () => {
+test("no key, a buyer's key, no gateway, a page's address and an older gateway are each explained", async () => {
   const front = await startFront();
+  await using older = createServer(({ method, url }, response) => {
+    const error = { code: "not_found", message: `There is no route ${method} ${url}. /docs lists them all.` };
+    response.writeHead(404, { "Content-Type": "application/json" }).end(JSON.stringify({ error }));
+  });
+  await once(older.listen(0, "127.0.0.1"), "listening");
   const [noKey, ...others] = await Promise.all([
     front.doctor([], { CAPSTAN_OPERATOR_KEY: "" }),
     front.failures([], { CAPSTAN_OPERATOR_KEY: market.ready.api_key }),
     front.failures([], { CAPSTAN_URL: `http://127.0.0.1:${await steadyPort()}` }),
-    front.failures([], { CAPSTAN_URL: `${market.url}/v1/older` }),
+    front.failures([], { CAPSTAN_URL: `${market.url}/v1/page` }),
+    front.failures([], { CAPSTAN_URL: `http://127.0.0.1:${older.address().port}` }),
   ]);
   expect(noKey).toMatchObject({ code: 2, stderr: expect.stringContaining("Set CAPSTAN_OPERATOR_KEY") });
   expect(others).toEqual([
     [1, finding("failed", "role operator", "CAPSTAN_OPERATOR_KEY")],
     [1, finding("failed", "Cannot reach", "CAPSTAN_URL")],
+    [1, finding("failed", `address as ${market.url}`, "CAPSTAN_URL")],
     [1, finding("failed", "no route", "upgrade it")],
   ]);
 });

@@ -35,22 +35,30 @@ function toForm(fields: Record<string, string | Blob>) {
 }
 
 /** A request for each route that makes a job or a file. Those with `form` are sent as multipart. */
-const SUBMISSIONS: { path: string; json?: object; form?: Record<string, string | Blob> }[] = [
-  { path: "/v1/generations", json: { model: MODEL, input: SMALL } },
-  { path: "/v1/generations", json: { model: MODEL, input: SMALL, dry_run: true } },
-  { path: "/v1/chat/completions", json: { model: TEXT_MODEL, messages: [{ role: "user", content: "Hi" }] } },
-  { path: "/v1/completions", json: { model: TEXT_MODEL, prompt: "A capstan is" } },
-  { path: "/v1/embeddings", json: { model: TEXT_MODEL, input: "a kite" } },
-  { path: "/v1/images/generations", json: { prompt: "a kite" } },
-  { path: "/v1/images/edits", form: { prompt: "a kite", image: IMAGE } },
-  { path: "/v1/videos", json: { model: MODEL, prompt: "a kite" } },
-  { path: "/v1/videos", form: { model: MODEL, prompt: "a kite", input_reference: IMAGE } },
-  { path: "/v1/videos/extensions", form: { model: MODEL, prompt: "a kite", video: "file_1" } },
-  { path: "/replicate/v1/predictions", json: { version: MODEL, input: SMALL } },
-  { path: `/replicate/v1/models/${MODEL}/predictions`, json: { input: SMALL } },
-  { path: "/v1/files", form: { file: IMAGE } },
-  { path: "/replicate/v1/files", form: { content: IMAGE } },
-];
+const SUBMISSIONS: { path: string; headers?: object; json?: object; form?: Record<string, string | Blob> }[] =
+  [
+    { path: "/v1/generations", json: { model: MODEL, input: SMALL } },
+    { path: "/v1/generations", json: { model: MODEL, input: SMALL, dry_run: true } },
+    {
+      path: "/v1/chat/completions",
+      json: { model: TEXT_MODEL, messages: [{ role: "user", content: "Hi" }] },
+    },
+    { path: "/v1/completions", json: { model: TEXT_MODEL, prompt: "A capstan is" } },
+    { path: "/v1/embeddings", json: { model: TEXT_MODEL, input: "a kite" } },
+    { path: "/v1/images/generations", json: { prompt: "a kite" } },
+    { path: "/v1/images/edits", form: { prompt: "a kite", image: IMAGE } },
+    { path: "/v1/videos", json: { model: MODEL, prompt: "a kite" } },
+    { path: "/v1/videos", form: { model: MODEL, prompt: "a kite", input_reference: IMAGE } },
+    { path: "/v1/videos/extensions", form: { model: MODEL, prompt: "a kite", video: "file_1" } },
+    { path: "/replicate/v1/predictions", json: { version: MODEL, input: SMALL } },
+    { path: `/replicate/v1/models/${MODEL}/predictions`, json: { input: SMALL } },
+    { path: "/v1/responses", json: { model: TEXT_MODEL, input: "Hi" } },
+    { path: `/fal/queue/${MODEL}`, json: SMALL },
+    { path: `/fal/run/${MODEL}`, json: SMALL },
+    { path: "/fal/proxy", headers: { "X-Fal-Target-Url": `https://queue.fal.run/${MODEL}` }, json: SMALL },
+    { path: "/v1/files", form: { file: IMAGE } },
+    { path: "/replicate/v1/files", form: { content: IMAGE } },
+  ];
 
 test("every route that submits applies the customer in its field or its header, and refuses a wrong one", async () => {
   await using context = await setUp();
@@ -59,24 +67,24 @@ test("every route that submits applies the customer in its field or its header, 
   const submitting = Object.keys(paths).filter((path) =>
     paths[path].post?.description.endsWith("Keys: `inference`, `customer`, `token`."),
   );
-  expect(new Set(SUBMISSIONS.map(({ path }) => path.replace(MODEL, "{owner}/{name}")))).toEqual(
-    new Set(submitting),
-  );
+  const toTemplate = ({ path }) =>
+    path.replace(MODEL, path.startsWith("/fal/") ? "{model}" : "{owner}/{name}");
+  expect(new Set(SUBMISSIONS.map(toTemplate))).toEqual(new Set(submitting));
   await shop.master.customers.upsert({ customer_id: "Zoë / 100%", policy: { deny_models: ["*"] } });
   await shop.master.customers.update("globex", { paused: true });
 
-  for (const { path, json, form } of SUBMISSIONS) {
+  for (const { path, headers: routeHeaders, json, form } of SUBMISSIONS) {
     const send = (as: string, field: object, headers = {}) =>
       market.http("POST", path, {
         key: as,
-        headers,
+        headers: { ...routeHeaders, ...headers },
         ...(form ? { body: toForm({ ...form, ...field }) } : { json: { ...json, ...field } }),
       });
     for (const [as, customer_id, status, message] of [
       [key, "Zoë / 100%", 403, /customer's policy does not allow|allow no job/],
       [key, "globex", 403, /globex is paused/],
       [key, "initech", 404, /no customer initech/],
-      [key, "", 400, /customer_id/],
+      [key, "", path.startsWith("/fal/") ? 422 : 400, /customer_id/],
       [acme.key, "globex", 403, /another customer/],
     ] as const) {
       const header = { "Capstan-Customer": encodeURIComponent(customer_id) };

@@ -53,7 +53,8 @@ test("a cookie opens a route to exactly the members that the route's keys stand 
           })
         ).status;
       const name = `${method} ${path}`;
-      if (kinds === "`provider`.") {
+      // These routes are for agents and MCP clients, and take no cookie.
+      if (kinds === "`provider`." || path === "/mcp") {
         expect(await as(founder), name).toBe(401);
         continue;
       }
