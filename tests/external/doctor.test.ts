@@ -1,5 +1,5 @@
-import { once } from "node:events";
 // One gateway with mail and payments is reached through a proxy, and each test breaks one thing.
+import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { json } from "node:stream/consumers";
 import { neon, neonConfig } from "@neondatabase/serverless";
