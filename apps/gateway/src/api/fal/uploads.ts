@@ -9,6 +9,7 @@ import { accountStub } from "../../stubs.ts";
 import { anyone, type KeyCaller } from "../http/access.ts";
 import { FAL_PATH } from "../http/errors.ts";
 import { type RequestContext, requestOrigin, route } from "../http/route.ts";
+import { replaceFileLinks } from "../jobs/file-links.ts";
 import { storeUpload } from "../native/files.ts";
 
 /** A link acts as the caller that asked for it, for one file. The `Account` checks that caller's key on every use. */
@@ -26,20 +27,14 @@ const downloadToken = defineEncryptedToken("fal download", Claims);
 const LinkQuery = z.object({ token: z.string().default("") });
 
 const FILE_URL = new RegExp(`^https?://[^/]+${FAL_PATH}/files/(file_\\w{1,59})\\?`);
-/** The deepest media field is in an object in a list, as a keyframe's image is. */
-const MAX_MEDIA_DEPTH = 2;
 
-function toFileIds(value: unknown, depth: number): unknown {
-  if (typeof value === "string") return FILE_URL.exec(value)?.[1] ?? value;
-  if (typeof value !== "object" || value === null || depth >= MAX_MEDIA_DEPTH) return value;
-  return Array.isArray(value)
-    ? value.map((item) => toFileIds(item, depth + 1))
-    : withFileIds({ ...value }, depth + 1);
-}
+const findFileId = (text: string): string | undefined => FILE_URL.exec(text)?.[1];
 
 /** Replaces each `file_url` in an input with its file's id. The file is then read under the caller's key, and not fetched. */
-export const withFileIds = (input: Fields, depth = 0): Fields =>
-  Object.fromEntries(Object.entries(input).map(([name, value]) => [name, toFileIds(value, depth)]));
+export const withFileIds = (input: Fields): Fields =>
+  Object.fromEntries(
+    Object.entries(input).map(([name, value]) => [name, replaceFileLinks(value, findFileId)]),
+  );
 
 const STORAGE_HEADERS = ["X-Fal-Object-Lifecycle", "X-Fal-Object-Lifecycle-Preference"];
 

@@ -1,6 +1,6 @@
 import { CapstanError } from "@capstan/protocol";
+import { LOOPBACK_HOSTS } from "../oauth/redirects.ts";
 
-const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
 /** A hosted connector calls from its own servers, and may name its site all the same. */
 const CONNECTOR_ORIGINS = ["https://claude.ai", "https://chatgpt.com"];
 

@@ -1,6 +1,6 @@
 // The rules for where a browser may be sent with a code.
 
-const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
+export const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
 
 /** An app's own scheme is a reversed domain name (RFC 8252). These editors use plain names instead. */
 const APP_SCHEME = /^([a-z][a-z0-9-]*(\.[a-z0-9-]+)+|cursor|vscode|vscode-insiders):$/;

@@ -8,23 +8,16 @@ import {
 } from "../../names/translate.ts";
 import { type Fields, pick } from "../../platform/fields.ts";
 import { REPLICATE_PATH } from "../http/errors.ts";
-
-const MAX_MEDIA_DEPTH = 2;
+import { replaceFileLinks } from "../jobs/file-links.ts";
 
 /**
- * Replaces the URLs of uploaded files with their ids. Replicate's client uploads each file and puts its URL
+ * Returns the id of the uploaded file that a URL names. Replicate's client uploads each file and puts its URL
  * in the input, but that URL needs a key and so cannot be fetched.
  */
-function withFileIds(value: unknown, depth = 0): unknown {
-  if (typeof value === "string" && value.length < 4096 && URL.canParse(value)) {
-    const [, id] = new URL(value).pathname.split(`${REPLICATE_PATH}/files/`);
-    return id?.startsWith("file_") ? id : value;
-  }
-  if (typeof value !== "object" || value === null || depth >= MAX_MEDIA_DEPTH) return value;
-  if (Array.isArray(value)) return value.map((item) => withFileIds(item, depth + 1));
-  return Object.fromEntries(
-    Object.entries(value).map(([name, item]) => [name, withFileIds(item, depth + 1)]),
-  );
+function findFileId(text: string): string | undefined {
+  if (text.length >= 4096 || !URL.canParse(text)) return undefined;
+  const [, id] = new URL(text).pathname.split(`${REPLICATE_PATH}/files/`);
+  return id?.startsWith("file_") ? id : undefined;
 }
 
 /**
@@ -39,7 +32,7 @@ export function translatePrediction(
   const fields: Fields = Object.fromEntries(
     Object.entries(pick(input, Object.keys(input))).map(([name, value]) => [
       name,
-      mapping.mayNameFile(name) ? withFileIds(value) : value,
+      mapping.mayNameFile(name) ? replaceFileLinks(value, findFileId) : value,
     ]),
   );
   const inside = translateRequest(model, mapping.toFields(fields), { unhonoured: "refuse", isNested: true });
