@@ -1,6 +1,6 @@
 import { findModel, planText } from "@capstan/catalog";
 import { AccountCore } from "../src/account/core.ts";
-import { deliverErasures, type ErasureStores } from "../src/account/erasure/deliver.ts";
+import { deliverErasures } from "../src/account/erasure/deliver.ts";
 import { moveTexts } from "../src/account/jobs/moved-text.ts";
 import { reconcile } from "../src/account/operator/reconcile.ts";
 import { createBooks } from "../src/books/core.ts";
@@ -15,6 +15,7 @@ import { SenderCore } from "../src/webhooks/core.ts";
 import { MemoryBucket } from "./bucket.ts";
 import { FakeClock } from "./clock.ts";
 import { memoryDatabase } from "./database.ts";
+import { erasureStores, readCharges } from "./usage-rows.ts";
 
 export const SECOND = 1000;
 export const HOUR = 3600 * SECOND;
@@ -109,27 +110,6 @@ export class World {
 
   async callStripe(_id: string, commands) {
     this.commands.push(...commands);
-  }
-
-  /** Erases from the webhook log, and from the usage rows that stand for Postgres, even while their links are down. */
-  erasureStores(sender): ErasureStores {
-    const erase = async (test, changes) => {
-      for (const [id, row] of this.usage)
-        if (test(row)) this.usage.set(id, { ...row, metadata: {}, ...changes });
-      return undefined;
-    };
-    return {
-      // A link that is up delivers within a few turns.
-      async waitUntil(isDone) {
-        for (let turns = 0; turns < 100 && !isDone(); turns++) await Promise.resolve();
-        return isDone();
-      },
-      eraseMetadata: (jobIds) => erase((row) => jobIds.includes(row.jobId), {}),
-      eraseUsage: (id) => erase((row) => row.customerId === id, { externalCustomerId: id }),
-      eraseWebhooks: async (customer) => sender.eraseCustomer(customer),
-      eraseAuditText: async () => {},
-      eraseReportText: async () => {},
-    };
   }
 
   /** The operator's own books. */
@@ -238,7 +218,7 @@ export class World {
         this.#over("usage", () => records.map((record) => this.usage.set(record.jobId, record))),
       media: (erasures) => this.#over("media", () => this.erased.push(...erasures)),
       erasures: (messages, _, serials) =>
-        deliverErasures(this.erasureStores(sender.api), api(), messages, serials),
+        deliverErasures(erasureStores(this.usage, sender.api), api(), messages, serials),
       texts: (messages) => this.#over("texts", () => moveTexts(this.textBucket, api(), messages)),
     };
     const reset = () => {
@@ -331,18 +311,6 @@ export class World {
     if (this.faults[link] === "mute") throw new Error(`${link} lost the reply`);
     return reply;
   }
-}
-
-/** Answers an account's request for its charges, as Postgres does, in pages of two. */
-export function readCharges(rows, buyer: string, { start_time, end_time, cursor = "0" }) {
-  const isAsked = ({ organizationId, costMicros, endedMs }) =>
-    organizationId === buyer &&
-    costMicros > 0 &&
-    endedMs >= Date.parse(start_time) &&
-    endedMs < Date.parse(end_time);
-  const [charges, end] = [[...rows].filter(isAsked), Number(cursor) + 2];
-  const items = charges.slice(Number(cursor), end).map((usage) => ({ usage }));
-  return { items, nextCursor: end < charges.length ? String(end) : null };
 }
 
 export const act = () => ({ actor: "key_test", idempotency: { key: newId("req"), fingerprint: "" } });
